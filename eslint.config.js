@@ -1,0 +1,44 @@
+import js from '@eslint/js'
+import stylistic from '@stylistic/eslint-plugin'
+import { defineConfig, globalIgnores } from 'eslint/config'
+import globals from 'globals'
+import typescript from 'typescript-eslint'
+
+const layer = (files, ...patterns) => ({ files, rules: { 'no-restricted-imports': ['error', { patterns }] } })
+const coreIndexOnly = { regex: '/core/(?!index\\.js$)', message: 'Reach core through its index.' }
+const layers = (...names) => ({ regex: `^(\\.\\./)+(${names.join('|')})/`, message: 'Imports point one way: towards core.' })
+const wire = {
+  regex: '^(fastify|@fastify/|ws$|ioredis|(node:)?(https?|http2|net|tls)$)',
+  message: 'Core knows GraphQL, and nothing of Fastify, HTTP or sockets.'
+}
+
+export default defineConfig(
+  globalIgnores(['**/dist', '**/generated', '.tap']),
+  js.configs.recommended,
+  stylistic.configs.customize({ braceStyle: '1tbs', commaDangle: 'never', arrowParens: true, quoteProps: 'as-needed', jsx: false }),
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      '@stylistic/space-before-function-paren': ['error', 'always'],
+      '@stylistic/generator-star-spacing': ['error', 'both'],
+      '@stylistic/max-statements-per-line': 'off',
+      '@stylistic/quotes': ['error', 'single', { avoidEscape: true, allowTemplateLiterals: 'always' }],
+      'no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+      eqeqeq: ['error', 'always', { null: 'ignore' }]
+    }
+  },
+  { files: ['examples/**/public/**', 'test/**/*browser*'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['**/*.ts'],
+    extends: [typescript.configs.recommended],
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-empty-object-type': ['error', { allowInterfaces: 'always' }],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }]
+    }
+  },
+  layer(['lib/core/**'], wire, layers('plugin', 'redis', 'schemagen')),
+  layer(['lib/plugin/**'], coreIndexOnly, layers('redis', 'schemagen')),
+  layer(['lib/redis/**'], coreIndexOnly, layers('plugin', 'schemagen')),
+  layer(['lib/schemagen/**'], coreIndexOnly, layers('plugin', 'redis'))
+)

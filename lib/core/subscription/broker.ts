@@ -1,0 +1,69 @@
+import type { Filter } from '../events.js'
+import type { Launch, Logger, MaybePromise } from '../types.js'
+
+/** A call of `deliver` or `complete` for one field, as the application made it. */
+export interface Message {
+  readonly kind: 'deliver' | 'complete'
+  readonly field: string
+  readonly filter?: Filter
+  /** Absent where each process is to use its default object. */
+  readonly subscriptionObject?: object
+}
+
+/** A place in one field's order of messages. */
+export interface Position {
+  /** Names one unbroken run of one field's messages: random, and made of `[A-Za-z0-9_-]`. */
+  readonly epoch: string
+  /** Counts the messages of the epoch from 1, with no holes. 0 is the place before the first. */
+  readonly sequence: number
+}
+
+export interface Entry {
+  readonly position: Position
+  readonly message: Message
+}
+
+export interface HistoryBounds {
+  readonly seconds: number
+  readonly events: number
+}
+
+/** What a service offers its broker. */
+export interface BrokerHost {
+  /** The fields of the subscription type. */
+  readonly fields: readonly string[]
+  readonly history: HistoryBounds | undefined
+  readonly logger: Logger
+  /**
+   * Takes each message once, in its field's order, with `head` already moved to it. `launch` is the one given
+   * to `publish` in this process. Never throws or rejects, and a broker need not wait for it.
+   */
+  receive (message: Message, launch?: Launch): MaybePromise<void>
+  /** Tells a field's subscribers that messages up to the present `head` were lost. */
+  missed (field: string): void
+}
+
+/** One service's connection to a broker. */
+export interface BrokerLink {
+  publish (message: Message, launch?: Launch): MaybePromise<void>
+  /**
+   * Runs before a subscription is registered. Once it settles, `head` is known and all that was published before the
+   * call has been received. A rejection cuts the client, so that it tries again.
+   */
+  catchUp (field: string, resuming: boolean): MaybePromise<void>
+  /** The position of the last message received. Asked only under history, and after `catchUp`. */
+  head (field: string): Position
+  /**
+   * The entries that directly follow `after`, up to `until` at most: at least one, and each the caller's own copy.
+   * `undefined` where the next is no longer kept. Both positions are of one epoch, and `after` is the earlier.
+   */
+  read (field: string, after: Position, until: Position): MaybePromise<Entry[] | undefined>
+  close (): MaybePromise<void>
+}
+
+export const connect: unique symbol = Symbol('connect')
+
+/** Carries events between processes. Opaque: get one from `redisBroker`. */
+export interface Broker {
+  [connect] (host: BrokerHost): BrokerLink
+}
