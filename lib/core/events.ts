@@ -12,6 +12,12 @@ export interface EventShape {
 /** The fields of a subscription type, by name. Generated code narrows this. */
 export type Events = Record<string, EventShape>
 
+/** Each generated schema adds its events here, under a key of its own. */
+export interface GeneratedSchemas {}
+
+/** The events of any generated schema in the program. Without one, any events. */
+export type GeneratedEvents = [keyof GeneratedSchemas] extends [never] ? Events : GeneratedSchemas[keyof GeneratedSchemas]
+
 /** Picks subscriptions. All of its members must hold. */
 export interface Filter<Arguments = object> {
   arguments?: Partial<Arguments> | ((name: string, value: unknown) => boolean)
@@ -21,22 +27,27 @@ export interface Filter<Arguments = object> {
   audience?: string | readonly string[]
 }
 
-export type DeliverOptions<E extends Events = Events> = {
-  [Field in keyof E & string]: {
-    field: Field
-    filter?: SubscriptionKey | Filter<E[Field]['arguments']>
-    subscriptionObject?: E[Field]['subscriptionObject']
-    launch?: Launch
-    /** Keeps the event in this process, and out of the history. */
-    local?: boolean
-  }
-}[keyof E & string]
+// `E extends unknown` takes a union of schemas one by one, so that a call must fit one of them whole.
+export type DeliverOptions<E extends Events = Events> = E extends unknown
+  ? { [Field in keyof E & string]: Delivery<Field, E[Field]> }[keyof E & string]
+  : never
 
-export interface CountOptions<E extends Events = Events> {
-  field?: keyof E & string
-  filter?: SubscriptionKey | Filter
-}
-
-export interface CompleteOptions<E extends Events = Events> extends CountOptions<E> {
+interface Delivery<Field, Shape extends EventShape> {
+  field: Field
+  filter?: SubscriptionKey | Filter<Shape['arguments']>
+  subscriptionObject?: Shape['subscriptionObject']
+  launch?: Launch
+  /** Keeps the event in this process, and out of the history. */
   local?: boolean
 }
+
+export type CountOptions<E extends Events = Events> = Selection<undefined, object> | (E extends unknown
+  ? { [Field in keyof E & string]: Selection<Field, E[Field]['arguments']> & { field: Field } }[keyof E & string]
+  : never)
+
+interface Selection<Field, Arguments> {
+  field?: Field
+  filter?: SubscriptionKey | Filter<Arguments>
+}
+
+export type CompleteOptions<E extends Events = Events> = CountOptions<E> & { local?: boolean }
