@@ -1,0 +1,77 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { parseArgs } from 'node:util'
+import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
+
+export function median (values) {
+  const sorted = values.toSorted((a, b) => a - b)
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
+}
+
+/** Microseconds on a clock that all processes of a machine share. */
+export const clock = () => Number(process.hrtime.bigint()) / 1000
+
+/** Bytes still held after a full collection: the JavaScript heap, and the buffers that it keeps alive. */
+export async function liveHeap () {
+  setFlagsFromString('--expose-gc')
+  const collect = runInNewContext('gc')
+  // Weak references and native handles let go only on a later turn.
+  for (let pass = 0; pass < 3; pass++) {
+    collect()
+    await sleep(10)
+  }
+  const { heapUsed, arrayBuffers } = process.memoryUsage()
+  return heapUsed + arrayBuffers
+}
+
+export async function until (condition, what, seconds = 30) {
+  const deadline = performance.now() + seconds * 1000
+  while (!await condition()) {
+    if (performance.now() > deadline) throw new Error(`Waited ${seconds} s for ${what}`)
+    await sleep(20)
+  }
+}
+
+/** Calls `task` with each index below `count`, at most `width` at a time. */
+export async function inParallel (count, width, task) {
+  let next = 0
+  await Promise.all(Array.from({ length: width }, async () => {
+    while (next < count) await task(next++)
+  }))
+}
+
+/** Three significant digits, and whole numbers from 1,000 up. */
+export const figure = (value) => value.toLocaleString('en-US', Math.abs(value) < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 })
+
+export const megabytes = (bytes) => `${figure(bytes / 1e6)} MB`
+
+export const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
+
+export const verdict = (met) => met === undefined ? '' : met ? 'met' : '**missed**'
+
+export function refuse (message) {
+  console.error(message)
+  process.exit(2)
+}
+
+/** Reads the command line. A flag's default gives its type: a switch, a positive integer, or a list with commas. */
+export function readFlags (usage, defaults) {
+  const options = Object.fromEntries(Object.entries({ ...defaults, help: false }).map(([name, value]) => [name, { type: value === false ? 'boolean' : 'string' }]))
+  let values
+  try {
+    values = parseArgs({ options }).values
+  } catch (error) {
+    refuse(`${error.message}\n\n${usage}`)
+  }
+  if (values.help) {
+    console.log(usage)
+    process.exit(0)
+  }
+  for (const [name, text] of Object.entries(values)) {
+    if (Array.isArray(defaults[name])) values[name] = text.split(',')
+    if (typeof defaults[name] !== 'number') continue
+    if (!/^[1-9]\d*$/.test(text)) refuse(`--${name} expects a positive integer, got "${text}"`)
+    values[name] = Number(text)
+  }
+  return { ...defaults, ...values }
+}

@@ -1,0 +1,97 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
+import { buildSchema, executeSync, parse } from 'graphql'
+import { pinToLoadCore, startChild } from './harness/child.js'
+import { conclude } from './harness/page.js'
+import { figure, median, readFlags, table, verdict } from './harness/tools.js'
+import { root, typeDefs } from './hostile/app.js'
+import { hostile, relayDocument } from './hostile/documents.js'
+import { transports } from './hostile/transports.js'
+
+const flags = readFlags(`node bench/hostile.js [--write]
+
+Sends hostile and large documents to a server of its own, with default options and a heap of 256 MB.
+
+  --write  Put the figures in docs/performance.md.`, { write: false })
+
+const PATIENCE = 20
+const LINEAR = 15
+
+/** Gives `task` a fresh server, and a function that times a query on it and checks the answer. */
+async function withServer (transport, task) {
+  const server = startChild('hostile/server.js', 'server', ['--max-old-space-size=256'])
+  const port = await server.call('start')
+
+  async function ask ({ title, query, data, mayRefuse }) {
+    const fail = (reason) => { throw new Error(`${transport}, ${title}: ${reason}`) }
+    const start = performance.now()
+    const result = await Promise.race([
+      transports[transport](port, query).catch((error) => fail(error.message)),
+      sleep(PATIENCE * 1000, undefined, { ref: false }).then(() => fail(`no answer in ${PATIENCE} s`))
+    ])
+    const milliseconds = performance.now() - start
+    const refused = mayRefuse && !result.data && result.errors?.[0]?.extensions?.code === 'LIMIT_EXCEEDED'
+    if (!refused && !(data && isDeepStrictEqual(result, { data }))) fail(`wrong answer ${JSON.stringify(result).slice(0, 500)}`)
+    return { milliseconds, refused }
+  }
+
+  const plain = { title: 'A plain query', query: '{ hello }', data: { hello: 'world' } }
+  await ask(plain)
+  const outcome = await task(ask)
+  await ask(plain)
+  await server.stop()
+  return outcome
+}
+
+const schema = buildSchema(typeDefs)
+let documents = 0
+
+// Each has a name of its own, so that no cache has seen it. graphql-js gives the right answer.
+function legitimate (fragments, fields, flat) {
+  const query = relayDocument(`Page${++documents}`, fragments, fields, flat)
+  const { data } = JSON.parse(JSON.stringify(executeSync({ schema, document: parse(query), rootValue: root })))
+  return { title: `${fragments} Relay fragments`, query, data }
+}
+
+pinToLoadCore()
+
+const rows = [...hostile, { title: 'A legitimate one: 300 fragments, 5,000 fields' }].map((document) => ({ document, answers: [] }))
+for (const transport of Object.keys(transports)) {
+  console.error(transport)
+  await withServer(transport, async (ask) => {
+    for (const { document, answers } of rows) answers.push(await ask(document.query ? { ...document, mayRefuse: true } : legitimate(300, 5000)))
+  })
+}
+for (const row of rows) row.met = row.document.within && row.answers.every(({ milliseconds }) => milliseconds <= row.document.within)
+
+const scaling = []
+for (const [title, flat] of [['A tree of components', false], ['All on one object', true]]) {
+  console.error(title)
+  const [usual, large] = await withServer('HTTP', async (ask) => {
+    const samples = [[], []]
+    for (let round = 0; round < 20; round++) {
+      samples[0].push((await ask(legitimate(30, 500, flat))).milliseconds)
+      samples[1].push((await ask(legitimate(300, 5000, flat))).milliseconds)
+    }
+    return samples.map((times) => median(times.slice(10)))
+  })
+  scaling.push({ title, usual, large, met: large / usual <= LINEAR })
+}
+
+const outcomeOf = (answers) => [...new Set(answers.map(({ refused }) => refused ? 'refused' : 'answered'))].join(' or ')
+conclude('hostile', [
+  table(
+    ['Document, and milliseconds to its answer', 'Is', ...Object.keys(transports), 'Target', 'Result'],
+    rows.map(({ document, answers, met }) => [
+      document.title,
+      outcomeOf(answers),
+      ...answers.map(({ milliseconds }) => Math.ceil(milliseconds)),
+      document.within ? figure(document.within) : '',
+      verdict(met)
+    ])
+  ),
+  table(
+    ['A new Relay-style document', '30 fragments, 500 fields', '300 fragments, 5,000 fields', 'Times as long', 'Target', 'Result'],
+    scaling.map(({ title, usual, large, met }) => [title, `${figure(usual)} ms`, `${figure(large)} ms`, `${figure(large / usual)}×`, `at most ${LINEAR}×`, verdict(met)])
+  )
+], { met: [...rows, ...scaling].every(({ met }) => met !== false), write: flags.write })

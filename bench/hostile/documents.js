@@ -1,0 +1,61 @@
+import { SCALARS } from './app.js'
+
+const times = (count, text) => Array.from({ length: count }, (_, index) => text(index)).join(' ')
+
+/** Each may be refused for a limit. One with `data` may be answered with that instead. */
+export const hostile = [
+  {
+    title: '2,000 repeats of one field',
+    query: `{ ${times(2000, () => 'hello')} }`,
+    data: { hello: 'world' }
+  },
+  {
+    title: 'The same, with an argument and a selection',
+    query: `{ ${times(2000, () => 'user(id: 1) { id name }')} }`,
+    data: { user: { id: '1', name: 'User 1' } }
+  },
+  {
+    title: '10,000 fragments, side by side',
+    query: `{ ${times(10_000, (n) => `...F${n}`)} } ${times(10_000, (n) => `fragment F${n} on Query { hello }`)}`,
+    data: { hello: 'world' }
+  },
+  {
+    title: '10,000 fragments, in a chain',
+    query: `{ ...F0 } ${times(10_000, (n) => `fragment F${n} on Query { ${n < 9999 ? `...F${n + 1}` : 'hello'} }`)}`,
+    data: { hello: 'world' }
+  },
+  {
+    title: '30 fragments that each spread the next twice',
+    query: `{ ...F0 } ${times(30, (n) => `fragment F${n} on Query { ${n < 29 ? `...F${n + 1} ...F${n + 1}` : 'hello'} }`)}`,
+    data: { hello: 'world' }
+  },
+  {
+    title: 'The same, under two aliases',
+    query: `{ viewer { ...F0 } } ${times(30, (n) => `fragment F${n} on User { ${n < 29 ? `a: manager { ...F${n + 1} } b: manager { ...F${n + 1} }` : 'id'} }`)}`
+  },
+  { title: '50,000 open brackets', query: `{ echo(value: ${'['.repeat(50_000)}` },
+  { title: '50,000 open inline fragments', query: `{ ${'...{'.repeat(50_000)}` },
+  { title: 'A cyclic list query, 20 deep', query: `{ viewer { ${'friends { '.repeat(20)}id${' }'.repeat(20)} } }`, within: 2000 }
+].map((document) => ({ within: 250, ...document }))
+
+/**
+ * A document as Relay writes them: a fragment for each component, which selects `id`, `__typename` and some fields that
+ * others select too, and spreads its children's. With `flat`, all are on one object, where every pair must be able to merge.
+ */
+export function relayDocument (name, fragments, fields, flat) {
+  const CHILDREN = 4
+  let left = fields - 1
+  const definitions = Array.from({ length: fragments }, (_, index) => {
+    const selections = ['id', '__typename']
+    const spreads = []
+    for (let child = index * CHILDREN + 1; child <= (index + 1) * CHILDREN && child < fragments; child++) {
+      if (flat || child % 2 === 0) spreads.push(`...Component${child}_user`)
+      else selections.push(`manager { ...Component${child}_user }`)
+    }
+    const share = Math.round(left / (fragments - index))
+    while (selections.length < share) selections.push(`detail${(index + selections.length) % SCALARS}`)
+    left -= selections.length
+    return `fragment Component${index}_user on User {\n  ${[...selections, ...spreads].join('\n  ')}\n}`
+  })
+  return [`query ${name} { viewer { ...Component0_user } }`, ...definitions].join('\n\n')
+}

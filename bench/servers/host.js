@@ -1,0 +1,76 @@
+// The process of one server. Each module beside this one sets its server up on the given Fastify instance, and returns
+// `publish(message)` and `subscribers()`.
+import { createRequire } from 'node:module'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import Fastify from 'fastify'
+import { message, roomName, scatter } from '../app.js'
+import { serve } from '../harness/serve.js'
+import { clock } from '../harness/tools.js'
+
+let server
+let published = 0
+let watch
+
+const post = () => server.publish(message(roomName(0), ++published))
+
+function checkOneCopy (name) {
+  const folder = new RegExp(`^.*node_modules[\\\\/]${name}(?=[\\\\/])`)
+  const copies = new Set(Object.keys(createRequire(import.meta.url).cache).flatMap((file) => folder.exec(file) ?? []))
+  if (copies.size > 1) throw new Error(`Expected one copy of ${name}, got ${[...copies].join(' and ')}. Run node bench/install.js.`)
+}
+
+serve({
+  async start ({ name, ...options }) {
+    const app = Fastify()
+    const { setUp } = await import(`./${name}.js`)
+    server = await setUp(app, options)
+    await app.listen({ host: '127.0.0.1', port: 0 })
+    for (const shared of ['graphql', 'fastify', 'ws']) checkOneCopy(shared)
+    return app.server.address().port
+  },
+
+  subscribers: () => server.subscribers(),
+
+  /** Publishes to the one room, `inTick` events at a time. */
+  async publish ({ events, inTick = events }) {
+    for (let sent = 0; sent < events; sent += inTick) await Promise.all(Array.from({ length: inTick }, post))
+  },
+
+  /** Publishes an event to each room, each on its own turn of the event loop. */
+  async publishToEach (rooms) {
+    published++
+    for (let step = 0; step < rooms; step++) {
+      await server.publish(message(roomName(scatter(step, rooms)), published))
+      await nextTurn()
+    }
+  },
+
+  /** Publishes with a pause after each event, and returns when each was published. */
+  async publishSlowly (events) {
+    const times = []
+    while (times.length < events) {
+      times.push(clock())
+      await post()
+      await sleep(2)
+    }
+    return times
+  },
+
+  watchLoop () {
+    let last = performance.now()
+    watch = { longest: 0 }
+    ;(function turn () {
+      const now = performance.now()
+      watch.longest = Math.max(watch.longest, now - last)
+      last = now
+      watch.next = setImmediate(turn)
+    })()
+  },
+
+  /** The longest time between two turns of the event loop since `watchLoop`, in milliseconds. */
+  async longestHold () {
+    await nextTurn()
+    clearImmediate(watch.next)
+    return watch.longest
+  }
+})

@@ -1,0 +1,42 @@
+import { setMaxListeners } from 'node:events'
+import { useServer } from 'graphql-ws/use/ws'
+import { createPubSub, createSchema, createYoga } from 'graphql-yoga'
+import { WebSocketServer } from 'ws'
+import { contextOf } from '../app.js'
+import { peerSchema } from './peer-schema.js'
+
+export function setUp (app, { transport }) {
+  setMaxListeners(0)
+  const pubsub = createPubSub()
+  const { schema, subscribers } = peerSchema((room) => pubsub.subscribe(room), createSchema)
+  const yoga = createYoga({ schema, context: ({ req }) => contextOf(req), logging: 'error' })
+
+  app.route({
+    url: yoga.graphqlEndpoint,
+    method: ['GET', 'POST', 'OPTIONS'],
+    handler: (req, reply) => yoga.handleNodeRequestAndResponse(req, reply, { req, reply })
+  })
+  if (transport === 'ws') serveWebSocket(app, yoga)
+  return { publish: (posted) => pubsub.publish(posted.room, { posted }), subscribers }
+}
+
+// Yoga leaves WebSocket to graphql-ws, which runs each operation with Yoga's own parser, caches and executor.
+function serveWebSocket (app, yoga) {
+  useServer({
+    async onSubscribe ({ extra }, _, params) {
+      const engine = yoga.getEnveloped({ req: extra.request, socket: extra.socket, params })
+      const document = engine.parse(params.query)
+      const errors = engine.validate(engine.schema, document)
+      if (errors.length > 0) return errors
+      return {
+        schema: engine.schema,
+        document,
+        operationName: params.operationName,
+        variableValues: params.variables,
+        contextValue: await engine.contextFactory(),
+        rootValue: { subscribe: engine.subscribe }
+      }
+    },
+    subscribe: (args) => args.rootValue.subscribe(args)
+  }, new WebSocketServer({ server: app.server, path: yoga.graphqlEndpoint }))
+}

@@ -1,0 +1,32 @@
+import { storedBytes } from '../harness/redis.js'
+import { OURS } from './rig.js'
+
+const KEPT = 10_000
+
+/** A contender whose round gives the bytes that a history of 10,000 holds, for each of those, after so many events. */
+async function start (scope, inRedis, events) {
+  const redisPort = inRedis ? await scope.startRedis() : undefined
+  const server = scope.start('servers/in-process.js', 'server')
+  await server.call('start', { history: { events: KEPT, seconds: 3600 }, redisPort })
+  const size = () => inRedis ? storedBytes(redisPort) : server.call('heap')
+  return {
+    server,
+    async round () {
+      const before = await size()
+      await server.call('publishToNobody', events)
+      return (await size() - before) / KEPT
+    }
+  }
+}
+
+export const history = [false, true].map((inRedis) => ({
+  name: inRedis ? 'redis-history' : 'history',
+  title: `A history of 10,000 after 100,000 events, in ${inRedis ? 'Redis' : 'memory'}`,
+  unit: 'bytes a kept event',
+  servers: [OURS],
+  baseline: 'after 10,000',
+  target: { within: 1.1 },
+  once: true,
+  needsRedis: inRedis,
+  start: (scope, name) => start(scope, inRedis, name === OURS ? 10 * KEPT : KEPT)
+}))

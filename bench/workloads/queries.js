@@ -1,0 +1,31 @@
+import { serversOn, startRig } from './rig.js'
+
+async function start (scope, name, query) {
+  const { server, load, port } = await startRig(scope, { name, transport: 'http', query })
+  const busy = []
+  return {
+    server,
+    busy,
+    async round (milliseconds) {
+      const before = await server.call('cpu')
+      const { perSecond, seconds } = await load.call('sendRequests', { port, query, milliseconds })
+      busy.push((await server.call('cpu') - before) / 1e6 / seconds)
+      return perSecond
+    }
+  }
+}
+
+export const queries = [
+  { name: 'add', title: 'A query of one field', target: { lead: 1 } },
+  { name: 'list', title: '100 authors with 10 books', target: { lead: 1, aim: 1.2 } },
+  { name: 'list-async', title: '100 authors, an async resolver for each', target: { lead: 1, aim: 1.2 } },
+  { name: 'new-document', title: 'A new document with each request', target: { lead: 0.95 } }
+].map((workload) => ({
+  ...workload,
+  unit: 'requests a second',
+  higherIsBetter: true,
+  // The larger servers take this long to be fully compiled.
+  warmUp: 2000,
+  servers: serversOn.http,
+  start: (scope, server) => start(scope, server, workload.name)
+}))
