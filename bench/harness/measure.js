@@ -1,4 +1,4 @@
-import { OURS } from '../workloads/rig.js'
+import { FLOOR, OURS } from '../workloads/rig.js'
 import { startChild } from './child.js'
 import { saveProfile } from './profile.js'
 import { startRedis } from './redis.js'
@@ -23,7 +23,7 @@ export async function measure (workload, names, { rounds, profile }) {
     for (const name of names) {
       await as(name, 'starting', async () => {
         const contender = await workload.start(scope, name)
-        if (!workload.once) await contender.round(workload.warmUp ?? WARM_UP)
+        if (!workload.once) await contender.round(name === FLOOR ? WARM_UP : workload.warmUp ?? WARM_UP)
         contenders.set(name, contender)
       })
     }

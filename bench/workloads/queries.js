@@ -15,17 +15,16 @@ async function start (scope, name, query) {
   }
 }
 
+// The warm-ups are as long as the peers' figures take to stop rising.
 export const queries = [
-  { name: 'add', title: 'A query of one field', target: { lead: 1 } },
-  { name: 'list', title: '100 authors with 10 books', target: { lead: 1, aim: 1.2 } },
-  { name: 'list-async', title: '100 authors, an async resolver for each', target: { lead: 1, aim: 1.2 } },
-  { name: 'new-document', title: 'A new document with each request', target: { lead: 0.95 } }
+  { name: 'add', title: 'A query of one field', target: { lead: 1 }, warmUp: 3000 },
+  { name: 'list', title: '100 authors with 10 books', target: { lead: 1, aim: 1.2 }, warmUp: 1500 },
+  { name: 'list-async', title: '100 authors, an async resolver for each', target: { lead: 1, aim: 1.2 }, warmUp: 1500 },
+  { name: 'new-document', title: 'A new document with each request', target: { lead: 0.95 }, warmUp: 4000 }
 ].map((workload) => ({
   ...workload,
   unit: 'requests a second',
   higherIsBetter: true,
-  // The larger servers take this long to be fully compiled.
-  warmUp: 2000,
   servers: serversOn.http,
   start: (scope, server) => start(scope, server, workload.name)
 }))
