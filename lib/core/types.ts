@@ -5,6 +5,9 @@ export type MaybePromise<T> = T | PromiseLike<T>
 /** What resolvers know of the request. Extend it by declaration merging. */
 export interface RequestState {}
 
+/** What the option `loaders` returns. Extend it by declaration merging. */
+export interface Loaders {}
+
 export const ResolverContext = Object.freeze({
   Query: 'Query',
   Mutation: 'Mutation',

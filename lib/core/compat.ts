@@ -1,0 +1,89 @@
+// All that differs between graphql 16 and 17.
+import {
+  type DirectiveNode,
+  type FieldNode,
+  getArgumentValues,
+  getVariableValues,
+  type GraphQLArgument,
+  type GraphQLDirective,
+  type GraphQLError,
+  type GraphQLField,
+  type GraphQLInputField,
+  type GraphQLLeafType,
+  type GraphQLSchema,
+  Kind,
+  type VariableDefinitionNode,
+  versionInfo
+} from 'graphql'
+import { ignore } from './promise.js'
+
+export const IS_17 = versionInfo.major >= 17
+
+export interface Variables {
+  readonly coerced: Record<string, unknown>
+  /** The form that this version's functions take, and that `info.variableValues` has. */
+  readonly native: Record<string, unknown>
+}
+
+export function coerceVariables (
+  schema: GraphQLSchema,
+  definitions: readonly VariableDefinitionNode[],
+  given: Readonly<Record<string, unknown>>,
+  maxErrors: number
+): Variables | readonly GraphQLError[] {
+  const outcome = getVariableValues(schema, definitions, given, { maxErrors }) as {
+    errors?: readonly GraphQLError[]
+    coerced: Record<string, unknown>
+    variableValues: { coerced: Record<string, unknown> }
+  }
+  if (outcome.errors !== undefined) return outcome.errors
+  return IS_17
+    ? { coerced: outcome.variableValues.coerced, native: outcome.variableValues }
+    : { coerced: outcome.coerced, native: outcome.coerced }
+}
+
+/** Variables like `variables`, with other values. */
+export function withValues (variables: Variables, coerced: Record<string, unknown>): Variables {
+  return { coerced, native: IS_17 ? { ...variables.native, coerced } : coerced }
+}
+
+export type HasArguments = Pick<GraphQLField<unknown, unknown> | GraphQLDirective, 'args'>
+
+export function coerceArguments (definition: HasArguments, node: FieldNode | DirectiveNode, variables?: Variables): Record<string, unknown> {
+  return getArgumentValues(definition as GraphQLDirective, node, variables?.native as never)
+}
+
+/** The default as resolvers see it. 17 keeps defaults uncoerced, and coerces one only when an argument is left out. */
+export function defaultValueOf (input: GraphQLArgument | GraphQLInputField): unknown {
+  if ((input as { default?: unknown }).default === undefined) return input.defaultValue
+  const bare: FieldNode = { kind: Kind.FIELD, name: { kind: Kind.NAME, value: input.name } }
+  return coerceArguments({ args: [input as GraphQLArgument] }, bare)[input.name]
+}
+
+export const SERIALIZE = IS_17 ? 'coerceOutputValue' : 'serialize'
+
+export function serializeLeaf (type: GraphQLLeafType, value: unknown): unknown {
+  return (type as unknown as Record<string, (value: unknown) => unknown>)[SERIALIZE](value)
+}
+
+/** The functions that make a custom scalar what it is. */
+export const SCALAR_FUNCTIONS: readonly string[] = IS_17
+  ? ['serialize', 'parseValue', 'parseLiteral', 'coerceOutputValue', 'coerceInputValue', 'coerceInputLiteral', 'valueToLiteral']
+  : ['serialize', 'parseValue', 'parseLiteral']
+
+/** How a message about a type resolver's answer ends, where that is no string. */
+export const NOT_A_TYPE_NAME = IS_17 ? ', which is not a valid Object type name.' : '.'
+
+/** In 17 a list may be an async iterable, and a non-null field that fails at once does not wait for its siblings. */
+export const ASYNC_LISTS = IS_17
+export const WAITS_FOR_SIBLINGS = !IS_17
+
+const asyncHelpers = {
+  promiseAll: (values: readonly unknown[]) => Promise.all(values),
+  track: (values: readonly unknown[]) => { Promise.allSettled(values).then(ignore) }
+}
+
+/** Adds the members that only 17 has on a `GraphQLResolveInfo`. */
+export function completeInfo (info: object, source: { readonly signal: AbortSignal }): void {
+  if (IS_17) Object.assign(info, { getAbortSignal: () => source.signal, getAsyncHelpers: () => asyncHelpers })
+}

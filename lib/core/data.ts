@@ -1,0 +1,64 @@
+export function isPlainObject (value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false
+  const prototype: unknown = Object.getPrototypeOf(value)
+  return prototype === Object.prototype || prototype === null
+}
+
+/** Assigns a key that a client may have chosen: `__proto__` becomes a property like any other. */
+export function setKey (target: object, key: string | number, value: unknown): void {
+  if (key === '__proto__') Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
+  else (target as Record<string, unknown>)[key] = value
+}
+
+export function append<K, V> (map: Map<K, V[]>, key: K, value: V): void {
+  const list = map.get(key)
+  if (list === undefined) map.set(key, [value])
+  else list.push(value)
+}
+
+/** Copies plain data deeply, cycles included. Functions, getters and instances of other classes are kept as they are. */
+export function copyData<T> (value: T): T {
+  return typeof value === 'object' && value !== null ? copy(value, new Map()) as T : value
+}
+
+function copy (value: unknown, copies: Map<object, object>): unknown {
+  if (typeof value !== 'object' || value === null) return value
+  const known = copies.get(value)
+  if (known !== undefined) return known
+  const begin = <T extends object>(empty: T): T => {
+    copies.set(value, empty)
+    return empty
+  }
+
+  switch (Object.getPrototypeOf(value)) {
+    case Object.prototype:
+    case null: {
+      const object = begin({})
+      for (const key of Reflect.ownKeys(value)) {
+        const property = Object.getOwnPropertyDescriptor(value, key)!
+        if ('value' in property && property.enumerable && typeof key === 'string') setKey(object, key, copy(property.value, copies))
+        else Object.defineProperty(object, key, property)
+      }
+      return object
+    }
+    case Array.prototype: {
+      const array = begin<unknown[]>([])
+      for (const item of value as unknown[]) array.push(copy(item, copies))
+      return array
+    }
+    case Map.prototype: {
+      const map = begin(new Map())
+      for (const [key, item] of value as Map<unknown, unknown>) map.set(copy(key, copies), copy(item, copies))
+      return map
+    }
+    case Set.prototype: {
+      const set = begin(new Set())
+      for (const item of value as Set<unknown>) set.add(copy(item, copies))
+      return set
+    }
+    case Date.prototype: return new Date(value as Date)
+    case Buffer.prototype: return Buffer.from(value as Buffer)
+    case Uint8Array.prototype: return (value as Uint8Array).slice()
+    default: return value
+  }
+}

@@ -1,0 +1,79 @@
+import { GraphQLError } from 'graphql'
+
+export type UsageCode =
+  | 'FST_GQL_BROKER_UNAVAILABLE'
+  | 'FST_GQL_CLOSED'
+  | 'FST_GQL_FOREIGN_GRAPHQL'
+  | 'FST_GQL_INVALID_ENCODING'
+  | 'FST_GQL_INVALID_FILTER'
+  | 'FST_GQL_INVALID_OPTION'
+  | 'FST_GQL_INVALID_PERSISTED_DOCUMENT'
+  | 'FST_GQL_INVALID_RESOLVER'
+  | 'FST_GQL_INVALID_SCHEMA'
+  | 'FST_GQL_MISSING_DEPENDENCY'
+  | 'FST_GQL_NOT_TRANSFERABLE'
+  | 'FST_GQL_NO_SUBSCRIPTION_OBJECT'
+  | 'FST_GQL_PLUGIN_CONFLICT'
+  | 'FST_GQL_UNKNOWN_ARGUMENT'
+  | 'FST_GQL_UNKNOWN_DIRECTIVE'
+  | 'FST_GQL_UNKNOWN_FIELD'
+  | 'FST_GQL_UNKNOWN_OPTION'
+  | 'FST_GQL_UNKNOWN_TYPE'
+
+/** A mistake of the application's, as opposed to a client's. */
+export class UsageError extends Error {
+  readonly code: UsageCode
+
+  constructor (code: UsageCode, message: string, options?: ErrorOptions) {
+    super(`${code}: ${message}`, options)
+    this.code = code
+  }
+}
+
+/** An operation was refused before it gave any result. */
+export class RequestError extends Error {
+  readonly errors: readonly GraphQLError[]
+
+  constructor (errors: readonly GraphQLError[]) {
+    super(errors.map((error) => error.message).join('\n'))
+    this.errors = errors
+  }
+}
+
+export function codedError (code: string, message: string): GraphQLError {
+  return new GraphQLError(message, { extensions: { code } })
+}
+
+/** By name, so that an error from another copy of graphql counts too. */
+export function isGraphQLError (value: unknown): value is GraphQLError {
+  return value instanceof GraphQLError || (value instanceof Error && value.name === 'GraphQLError')
+}
+
+const unexpected = new WeakSet<object>()
+
+/** Marks an error whose message was not written for a client's eyes. */
+export function markUnexpected<T extends object> (error: T): T {
+  unexpected.add(error)
+  return error
+}
+
+export function isUnexpected (error: GraphQLError): boolean {
+  return unexpected.has(error)
+}
+
+/** Whether the application meant a client to read what it threw. */
+export function isIntended (thrown: unknown): boolean {
+  if (isGraphQLError(thrown)) return !unexpected.has(thrown)
+  return thrown instanceof Error && (thrown as { expose?: unknown }).expose === true
+}
+
+/** What a hook threw to refuse an operation. A 4xx `statusCode` shows that it is meant for the client. */
+export function refusal (thrown: unknown): GraphQLError {
+  if (isGraphQLError(thrown)) return thrown
+  const { message, statusCode } = Object(thrown) as { message?: unknown, statusCode?: unknown }
+  const text = typeof message === 'string' ? message : 'The operation was refused.'
+  const originalError = thrown instanceof Error ? thrown : Object.assign(new Error(text, { cause: thrown }), { statusCode })
+  const error = new GraphQLError(text, { originalError })
+  const forClient = isIntended(thrown) || (typeof statusCode === 'number' && statusCode >= 400 && statusCode < 500)
+  return forClient ? error : markUnexpected(error)
+}
