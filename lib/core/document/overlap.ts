@@ -1,0 +1,197 @@
+import {
+  type FieldNode,
+  getNamedType,
+  type GraphQLCompositeType,
+  GraphQLError,
+  type GraphQLOutputType,
+  type GraphQLSchema,
+  isLeafType,
+  isListType,
+  isNonNullType,
+  isObjectType,
+  Kind,
+  type SelectionSetNode,
+  type ValueNode
+} from 'graphql'
+import { append } from '../data.js'
+import { DEFAULT_LIMITS, limitError, type Limits } from '../limits.js'
+import { fieldOf } from '../schema/field.js'
+import type { Measure } from './measure.js'
+
+interface Selected {
+  readonly node: FieldNode
+  readonly parent: GraphQLCompositeType
+}
+
+interface Scope {
+  readonly set: SelectionSetNode
+  readonly type: GraphQLCompositeType
+}
+
+/** The two halves of the rule. Fields that can never meet on one object need only the same shape. */
+const SHAPE = 1
+const IDENTITY = 2
+const STEPS_A_FIELD = 25
+
+/**
+ * The specification's "Field Selection Merging", for a document that has passed the other rules. graphql-js compares
+ * all pairs of fields, which makes it slow on a large document or gives up on it. Sameness is transitive, so this
+ * compares each field with the first of its name, and merges their selections before it goes down.
+ */
+export class Overlap {
+  readonly #schema: GraphQLSchema
+  readonly #measure: Measure
+  readonly #limits: Limits
+  readonly #ids = new Map<object, number>()
+  readonly #checked = new Set<string | number>()
+  readonly #signatures = new Map<FieldNode, number>()
+  readonly #signatureIds = new Map<string, number>()
+  #steps: number
+
+  constructor (schema: GraphQLSchema, measure: Measure, limits: Limits) {
+    this.#schema = schema
+    this.#measure = measure
+    this.#limits = limits
+    this.#steps = Math.max(limits.fields, DEFAULT_LIMITS.fields) * STEPS_A_FIELD
+  }
+
+  /** Throws a `GraphQLError` for the first conflict. */
+  check (): void {
+    for (const { operation, selectionSet } of this.#measure.operations) {
+      this.#checkScopes([{ set: selectionSet, type: this.#schema.getRootType(operation)! }], SHAPE | IDENTITY)
+    }
+  }
+
+  #checkScopes (scopes: readonly Scope[], halves: number): void {
+    const key = scopes.length === 1
+      ? this.#id(scopes[0].set) * 4 + halves
+      : `${halves}:${scopes.map(({ set }) => this.#id(set)).join()}`
+    if (this.#checked.has(key)) return
+    this.#checked.add(key)
+
+    const groups = new Map<string, Selected[]>()
+    const visited = new Set<string>()
+    for (const { set, type } of scopes) this.#collect(set, type, groups, visited)
+    for (const [name, fields] of groups) {
+      if (fields.length === 1) this.#descend(fields, halves)
+      else this.#checkGroup(name, fields, halves)
+    }
+  }
+
+  #checkGroup (name: string, fields: readonly Selected[], halves: number): void {
+    const meetings = halves & IDENTITY ? this.#meetings(fields) : []
+    for (const [first, ...others] of meetings) {
+      for (const other of others) {
+        const [a, b] = [first.node.name.value, other.node.name.value]
+        if (a !== b) throw conflict(name, `"${a}" and "${b}" are different fields`, first, other)
+        if (this.#signature(first.node) !== this.#signature(other.node)) throw conflict(name, 'they have differing arguments', first, other)
+      }
+    }
+    if (halves & SHAPE) {
+      const expected = this.#typeOf(fields[0])
+      for (const other of fields) {
+        const type = this.#typeOf(other)
+        if (!sameShape(expected, type)) throw conflict(name, `they return conflicting types "${String(expected)}" and "${String(type)}"`, fields[0], other)
+      }
+    }
+
+    if (meetings.length <= 1) return this.#descend(fields, halves)
+    if (halves & SHAPE) this.#descend(fields, SHAPE)
+    for (const meeting of meetings) this.#descend(meeting, IDENTITY)
+  }
+
+  /** The sets of fields that may apply to one object: those of an object type, with those of all abstract types. */
+  #meetings (fields: readonly Selected[]): Array<readonly Selected[]> {
+    const abstract: Selected[] = []
+    const byType = new Map<GraphQLCompositeType, Selected[]>()
+    for (const field of fields) {
+      if (isObjectType(field.parent)) append(byType, field.parent, field)
+      else abstract.push(field)
+    }
+    if (byType.size <= 1) return [fields]
+    this.#spend(byType.size * abstract.length)
+    return [...byType.values()].map((own) => own.concat(abstract))
+  }
+
+  #descend (fields: readonly Selected[], halves: number): void {
+    const scopes: Scope[] = []
+    for (const field of fields) {
+      const set = field.node.selectionSet
+      if (set !== undefined) scopes.push({ set, type: getNamedType(this.#typeOf(field)) as GraphQLCompositeType })
+    }
+    if (scopes.length > 0) this.#checkScopes(scopes, halves)
+  }
+
+  #collect (set: SelectionSetNode, parent: GraphQLCompositeType, groups: Map<string, Selected[]>, visited: Set<string>): void {
+    this.#spend(set.selections.length)
+    for (const node of set.selections) {
+      if (node.kind === Kind.FIELD) {
+        append(groups, (node.alias ?? node.name).value, { node, parent })
+        continue
+      }
+      if (node.kind === Kind.FRAGMENT_SPREAD) {
+        if (visited.has(node.name.value)) continue
+        visited.add(node.name.value)
+      }
+      const { typeCondition, selectionSet } = node.kind === Kind.FRAGMENT_SPREAD ? this.#measure.fragments[node.name.value] : node
+      const type = typeCondition == null ? parent : this.#schema.getType(typeCondition.name.value) as GraphQLCompositeType
+      this.#collect(selectionSet, type, groups, visited)
+    }
+  }
+
+  #typeOf ({ node, parent }: Selected): GraphQLOutputType {
+    return fieldOf(parent, node.name.value).type
+  }
+
+  /** A number that fields with equal arguments share, so that long arguments are compared once. */
+  #signature (node: FieldNode): number {
+    if (!node.arguments?.length) return -1
+    let id = this.#signatures.get(node)
+    if (id === undefined) {
+      const text = entriesText(node.arguments)
+      id = this.#signatureIds.get(text) ?? this.#signatureIds.size
+      this.#signatureIds.set(text, id)
+      this.#signatures.set(node, id)
+    }
+    return id
+  }
+
+  #id (set: SelectionSetNode): number {
+    if (!this.#ids.has(set)) this.#ids.set(set, this.#ids.size)
+    return this.#ids.get(set)!
+  }
+
+  #spend (steps: number): void {
+    this.#steps -= steps
+    if (this.#steps < 0) throw limitError(this.#limits, 'fields', 'The document has too many overlapping fields')
+  }
+}
+
+function sameShape (a: GraphQLOutputType, b: GraphQLOutputType): boolean {
+  if (a === b) return true
+  if (isNonNullType(a) || isNonNullType(b)) return isNonNullType(a) && isNonNullType(b) && sameShape(a.ofType, b.ofType)
+  if (isListType(a) || isListType(b)) return isListType(a) && isListType(b) && sameShape(a.ofType, b.ofType)
+  return !isLeafType(a) && !isLeafType(b)
+}
+
+function entriesText (entries: ReadonlyArray<{ name: { value: string }, value: ValueNode }>): string {
+  return entries.map(({ name, value }) => `${name.value}:${valueText(value)}`).sort().join()
+}
+
+function valueText (node: ValueNode): string {
+  switch (node.kind) {
+    case Kind.VARIABLE: return `$${node.name.value}`
+    case Kind.LIST: return `[${node.values.map(valueText).join()}]`
+    case Kind.OBJECT: return `{${entriesText(node.fields)}}`
+    case Kind.STRING: return JSON.stringify(node.value)
+    case Kind.NULL: return 'null'
+    default: return String(node.value)
+  }
+}
+
+function conflict (name: string, reason: string, a: Selected, b: Selected): GraphQLError {
+  return new GraphQLError(
+    `Fields "${name}" conflict because ${reason}. Use different aliases on the fields to fetch both if this was intentional.`,
+    { nodes: [a.node, b.node] }
+  )
+}

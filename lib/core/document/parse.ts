@@ -1,0 +1,75 @@
+import { readFile } from 'node:fs/promises'
+import { fileURLToPath } from 'node:url'
+import { type DocumentNode, type GraphQLError, Kind, parse, print, Source } from 'graphql'
+import { isRecord } from '../check.js'
+import { isGraphQLError, UsageError } from '../errors.js'
+import { limitError, type Limits } from '../limits.js'
+import { decodeText } from '../text.js'
+import { describe } from '../wording.js'
+
+export function isDocument (value: unknown): value is DocumentNode {
+  return isRecord(value) && value.kind === Kind.DOCUMENT && Array.isArray(value.definitions)
+}
+
+/** Parses an operation or a schema. Throws a `GraphQLError` that says where the syntax is wrong. */
+export function parseString (text: string): DocumentNode {
+  if (typeof text !== 'string') throw new UsageError('FST_GQL_INVALID_OPTION', `parseString() expects a string, got ${describe(text)}.`)
+  return parse(text.replace(/^\uFEFF/, ''))
+}
+
+/** Parses a file in UTF-8, or in UTF-16 with a byte-order mark. */
+export async function parseFile (path: string | URL): Promise<DocumentNode> {
+  if (typeof path !== 'string' && !(path instanceof URL)) {
+    throw new UsageError('FST_GQL_INVALID_OPTION', `parseFile() expects a path or a file URL, got ${describe(path)}.`)
+  }
+  const name = typeof path === 'string' ? path : fileURLToPath(path)
+  const source = new Source(decodeText(await readFile(path), `The file ${name}`), name)
+  try {
+    return parse(source)
+  } catch (error) {
+    const at = isGraphQLError(error) ? error.locations?.[0] : undefined
+    if (at !== undefined) (error as Error).message += ` (${name}:${at.line}:${at.column})`
+    throw error
+  }
+}
+
+const tagged = new WeakMap<TemplateStringsArray, { text: string, document: DocumentNode }>()
+
+/** Parses a template. What is put into it is GraphQL source, such as fragments; values belong in variables. */
+export function gql (strings: TemplateStringsArray | string, ...parts: ReadonlyArray<DocumentNode | string>): DocumentNode {
+  if (typeof strings === 'string') return parseString(strings)
+  const text = strings.reduce((sum, string, index) => {
+    const part = parts[index - 1]
+    return sum + (isDocument(part) ? print(part) : String(part)) + string
+  })
+  // The same node for the same text, so that a tag inside a function finds its cached plan.
+  const known = tagged.get(strings)
+  if (known?.text === text) return known.document
+  const document = withoutRepeatedFragments(parseString(text))
+  tagged.set(strings, { text, document })
+  return document
+}
+
+function withoutRepeatedFragments (document: DocumentNode): DocumentNode {
+  const seen = new Set<string>()
+  const definitions = document.definitions.filter((node) => {
+    if (node.kind !== Kind.FRAGMENT_DEFINITION) return true
+    const text = print(node)
+    return !seen.has(text) && seen.add(text)
+  })
+  return definitions.length === document.definitions.length ? document : { ...document, definitions }
+}
+
+/** Parses a client's text. Throws a `GraphQLError`. */
+export function parseWithin (text: string, limits: Limits): DocumentNode {
+  try {
+    return parse(text, { maxTokens: limits.tokens })
+  } catch (error) {
+    // The parser recurses, and has no bound on depth but the stack.
+    if (error instanceof RangeError) throw limitError(limits, 'depth', 'The document is nested too deeply')
+    if (/^Syntax Error: Document contains more /.test((error as GraphQLError).message)) {
+      throw limitError(limits, 'tokens', 'The document has too many tokens')
+    }
+    throw error
+  }
+}

@@ -1,0 +1,51 @@
+import { type GraphQLInputType, type GraphQLSchema, type OperationDefinitionNode, typeFromAST } from 'graphql'
+import { coerceVariables, type Variables, withValues } from '../compat.js'
+import { isPlainObject } from '../data.js'
+import { RequestError } from '../errors.js'
+import { copyInput } from '../execution/arguments.js'
+import { limitError, type Limits } from '../limits.js'
+import { locating } from './locate.js'
+
+export type GivenVariables = Readonly<Record<string, unknown>>
+
+/** Each coercion error prints the value that it is about, so large variables get only their first. */
+const LARGE = 20_000
+const VALUE_BYTES = 40
+
+/** Holds variables to the limit on depth, and estimates their bytes. */
+export function weighVariables (value: unknown, limits: Limits, depth = 0): number {
+  if (typeof value === 'string') return VALUE_BYTES + value.length
+  if (!Array.isArray(value) && !isPlainObject(value)) return VALUE_BYTES
+  if (depth > Math.min(limits.depth, 2000)) throw new RequestError([limitError(limits, 'depth', 'The variables are nested too deeply')])
+  let bytes = VALUE_BYTES
+  if (Array.isArray(value)) {
+    for (const item of value) bytes += weighVariables(item, limits, depth + 1)
+  } else {
+    for (const key in value) bytes += key.length + weighVariables(value[key], limits, depth + 1)
+  }
+  return bytes
+}
+
+/** The specification's "CoerceVariableValues". Throws a `RequestError`. */
+export function readVariables (schema: GraphQLSchema, operation: OperationDefinitionNode, given: GivenVariables, bytes: number): Variables {
+  const outcome = locating(operation, () => coerceVariables(schema, operation.variableDefinitions ?? [], given, bytes > LARGE ? 1 : 50))
+  if (!('coerced' in outcome)) throw new RequestError(outcome)
+  return copyVariables(schema, operation, outcome)
+}
+
+export function holdsObjects ({ coerced }: Variables): boolean {
+  for (const name in coerced) {
+    if (typeof coerced[name] === 'object' && coerced[name] !== null) return true
+  }
+  return false
+}
+
+/** Coerced values may hold the schema's defaults and the caller's own objects, and a resolver may change them. */
+export function copyVariables (schema: GraphQLSchema, operation: OperationDefinitionNode, variables: Variables): Variables {
+  if (!holdsObjects(variables)) return variables
+  const coerced: Record<string, unknown> = Object.create(null)
+  for (const { variable: { name: { value: name } }, type } of operation.variableDefinitions!) {
+    if (Object.hasOwn(variables.coerced, name)) coerced[name] = copyInput(variables.coerced[name], typeFromAST(schema, type) as GraphQLInputType)
+  }
+  return withValues(variables, coerced)
+}

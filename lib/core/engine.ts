@@ -1,0 +1,80 @@
+import type { DocumentNode, OperationDefinitionNode } from 'graphql'
+import { DocumentCache } from './document/cache.js'
+import type { Document } from './document/document.js'
+import type { GivenVariables } from './document/variables.js'
+import { refusal, RequestError } from './errors.js'
+import { execute } from './execution/execute.js'
+import { type Environment, Execution, type SignalSource } from './execution/execution.js'
+import { type Limits, readLimits } from './limits.js'
+import { Log } from './log.js'
+import { Operation } from './operation.js'
+import type { ServiceOptions } from './options.js'
+import { attempt, ignore } from './promise.js'
+import { BoundSchema } from './schema/bind.js'
+import { Hub } from './subscription/hub.js'
+import { isTraced, operationChannel } from './tracing.js'
+import type { Launch, MaybePromise, RequestState, Result } from './types.js'
+
+const NO_VARIABLES: GivenVariables = Object.freeze({})
+
+/**
+ * The steps of an operation, in their order. The service and every transport take these same steps,
+ * so that no limit or hook can be skipped by choosing another way in.
+ */
+export class Engine {
+  readonly limits: Limits
+  readonly log: Log
+  readonly introspection: boolean
+  readonly documents: DocumentCache
+  readonly hub: Hub
+  readonly #options: ServiceOptions
+  readonly #bound: BoundSchema
+  readonly #environment: Environment
+
+  constructor (options: ServiceOptions) {
+    this.#options = options
+    this.limits = readLimits(options.limits)
+    this.log = new Log(options.logger)
+    this.introspection = options.introspection ?? true
+    this.#bound = new BoundSchema(options.schema, options.resolvers)
+    this.#environment = { limits: this.limits, loaders: options.loaders }
+    this.documents = new DocumentCache(this.#bound, {
+      schema: this.#bound.schema,
+      limits: this.limits,
+      introspection: this.introspection,
+      rules: [...options.validationRules ?? []]
+    })
+    this.hub = new Hub(this.#bound, options, this.#environment, this.log)
+  }
+
+  /** Parses and validates. Throws a `RequestError`. */
+  select (query: string | DocumentNode, operationName?: string | null): { document: Document, node: OperationDefinitionNode } {
+    const document = this.documents.get(query)
+    return { document, node: document.operation(operationName || undefined) }
+  }
+
+  /** Coerces the variables. Throws a `RequestError`. */
+  prepare ({ document, node }: ReturnType<Engine['select']>, variables?: GivenVariables | null): Operation {
+    return new Operation(this.#bound, this.limits, document, node, variables ?? NO_VARIABLES)
+  }
+
+  /** Asks `onOperation`. Throws or rejects with a `RequestError`. */
+  admit ({ type, name, document, given }: Operation, state: RequestState): MaybePromise<void> {
+    const { onOperation } = this.#options
+    if (onOperation === undefined) return
+    return attempt(() => onOperation({ type, operationName: name, document: document.node, variables: given, state }), ignore, (error) => {
+      throw new RequestError([refusal(error)])
+    })
+  }
+
+  /** Runs a query or a mutation. Never throws or rejects. */
+  execute (operation: Operation, state: RequestState, abort: SignalSource, launch: Launch = this.#options.launch ?? 'sync'): Result | Promise<Result> {
+    const isQuery = operation.type === 'query'
+    const root = isQuery ? this.#options.query : this.#options.mutation
+    const run = new Execution(this.#environment, operation, { context: isQuery ? 'Query' : 'Mutation', state, launch, abort, key: undefined }, root)
+    if (!isTraced(operationChannel)) return execute(run)
+    const { type, name, document, given } = operation
+    const details = { type, operationName: name, document: document.node, variables: given, state }
+    return operationChannel.tracePromise(async () => execute(run), details) as unknown as Promise<Result>
+  }
+}

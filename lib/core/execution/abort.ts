@@ -1,0 +1,18 @@
+import type { SignalSource } from './execution.js'
+
+/** An `AbortController` that is made only if somebody asks for its signal. */
+export class LazyAbort implements SignalSource {
+  #controller: AbortController | undefined
+  #aborted = false
+
+  get signal (): AbortSignal {
+    this.#controller ??= new AbortController()
+    if (this.#aborted) this.#controller.abort()
+    return this.#controller.signal
+  }
+
+  abort (): void {
+    this.#aborted = true
+    this.#controller?.abort()
+  }
+}

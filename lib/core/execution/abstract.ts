@@ -1,0 +1,56 @@
+// The specification's "ResolveAbstractType".
+import { type GraphQLAbstractType, GraphQLError, type GraphQLObjectType, isObjectType } from 'graphql'
+import { NOT_A_TYPE_NAME } from '../compat.js'
+import { markUnexpected } from '../errors.js'
+import { ignore, isPromise } from '../promise.js'
+import { callTypeTest } from './call.js'
+import type { Execution } from './execution.js'
+import { show } from './leaf.js'
+import type { Path } from './path.js'
+import type { FieldPlan } from './plan.js'
+
+/** The name of a value's type, or a promise of it: by `__resolveType`, else `__typename`, else `__isTypeOf`. */
+export function typeNameOf (run: Execution, field: FieldPlan, path: Path, value: unknown): unknown {
+  const { bound } = field.plan
+  const type = field.shape.type as GraphQLAbstractType
+  const resolveType = bound.typeTestOf(type)
+  if (resolveType !== undefined) return callTypeTest(run, field, resolveType, value, path)
+  const named = typeof value === 'object' ? (value as { __typename?: unknown }).__typename : undefined
+  if (typeof named === 'string') return named
+
+  const later: Array<Promise<string | undefined>> = []
+  for (const candidate of bound.schema.getPossibleTypes(type)) {
+    const isTypeOf = bound.typeTestOf(candidate)
+    const answer = isTypeOf === undefined ? false : callTypeTest(run, field, isTypeOf, value, path)
+    if (isPromise(answer)) {
+      const name = Promise.resolve(answer).then((matches) => matches ? candidate.name : undefined)
+      // A later candidate may answer at once, and then nobody waits for this one.
+      name.catch(ignore)
+      later.push(name)
+    } else if (answer) {
+      return candidate.name
+    }
+  }
+  return later.length === 0 ? undefined : Promise.all(later).then((names) => names.find((name) => name !== undefined))
+}
+
+export function objectTypeNamed (field: FieldPlan, name: unknown, value: unknown): GraphQLObjectType {
+  const { schema } = field.plan.bound
+  const abstract = field.shape.type as GraphQLAbstractType
+  const type = typeof name === 'string' ? schema.getType(name) : undefined
+  if (isObjectType(type) && schema.isSubType(abstract, type)) return type
+
+  const subject = `Abstract type "${abstract.name}"`
+  const duty = `${subject} must resolve to an Object type at runtime for field "${field.parentType.name}.${field.name}"`
+  if (name == null) {
+    throw new GraphQLError(`${duty}. Either the "${abstract.name}" type should provide a "resolveType" function or each possible type should provide an "isTypeOf" function.`)
+  }
+  if (typeof name !== 'string') throw markUnexpected(new GraphQLError(`${duty} with value ${show(value)}, received "${show(name)}"${NOT_A_TYPE_NAME}`))
+  if (type == null) throw new GraphQLError(`${subject} was resolved to a type "${name}" that does not exist inside the schema.`)
+  if (!isObjectType(type)) throw new GraphQLError(`${subject} was resolved to a non-object type "${name}".`)
+  throw new GraphQLError(`Runtime Object type "${name}" is not a possible type for "${abstract.name}".`)
+}
+
+export function wrongType (type: GraphQLObjectType, value: unknown): GraphQLError {
+  return markUnexpected(new GraphQLError(`Expected value of type "${type.name}" but got: ${show(value)}.`))
+}

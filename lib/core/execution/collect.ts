@@ -1,0 +1,72 @@
+import {
+  type FieldNode,
+  type FragmentSpreadNode,
+  GraphQLIncludeDirective,
+  type GraphQLObjectType,
+  GraphQLSkipDirective,
+  type InlineFragmentNode,
+  isAbstractType,
+  Kind,
+  type NamedTypeNode,
+  type SelectionNode,
+  type SelectionSetNode
+} from 'graphql'
+import { coerceArguments, type Variables } from '../compat.js'
+import { locating } from '../document/locate.js'
+import { isCondition } from '../document/measure.js'
+import type { Plan } from './plan.js'
+
+/** The fragments through which a field was selected, innermost first. */
+export interface Via {
+  readonly node: FragmentSpreadNode | InlineFragmentNode
+  readonly outer: Via | undefined
+}
+
+export interface Occurrence {
+  readonly nodes: FieldNode[]
+  /** Of the first node. */
+  readonly via: Via | undefined
+}
+
+function isIncluded (node: SelectionNode, variables: Variables): boolean {
+  if (!node.directives?.some(isCondition)) return true
+  for (const definition of [GraphQLSkipDirective, GraphQLIncludeDirective]) {
+    const directive = node.directives.find(({ name }) => name.value === definition.name)
+    if (directive === undefined) continue
+    const condition = locating(directive, () => coerceArguments(definition, directive, variables)).if
+    if (condition === (definition === GraphQLSkipDirective)) return false
+  }
+  return true
+}
+
+/** The specification's "CollectFields", which also keeps the way to each field. */
+export function collectFields (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], variables: Variables): Map<string, Occurrence> {
+  const { schema } = plan.bound
+  const fields = new Map<string, Occurrence>()
+  const visited = new Set<string>()
+
+  function applies (condition: NamedTypeNode | undefined): boolean {
+    const wanted = condition == null ? type : schema.getType(condition.name.value)
+    return wanted === type || (isAbstractType(wanted) && schema.isSubType(wanted, type))
+  }
+
+  function collect (set: SelectionSetNode, via: Via | undefined): void {
+    for (const node of set.selections) {
+      if (node.kind === Kind.FRAGMENT_SPREAD && visited.has(node.name.value)) continue
+      if (!isIncluded(node, variables)) continue
+      if (node.kind === Kind.FIELD) {
+        const key = (node.alias ?? node.name).value
+        const known = fields.get(key)
+        if (known === undefined) fields.set(key, { nodes: [node], via })
+        else known.nodes.push(node)
+        continue
+      }
+      if (node.kind === Kind.FRAGMENT_SPREAD) visited.add(node.name.value)
+      const fragment = node.kind === Kind.FRAGMENT_SPREAD ? plan.fragments[node.name.value] : node
+      if (applies(fragment.typeCondition)) collect(fragment.selectionSet, { node, outer: via })
+    }
+  }
+
+  for (const set of sets) collect(set, undefined)
+  return fields
+}

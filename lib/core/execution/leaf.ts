@@ -1,0 +1,60 @@
+import { inspect } from 'node:util'
+import { type GraphQLLeafType, isEnumType } from 'graphql'
+import { SERIALIZE, serializeLeaf } from '../compat.js'
+import { isGraphQLError, markUnexpected } from '../errors.js'
+import type { Execution } from './execution.js'
+import type { Shape } from './plan.js'
+
+/** Whether a standard scalar would give this value back unchanged. Generated code makes the same tests. */
+export function isReady (scalar: string | undefined, value: unknown): boolean {
+  switch (typeof value) {
+    case 'string': return scalar === 'String' || scalar === 'ID'
+    case 'number': return scalar === 'Int' ? (value | 0) === value : scalar === 'Float' && Number.isFinite(value)
+    case 'boolean': return scalar === 'Boolean'
+    default: return false
+  }
+}
+
+/** About how many characters a custom scalar's JSON takes. It stops counting at `most`, so a cycle ends too. */
+function charsOf (json: object, most: number): number {
+  let chars = 0
+  const seen = new Set<object>([json])
+  for (const container of seen) {
+    if (ArrayBuffer.isView(container)) chars += 4 * container.byteLength
+    else if (Array.isArray(container)) container.forEach((item) => count('', item))
+    else for (const key of Object.keys(container)) count(key, (container as Record<string, unknown>)[key])
+    if (chars > most) break
+  }
+  return chars
+
+  function count (key: string, item: unknown): void {
+    chars += key.length + (typeof item === 'string' ? item.length : 0) + 4
+    if (typeof item === 'object' && item !== null) seen.add(item)
+  }
+}
+
+/** The specification's "CoerceResult". */
+export function completeLeaf (run: Execution, shape: Shape, value: unknown): unknown {
+  let json = value
+  if (!isReady(shape.scalar, value)) {
+    try {
+      json = serializeLeaf(shape.type as GraphQLLeafType, value)
+    } catch (error) {
+      // graphql-js's message prints the value, and an object may hold what the client did not ask for.
+      const printsObject = typeof value === 'object' && (shape.scalar !== undefined || isEnumType(shape.type))
+      throw printsObject && isGraphQLError(error) ? markUnexpected(error) : error
+    }
+    if (json instanceof Date) json = json.toJSON()
+    if (json == null) {
+      throw new Error(`Expected \`${shape.type.name}.${SERIALIZE}(${show(value)})\` to return non-nullable value, returned: ${String(json)}`)
+    }
+  }
+  if (typeof json === 'string') run.spend(0, json.length)
+  else if (typeof json === 'object') run.spend(0, charsOf(json!, run.chars))
+  return json
+}
+
+/** A value in a message, much as graphql-js shows one. */
+export function show (value: unknown): string {
+  return typeof value === 'string' ? JSON.stringify(value) : inspect(value, { depth: 1, breakLength: Infinity }).replaceAll('\'', '"')
+}

@@ -1,0 +1,110 @@
+import { type DirectiveNode, type GraphQLResolveInfo, Kind } from 'graphql'
+import { completeInfo } from '../compat.js'
+import type { Directive, Loaders, RequestState, ResolverContext } from '../types.js'
+import { directivesOf } from './arguments.js'
+import type { Via } from './collect.js'
+import type { Execution } from './execution.js'
+import type { Path } from './path.js'
+import type { FieldPlan } from './plan.js'
+
+/** What a resolver may know besides its parent and arguments. All getters: what it doesn't read costs nothing. */
+export class FieldParams {
+  readonly #run: Execution
+  readonly #field: FieldPlan
+  readonly #parentPath: Path | undefined
+
+  /** @internal */
+  constructor (run: Execution, field: FieldPlan, parentPath: Path | undefined) {
+    this.#run = run
+    this.#field = field
+    this.#parentPath = parentPath
+  }
+
+  /** In an event, reading this makes the result this subscriber's own. */
+  get state (): RequestState {
+    return this.#run.readState()
+  }
+
+  get resolverContext (): ResolverContext {
+    return this.#run.caller.context
+  }
+
+  get operationDirectives (): Directive[] {
+    return directivesOf(this.#run.operation.node.directives, this.#run)
+  }
+
+  /** Of the named fragments through which this field was selected, innermost first. */
+  get fragmentDefinitionDirectives (): Directive[] {
+    return this.#alongTheWay((node) => node.kind === Kind.FRAGMENT_SPREAD ? this.#field.plan.fragments[node.name.value].directives : undefined)
+  }
+
+  get fragmentSpreadDirectives (): Directive[] {
+    return this.#alongTheWay((node) => node.kind === Kind.FRAGMENT_SPREAD ? node.directives : undefined)
+  }
+
+  get inlineFragmentDirectives (): Directive[] {
+    return this.#alongTheWay((node) => node.kind === Kind.INLINE_FRAGMENT ? node.directives : undefined)
+  }
+
+  get fieldDirectives (): Directive[] {
+    return directivesOf(this.#field.nodes[0].directives, this.#run)
+  }
+
+  /** What the option `loaders` returned for this execution. */
+  get loaders (): Loaders {
+    return this.#run.loaders(this) as Loaders
+  }
+
+  /** Aborts when nobody needs the answer any more. */
+  get signal (): AbortSignal {
+    return this.#run.caller.abort.signal
+  }
+
+  /** In the three subscription contexts. In an event, reading this makes the result this subscriber's own. */
+  get subscriptionKey (): number | undefined {
+    return this.#run.readKey()
+  }
+
+  get info (): GraphQLResolveInfo {
+    return resolveInfo(this.#run, this.#field, this.#parentPath)
+  }
+
+  #alongTheWay (pick: (node: Via['node']) => readonly DirectiveNode[] | undefined): Directive[] {
+    const nodes: Array<readonly DirectiveNode[]> = []
+    for (let via = this.#field.via; via !== undefined; via = via.outer) nodes.push(pick(via.node) ?? [])
+    return directivesOf(nodes.flat(), this.#run)
+  }
+}
+
+/** graphql-js's members are own properties, since libraries copy an `info` by spreading it. */
+class ResolveInfo extends FieldParams {
+  fieldName
+  fieldNodes
+  returnType
+  parentType
+  path: Path
+  schema
+  fragments
+  rootValue
+  operation
+  variableValues
+
+  constructor (run: Execution, field: FieldPlan, parentPath: Path | undefined) {
+    super(run, field, parentPath)
+    this.fieldName = field.name
+    this.fieldNodes = field.nodes
+    this.returnType = field.definition.type
+    this.parentType = field.parentType
+    this.path = { prev: parentPath, key: field.key, typename: field.parentType.name }
+    this.schema = field.plan.bound.schema
+    this.fragments = field.plan.fragments
+    this.rootValue = run.root
+    this.operation = field.plan.operation
+    this.variableValues = run.variables.native
+    completeInfo(this, run.caller.abort)
+  }
+}
+
+export function resolveInfo (run: Execution, field: FieldPlan, parentPath: Path | undefined): GraphQLResolveInfo & FieldParams {
+  return new ResolveInfo(run, field, parentPath) as unknown as GraphQLResolveInfo & FieldParams
+}

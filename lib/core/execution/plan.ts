@@ -1,0 +1,147 @@
+import {
+  type FieldNode,
+  type FragmentDefinitionNode,
+  getNamedType,
+  type GraphQLNamedType,
+  type GraphQLObjectType,
+  type GraphQLOutputType,
+  isAbstractType,
+  isLeafType,
+  isListType,
+  isNonNullType,
+  isSpecifiedScalarType,
+  type OperationDefinitionNode,
+  type SelectionSetNode
+} from 'graphql'
+import type { Variables } from '../compat.js'
+import type { BoundSchema, Callable, Field } from '../schema/bind.js'
+import { fieldOf } from '../schema/field.js'
+import { type ArgumentPlan, planArguments } from './arguments.js'
+import { collectFields, type Occurrence, type Via } from './collect.js'
+import type { SelectionRunner } from './compile.js'
+
+const FIELD_BYTES = 350
+
+/** An output type, unwrapped once so that completing a value asks nothing of graphql-js. */
+export interface Shape {
+  readonly kind: 'leaf' | 'list' | 'object' | 'abstract'
+  readonly nonNull: boolean
+  /** The type inside all lists. */
+  readonly type: GraphQLNamedType
+  /** For a standard scalar, its name. */
+  readonly scalar: string | undefined
+  readonly item: Shape | undefined
+}
+
+const shapes = new WeakMap<GraphQLOutputType, Shape>()
+
+function shapeOf (wrapped: GraphQLOutputType): Shape {
+  let shape = shapes.get(wrapped)
+  if (shape === undefined) {
+    const nonNull = isNonNullType(wrapped)
+    const type = nonNull ? wrapped.ofType : wrapped
+    shape = {
+      kind: isListType(type) ? 'list' : isLeafType(type) ? 'leaf' : isAbstractType(type) ? 'abstract' : 'object',
+      nonNull,
+      type: getNamedType(type),
+      scalar: !isListType(type) && isSpecifiedScalarType(type) ? type.name : undefined,
+      item: isListType(type) ? shapeOf(type.ofType) : undefined
+    }
+    shapes.set(wrapped, shape)
+  }
+  return shape
+}
+
+/**
+ * All that can be known of an operation without its data, for one setting of `@skip` and `@include`.
+ * It is made as execution first reaches each part, so that a new document pays only for what it touches.
+ */
+export class Plan {
+  readonly bound: BoundSchema
+  readonly operation: OperationDefinitionNode
+  readonly fragments: Record<string, FragmentDefinitionNode>
+  /** Told of the bytes that the plan takes. Absent on a plan that is not kept. */
+  readonly grow: ((bytes: number) => void) | undefined
+  #root: Selection | undefined
+
+  constructor (bound: BoundSchema, operation: OperationDefinitionNode, fragments: Plan['fragments'], grow: Plan['grow']) {
+    this.bound = bound
+    this.operation = operation
+    this.fragments = fragments
+    this.grow = grow
+  }
+
+  root (variables: Variables): Selection {
+    return this.#root ??= new Selection(this, this.bound.schema.getRootType(this.operation.operation)!, [this.operation.selectionSet], variables)
+  }
+}
+
+/** The fields to run on an object of one type. */
+export class Selection {
+  readonly plan: Plan
+  readonly type: GraphQLObjectType
+  readonly fields: readonly FieldPlan[]
+  readonly isTypeOf: Callable | undefined
+  /** The characters that its keys take in JSON. */
+  readonly keyChars: number = 0
+  runs = 0
+  compiled: SelectionRunner | undefined
+
+  constructor (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], variables: Variables) {
+    this.plan = plan
+    this.type = type
+    this.isTypeOf = plan.bound.typeTestOf(type)
+    const fields: FieldPlan[] = []
+    for (const [key, occurrence] of collectFields(plan, type, sets, variables)) {
+      fields.push(new FieldPlan(plan, type, key, occurrence))
+      this.keyChars += key.length + 4
+      plan.grow?.(FIELD_BYTES + 8 * occurrence.nodes.length)
+    }
+    this.fields = fields
+  }
+}
+
+export class FieldPlan {
+  readonly plan: Plan
+  readonly parentType: GraphQLObjectType
+  /** The response key. */
+  readonly key: string
+  readonly name: string
+  readonly nodes: readonly FieldNode[]
+  readonly via: Via | undefined
+  readonly definition: Field
+  readonly shape: Shape
+  readonly arguments: ArgumentPlan | undefined
+  readonly resolve: Callable | undefined
+  /** Where the value comes from. `inherited` is a property whose name every JavaScript object has. */
+  readonly source: 'typename' | 'introspection' | 'resolver' | 'property' | 'inherited'
+  #last: Selection | undefined
+  #selections: Map<GraphQLObjectType, Selection> | undefined
+
+  constructor (plan: Plan, parentType: GraphQLObjectType, key: string, { nodes, via }: Occurrence) {
+    const name = nodes[0].name.value
+    this.plan = plan
+    this.parentType = parentType
+    this.key = key
+    this.name = name
+    this.nodes = nodes
+    this.via = via
+    this.definition = fieldOf(parentType, name)
+    this.shape = shapeOf(this.definition.type)
+    this.arguments = planArguments(this.definition, nodes[0])
+    this.resolve = plan.bound.hooksOf(this.definition).resolve
+    if (name === '__typename') this.source = 'typename'
+    else if (name.startsWith('__') || parentType.name.startsWith('__')) this.source = 'introspection'
+    else if (this.resolve !== undefined) this.source = 'resolver'
+    else this.source = name in Object.prototype ? 'inherited' : 'property'
+  }
+
+  /** The specification's "CollectSubfields", once for each type that the field turns out to have. */
+  selectionFor (type: GraphQLObjectType, run: { readonly operation: { readonly variables: Variables } }): Selection {
+    const last = this.#last
+    if (last?.type === type) return last
+    if (last !== undefined) (this.#selections ??= new Map()).set(last.type, last)
+    return this.#last = this.#selections?.get(type)
+      ?? new Selection(this.plan, type, this.nodes.map((node) => node.selectionSet!), run.operation.variables)
+  }
+}

@@ -1,0 +1,55 @@
+import { isEnumType } from 'graphql'
+import type { JSONValue } from '../types.js'
+import { describe } from '../wording.js'
+import type { Execution } from './execution.js'
+import type { FieldPlan, Shape } from './plan.js'
+
+export class RawValue {
+  readonly #json: JSONValue
+
+  /** @internal */
+  constructor (json: JSONValue) {
+    this.#json = json
+  }
+
+  get json (): JSONValue {
+    return this.#json
+  }
+}
+
+/** Wraps a ready value for a scalar or enum field, or a list of them. It is not converted: only its shape is checked. */
+export function rawValue (json: JSONValue): RawValue {
+  return new RawValue(json)
+}
+
+const KINDS: Readonly<Record<string, (value: unknown) => boolean>> = {
+  String: (value) => typeof value === 'string',
+  ID: (value) => typeof value === 'string',
+  Boolean: (value) => typeof value === 'boolean',
+  Float: Number.isFinite,
+  Int: (value) => typeof value === 'number' && (value | 0) === value
+}
+
+/** The first part of `value` that does not fit, in words. */
+function misfit (run: Execution, shape: Shape, value: unknown): string | undefined {
+  if (value === undefined) return 'undefined'
+  if (value === null) return shape.nonNull ? 'null' : undefined
+  if (shape.kind === 'list' && Array.isArray(value)) {
+    run.spend(value.length, 0)
+    for (const item of value) {
+      const found = misfit(run, shape.item!, item)
+      if (found !== undefined) return found
+    }
+    return undefined
+  }
+  if (typeof value === 'string') run.spend(0, value.length)
+  const fits = shape.kind === 'leaf'
+    && (shape.scalar === undefined ? !isEnumType(shape.type) || typeof value === 'string' : KINDS[shape.scalar](value))
+  return fits ? undefined : describe(value)
+}
+
+export function unwrapRaw (run: Execution, field: FieldPlan, shape: Shape, { json }: RawValue): unknown {
+  const found = misfit(run, shape, json)
+  if (found === undefined) return json
+  throw new TypeError(`The raw value of ${field.parentType.name}.${field.name} does not fit its type ${String(field.definition.type)}: found ${found}.`)
+}

@@ -1,0 +1,12 @@
+// The entry `fastify-graphql-deliver/core`. A name that is released here stays for good.
+export type { ResolveOptions, Stats, SubscribeOptions, UnsubscribeOptions } from './calls.js'
+export { gql, parseFile, parseString } from './document/parse.js'
+export type { CompleteOptions, CountOptions, DeliverOptions, Events, Filter, SubscriptionKey } from './events.js'
+export { FieldParams } from './execution/params.js'
+export { type RawValue, rawValue } from './execution/raw-value.js'
+export type { Limits } from './limits.js'
+export type { OperationDetails, ServiceOptions } from './options.js'
+export type { Resolvers, SubscriptionFieldResolvers } from './schema/resolvers.js'
+export { createService, type Service } from './service.js'
+export type { Broker } from './subscription/broker.js'
+export { type CompleteReason, type Directive, type Launch, type Loaders, type Logger, type RequestState, ResolverContext, type Result } from './types.js'

@@ -1,0 +1,110 @@
+import {
+  type GraphQLField,
+  type GraphQLNamedType,
+  type GraphQLObjectType,
+  GraphQLSchema,
+  isAbstractType,
+  isInputObjectType,
+  isLeafType,
+  isObjectType
+} from 'graphql'
+import { isRecord } from '../check.js'
+import { isPlainObject } from '../data.js'
+import { UsageError } from '../errors.js'
+import { describe, didYouMean } from '../wording.js'
+import { assertValid, buildFromSDL } from './build.js'
+import type { Resolvers } from './resolvers.js'
+
+export type Callable = (...args: unknown[]) => unknown
+export type Field = GraphQLField<unknown, unknown>
+
+const HOOKS = ['resolve', 'subscribe', 'authorize', 'accepts', 'initial'] as const
+export type Hooks = Partial<Record<typeof HOOKS[number], Callable>>
+
+/** A schema with the functions that resolve it. The schema itself is never changed: it may be the application's. */
+export class BoundSchema {
+  readonly schema: GraphQLSchema
+  /** Whether functions take graphql-js's `(parent, args, state, info)`. */
+  readonly native: boolean
+  readonly #fields = new Map<Field, Hooks>()
+  readonly #typeTests = new Map<GraphQLNamedType, Callable>()
+
+  constructor (given: unknown, resolvers: Resolvers = {}) {
+    if (!(given instanceof GraphQLSchema) && typeof (given as Partial<GraphQLSchema>).getTypeMap === 'function') {
+      throw new UsageError('FST_GQL_FOREIGN_GRAPHQL', 'The schema was built with another copy of "graphql" than this package uses. Find the copies with "npm ls graphql", and keep one.')
+    }
+    this.native = given instanceof GraphQLSchema
+    this.schema = given instanceof GraphQLSchema ? given : buildFromSDL(given, resolvers)
+    assertValid(this.schema)
+    for (const [name, members] of Object.entries(resolvers)) {
+      if (members !== undefined) this.#bindType(name, members)
+    }
+  }
+
+  hooksOf (field: Field): Hooks {
+    return { resolve: field.resolve as Callable, subscribe: field.subscribe as Callable, ...this.#fields.get(field) }
+  }
+
+  /** `__resolveType` of an abstract type, `__isTypeOf` of an object type. */
+  typeTestOf (type: GraphQLNamedType): Callable | undefined {
+    const own = type as { resolveType?: Callable | null, isTypeOf?: Callable | null }
+    return this.#typeTests.get(type) ?? own.resolveType ?? own.isTypeOf ?? undefined
+  }
+
+  #bindType (name: string, members: unknown): void {
+    const type = name.startsWith('__') ? undefined : this.schema.getType(name)
+    if (type == null) {
+      const names = Object.keys(this.schema.getTypeMap()).filter((known) => !known.startsWith('__'))
+      throw new UsageError('FST_GQL_UNKNOWN_TYPE', `"resolvers" expects a type of the schema, got "${name}".${didYouMean(name, names)}`)
+    }
+    if (!isRecord(members)) throw invalid(name, 'an object', members)
+    if (isInputObjectType(type)) throw new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" has ${name}, but an input type has no resolvers.`)
+    if (isLeafType(type)) {
+      if (!this.native || members === (type as unknown)) return
+      throw new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" cannot change ${name} in a ready GraphQLSchema. Define it where the schema is built.`)
+    }
+
+    const test = isAbstractType(type) ? '__resolveType' : '__isTypeOf'
+    const known = isObjectType(type) ? [...Object.keys(type.getFields()), test] : [test]
+    // An instance of a class keeps its methods on its prototype, and may have members of its own for other uses.
+    const names = isPlainObject(members) ? Object.keys(members) : known.filter((key) => !(key in Object.prototype))
+    for (const key of names) {
+      if (members[key] === undefined) continue
+      if (!known.includes(key)) {
+        const expected = isObjectType(type) ? `a field of ${name}` : `only __resolveType on the abstract type ${name}`
+        throw new UsageError('FST_GQL_UNKNOWN_FIELD', `"resolvers" expects ${expected}, got "${key}".${didYouMean(key, known)}`)
+      }
+      if (key === test) this.#typeTests.set(type, methodOf(members, key, name))
+      else this.#bindField(type as GraphQLObjectType, key, members)
+    }
+  }
+
+  #bindField (type: GraphQLObjectType, name: string, members: Record<string, unknown>): void {
+    const given = members[name]
+    const where = `${type.name}.${name}`
+    const hooks: Hooks = {}
+    if (isRecord(given)) {
+      const known: readonly string[] = type === this.schema.getSubscriptionType() ? HOOKS : ['resolve']
+      const unknown = isPlainObject(given) ? Object.keys(given).find((key) => !known.includes(key)) : undefined
+      if (unknown !== undefined) {
+        throw new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" expects ${where} to have only ${known.join(', ')}, got "${unknown}".${didYouMean(unknown, known)}`)
+      }
+      for (const key of HOOKS) {
+        if (given[key] !== undefined) hooks[key] = methodOf(given, key, where)
+      }
+    } else {
+      hooks.resolve = methodOf(members, name, type.name)
+    }
+    this.#fields.set(type.getFields()[name], hooks)
+  }
+}
+
+function invalid (where: string, expected: string, value: unknown): UsageError {
+  return new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" expects ${where} to be ${expected}, got ${describe(value)}.`)
+}
+
+function methodOf (owner: Record<string, unknown>, key: string, where: string): Callable {
+  const method = owner[key]
+  if (typeof method !== 'function') throw invalid(`${where}.${key}`, 'a function', method)
+  return method.bind(owner) as Callable
+}

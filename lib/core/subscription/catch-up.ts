@@ -1,0 +1,148 @@
+// Brings a subscriber up to the present: what it missed or its `initial` result, then what came meanwhile.
+// All of it keeps to the client's pace, and joins the live events with no gap and no repeat.
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { fieldError } from '../document/locate.js'
+import { codedError } from '../errors.js'
+import { argumentsOf } from '../execution/arguments.js'
+import { FieldParams } from '../execution/params.js'
+import { attempt, isPromise } from '../promise.js'
+import type { Entry, Position } from './broker.js'
+import { readCursor, writeCursor } from './cursor.js'
+import type { Hub } from './hub.js'
+import type { Outcome } from './runner.js'
+import { type Due, type Event, parcelOf, type Subscriber } from './subscriber.js'
+
+/** Events that run side by side, so that slow resolvers don't keep a subscriber behind for ever. */
+const BATCH = 64
+
+export interface Past {
+  /** The field's position when the subscriber was registered. What follows it is in the backlog. */
+  readonly head: Position | undefined
+  /** Where the client stands, if that is a place in this history. */
+  readonly from: Position | undefined
+  readonly initialDue: boolean
+  readonly missed: boolean
+}
+
+/** Called as the subscriber is registered. */
+export function planCatchUp (hub: Hub, subscriber: Subscriber, after: unknown): Past {
+  const head = hub.history && hub.link!.head(subscriber.topic.field.name)
+  const cursor = readCursor(after)
+  const from = cursor !== undefined && cursor.epoch === head?.epoch && cursor.sequence <= head.sequence ? cursor : undefined
+  const missed = after != null && from === undefined
+  const initialDue = subscriber.group.hooks.initial !== undefined && (from?.initialDue ?? true)
+  // No new cursor before the word that events were missed: resuming from it would hide the loss.
+  if (head !== undefined && !missed) subscriber.position = writeCursor(from ?? head, initialDue)
+  return { head, from, initialDue, missed }
+}
+
+/** A generator, so that its driver waits only where there is something to wait for. */
+type Steps<T = void> = Generator<unknown, T, unknown>
+
+class CatchUp {
+  readonly #hub: Hub
+  readonly #subscriber: Subscriber
+
+  constructor (hub: Hub, subscriber: Subscriber) {
+    this.#hub = hub
+    this.#subscriber = subscriber
+  }
+
+  * run (past: Past | undefined): Steps {
+    const subscriber = this.#subscriber
+    if (past !== undefined) yield* this.#past(past)
+    const backlog = subscriber.backlog!
+    while (backlog.length > 0) {
+      const long = backlog.length > BATCH
+      yield* this.#play(backlog)
+      if (long) yield nextTurn()
+    }
+    subscriber.backlog = undefined
+  }
+
+  * #past ({ head, from, initialDue, missed }: Past): Steps {
+    if (missed) return yield* this.#startOver(head)
+    if (from === undefined) return initialDue ? yield* this.#initial(head) : undefined
+
+    const { link, dispatcher } = this.#hub
+    const { topic } = this.#subscriber
+    let owesInitial = initialDue
+    for (let at = from, pages = 0; at.sequence < head!.sequence; pages++) {
+      if (pages > 0) yield nextTurn()
+      const entries = (yield link!.read(topic.field.name, at, head!)) as Entry[] | undefined
+      if (entries === undefined) return yield* this.#startOver(head)
+      if (owesInitial) yield* this.#initial(from)
+      owesInitial = false
+
+      const due: Due[] = []
+      for (const { position, message } of entries) {
+        const read = dispatcher.read(topic, message)
+        if (read === undefined) return yield* this.#startOver(head)
+        if (!topic.matches(read.matcher, this.#subscriber)) continue
+        if (message.kind === 'complete') due.push(() => { this.#hub.stop(this.#subscriber, { reason: 'complete' }) })
+        else due.push({ object: read.object, launch: 'sync', cursor: writeCursor(position) })
+      }
+      while (due.length > 0) yield* this.#play(due)
+      at = entries.at(-1)!.position
+      this.#subscriber.position = writeCursor(at)
+    }
+    if (owesInitial) yield* this.#initial(from)
+  }
+
+  /** Takes the next batch of events off `queue`, or else the one other thing that leads it. */
+  * #play (queue: Due[]): Steps {
+    const subscriber = this.#subscriber
+    const outcomes: Outcome[] = []
+    while (outcomes.length < BATCH && queue.length > 0 && 'object' in queue[0] && !subscriber.ended) {
+      outcomes.push(this.#hub.runner.alone(subscriber, queue.shift() as Event))
+    }
+    for (const outcome of outcomes) yield* this.#send(outcome)
+    if (outcomes.length > 0) return
+
+    const next = queue.shift()!
+    if (typeof next === 'function') yield next()
+    else if ('lostUntil' in next) yield* this.#startOver(next.lostUntil)
+  }
+
+  * #startOver (position: Position | undefined): Steps {
+    const hasInitial = this.#subscriber.group.hooks.initial !== undefined
+    const error = codedError('EVENTS_MISSED', 'Some events were missed, and can no longer be sent. Load the current state again.')
+    yield* this.#send(parcelOf({ errors: [error] }, position && writeCursor(position, hasInitial)))
+    if (hasInitial) yield* this.#initial(position)
+  }
+
+  * #initial (position: Position | undefined): Steps {
+    const subscriber = this.#subscriber
+    const { field, hooks } = subscriber.group
+    const { runner } = this.#hub
+    const cursor = position && writeCursor(position)
+    const run = runner.own(subscriber, 'Subscription', 'sync', undefined)
+    yield* this.#send(attempt(
+      () => hooks.initial!(argumentsOf(field, run), new FieldParams(run, field, undefined)),
+      (object) => subscriber.ended ? null : runner.first(subscriber, { object, launch: 'sync', cursor }),
+      (error) => parcelOf({ errors: [fieldError(error, field.nodes, [field.key])], data: field.shape.nonNull ? null : { [field.key]: null } }, cursor)
+    ))
+  }
+
+  * #send (outcome: Outcome): Steps {
+    const parcel = (yield outcome) as Awaited<Outcome>
+    if (parcel === null) return
+    this.#hub.handOver(this.#subscriber, parcel)
+    yield this.#subscriber.sink.ready()
+  }
+}
+
+/** Without `past`, only the backlog is played. Resolves once the subscriber is live or gone, and never rejects. */
+export async function catchUp (hub: Hub, subscriber: Subscriber, past?: Past): Promise<void> {
+  const steps = new CatchUp(hub, subscriber).run(past)
+  try {
+    let value: unknown
+    while (!subscriber.ended) {
+      const step = steps.next(value)
+      if (step.done) return
+      value = isPromise(step.value) ? await step.value : step.value
+    }
+  } catch (error) {
+    await hub.stop(subscriber, { reason: 'unavailable', error })
+  }
+}

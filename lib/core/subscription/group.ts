@@ -1,0 +1,102 @@
+import { getHeapStatistics } from 'node:v8'
+import { GraphQLError } from 'graphql'
+import type { Document } from '../document/document.js'
+import { RequestError } from '../errors.js'
+import { type Arguments, argumentsOf, directivesOf } from '../execution/arguments.js'
+import { type Caller, type Environment, Execution } from '../execution/execution.js'
+import type { FieldPlan } from '../execution/plan.js'
+import type { Operation } from '../operation.js'
+import type { Hooks } from '../schema/bind.js'
+import type { Directive } from '../types.js'
+import { fingerprint, strictFingerprint } from './fingerprint.js'
+
+const NOBODY: Caller = { context: 'Subscription', state: {}, launch: 'sync', abort: new AbortController(), key: undefined }
+const GROUP_BYTES = 1500
+const PLAN_BYTES_A_FIELD = 400
+
+function printsOf (args: Arguments): Map<string, string> {
+  return new Map(Object.entries(args).map(([name, value]) => [name, fingerprint(value)]))
+}
+
+/** The subscriptions with one document, operation name and variables. They can differ only in who asked. */
+export class Group {
+  readonly key: string
+  readonly operation: Operation
+  /** The root field. */
+  readonly field: FieldPlan
+  readonly hooks: Hooks
+  readonly argumentPrints: ReadonlyMap<string, string>
+  readonly directivePrints: ReadonlyArray<{ name: string, prints: ReadonlyMap<string, string> }>
+  members = 0
+  readonly #environment: Environment
+
+  /** Throws a `GraphQLError` where the root field's arguments can't be coerced. */
+  constructor (environment: Environment, key: string, operation: Operation) {
+    this.#environment = environment
+    this.key = key
+    this.operation = operation
+    this.field = operation.plan.root(operation.variables).fields[0]
+    this.hooks = operation.plan.bound.hooksOf(this.field.definition)
+    const { args, directives } = this.rootField()
+    this.argumentPrints = printsOf(args)
+    this.directivePrints = directives.map(({ name, arguments: given }) => ({ name, prints: printsOf(given) }))
+  }
+
+  /** The root field's arguments and directives, as copies that the caller may keep. */
+  rootField (): { args: Arguments, directives: Directive[] } {
+    const run = new Execution(this.#environment, this.operation, NOBODY, undefined)
+    return { args: argumentsOf(this.field, run), directives: directivesOf(this.field.nodes[0].directives, run) }
+  }
+}
+
+/** The live groups. They hold their documents and variables whatever the cache does, so they have a bound of their own. */
+export class Groups {
+  readonly #environment: Environment
+  readonly #groups = new Map<string, Group>()
+  readonly #documents = new Map<Document, { groups: number, bytes: number }>()
+  #room = getHeapStatistics().heap_size_limit / 3
+
+  constructor (environment: Environment) {
+    this.#environment = environment
+  }
+
+  join (operation: Operation): Group {
+    const key = `${operation.document.key} ${operation.name} ${strictFingerprint(operation.given)}`
+    const group = this.#groups.get(key) ?? this.#add(key, operation)
+    group.members++
+    return group
+  }
+
+  leave (group: Group): void {
+    if (--group.members > 0) return
+    const { document } = group.operation
+    const held = this.#documents.get(document)!
+    this.#groups.delete(group.key)
+    this.#room += bytesOf(group.operation)
+    if (--held.groups > 0) return
+    this.#documents.delete(document)
+    this.#room += held.bytes
+  }
+
+  #add (key: string, operation: Operation): Group {
+    const { document } = operation
+    const held = this.#documents.get(document) ?? { groups: 0, bytes: document.bytes + document.measure.fields * PLAN_BYTES_A_FIELD }
+    const bytes = bytesOf(operation) + (held.groups === 0 ? held.bytes : 0)
+    if (bytes > this.#room) {
+      const message = 'The documents and variables of the live subscriptions fill the memory that is set aside for them.'
+      throw new RequestError([new GraphQLError(message, { extensions: { code: 'LIMIT_EXCEEDED' } })])
+    }
+    const group = new Group(this.#environment, key, operation)
+    this.#room -= bytes
+    held.groups++
+    this.#documents.set(document, held)
+    this.#groups.set(key, group)
+    return group
+  }
+}
+
+/** The variables are held as given and as coerced, and a plan that its document does not keep is the group's own. */
+function bytesOf ({ variableBytes, document, plan }: Operation): number {
+  const planned = plan.grow === undefined ? document.measure.fields * PLAN_BYTES_A_FIELD : 0
+  return GROUP_BYTES + 2 * variableBytes + planned
+}
