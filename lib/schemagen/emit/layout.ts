@@ -1,0 +1,154 @@
+import {
+  isAbstractType,
+  isIntrospectionType,
+  isObjectType,
+  isSpecifiedScalarType,
+  type GraphQLField,
+  type GraphQLNamedType,
+  type GraphQLSchema
+} from 'graphql'
+
+export const ENTRY = 'index.ts'
+export const SUPPORT = 'support.ts'
+export const TYPE_DEFS = 'type-defs.ts'
+export const TYPES_FOLDER = 'types'
+
+const CORE = 'fastify-graphql-deliver/core'
+
+/** Something that generated code can refer to. */
+export interface Binding {
+  name: string
+  /** A generated file's path, or a package. */
+  from: string
+  /** Its name there, where that differs. */
+  imported?: string
+}
+
+/** What generated code imports and does not export. It uses no globals, which a schema's types could hide. */
+const HELPERS = {
+  GraphQLError: 'graphql',
+  GraphQLScalarType: 'graphql',
+  createService: CORE,
+  FieldParams: CORE,
+  RawValue: CORE,
+  Service: CORE,
+  AbstractResolvers: SUPPORT,
+  CommonOptions: SUPPORT,
+  EventField: SUPPORT,
+  EventResolver: SUPPORT,
+  Field: SUPPORT,
+  Inherited: SUPPORT,
+  List: SUPPORT,
+  Maybe: SUPPORT,
+  ModelNeeds: SUPPORT,
+  Models: SUPPORT,
+  NoArgs: SUPPORT,
+  NoFilter: SUPPORT,
+  Only: SUPPORT,
+  Resolver: SUPPORT,
+  RootNeeds: SUPPORT,
+  Scalars: SUPPORT,
+  TypeTest: SUPPORT,
+  Value: SUPPORT
+}
+export type Helper = keyof typeof HELPERS
+
+/** Legal in GraphQL, but not as the name of a type in a generated module. */
+const RESERVED = `
+  abstract any arguments as asserts await bigint boolean break case catch class const continue debugger declare default
+  delete do else enum eval export exports extends false finally for function globalThis if implements import in infer
+  instanceof interface intrinsic is keyof let never new null number object package private protected public readonly
+  require return satisfies static string super switch symbol this throw true try type typeof undefined unique unknown
+  var void while with yield createOperations typeDefs`.trim().split(/\s+/)
+
+const WINDOWS_DEVICE = /^(con|prn|aux|nul|com\d|lpt\d)$/
+
+/**
+ * Gives every declaration its name and its file. The schema's own names come first,
+ * and whatever then finds its name taken gets an underscore after it.
+ */
+export class Layout {
+  /** The types to declare, sorted by name so that moving one in the schema changes nothing. */
+  readonly types: GraphQLNamedType[]
+  /** Tells the user of each export that did not get its usual name. */
+  readonly notes: string[] = []
+  readonly entry: Record<'Resolvers' | 'Events' | 'OperationsOptions', Binding>
+
+  readonly #taken = new Set(RESERVED)
+  readonly #fileNames = new Set<string>()
+  readonly #bindings = new Map<string, Binding>()
+
+  constructor (schema: GraphQLSchema, { stubs, separateFiles }: { stubs: boolean, separateFiles: boolean }) {
+    this.types = Object.keys(schema.getTypeMap()).sort()
+      .map((name) => schema.getType(name)!)
+      .filter((type) => !isIntrospectionType(type) && !isSpecifiedScalarType(type))
+
+    const reserved = this.types.filter(({ name }) => this.#taken.has(name))
+    for (const { name } of [...this.types.filter((type) => !reserved.includes(type)), ...reserved]) {
+      this.#export(`type ${name}`, name, separateFiles ? this.#fileFor(name) : ENTRY)
+    }
+
+    this.entry = {
+      Resolvers: this.#export('resolver map', 'Resolvers', ENTRY),
+      Events: this.#export('map of events', 'Events', ENTRY),
+      OperationsOptions: this.#export('type of the options', 'OperationsOptions', ENTRY)
+    }
+
+    for (const type of this.types) {
+      const { name } = type
+      const { from } = this.type(type)
+      if (isObjectType(type) || isAbstractType(type)) this.#export(`resolvers of ${name}`, `${name}Resolvers`, from)
+      if (!isObjectType(type)) continue
+      if (stubs) this.#export(`stub of ${name}`, `${name}Stub`, from)
+      for (const field of Object.values(type.getFields()).filter(({ args }) => args.length > 0)) {
+        this.#export(`arguments of ${name}.${field.name}`, `${name}${field.name[0].toUpperCase()}${field.name.slice(1)}Args`, from)
+      }
+    }
+
+    for (const [imported, from] of Object.entries(HELPERS)) {
+      this.#bindings.set(imported, { name: this.#claim(imported), from, imported })
+    }
+  }
+
+  type ({ name }: GraphQLNamedType): Binding {
+    return this.#bindings.get(`type ${name}`)!
+  }
+
+  resolvers ({ name }: GraphQLNamedType): Binding {
+    return this.#bindings.get(`resolvers of ${name}`)!
+  }
+
+  stub ({ name }: GraphQLNamedType): Binding {
+    return this.#bindings.get(`stub of ${name}`)!
+  }
+
+  args ({ name }: GraphQLNamedType, field: GraphQLField<unknown, unknown>): Binding {
+    return this.#bindings.get(`arguments of ${name}.${field.name}`) ?? this.helper('NoArgs')
+  }
+
+  helper (name: Helper): Binding {
+    return this.#bindings.get(name)!
+  }
+
+  #export (what: string, wanted: string, from: string): Binding {
+    const binding = { name: this.#claim(wanted), from }
+    if (binding.name !== wanted) this.notes.push(`The name ${wanted} is taken, so ${binding.name} is the ${what}.`)
+    this.#bindings.set(what, binding)
+    return binding
+  }
+
+  #claim (wanted: string): string {
+    let name = wanted
+    while (this.#taken.has(name)) name += '_'
+    this.#taken.add(name)
+    return name
+  }
+
+  /** The output must survive a checkout on macOS or Windows, where file names ignore case. */
+  #fileFor (typeName: string): string {
+    let name = typeName
+    for (let n = 2; this.#fileNames.has(name.toLowerCase()) || WINDOWS_DEVICE.test(name.toLowerCase()); n++) name = `${typeName}-${n}`
+    this.#fileNames.add(name.toLowerCase())
+    return `${TYPES_FOLDER}/${name}.ts`
+  }
+}

@@ -1,0 +1,71 @@
+import { posix } from 'node:path'
+import type { GraphQLObjectType, GraphQLSchema } from 'graphql'
+import type { Job } from '../command.js'
+import type { Binding, Helper, Layout } from './layout.js'
+import { block } from './text.js'
+
+export interface Context {
+  schema: GraphQLSchema
+  layout: Layout
+  job: Job
+  unionMembers: Set<GraphQLObjectType>
+}
+
+/** One generated file. It imports exactly what its declarations refer to. */
+export class Module {
+  readonly path: string
+  readonly context: Context
+  readonly #declarations: string[] = []
+  readonly #types = new Set<Binding>()
+  readonly #values = new Set<Binding>()
+
+  constructor (path: string, context: Context) {
+    this.path = path
+    this.context = context
+  }
+
+  add (...declarations: string[]): void {
+    this.#declarations.push(...declarations)
+  }
+
+  /** The name by which this file knows a type. */
+  type (binding: Binding): string {
+    if (binding.from !== this.path) this.#types.add(binding)
+    return binding.name
+  }
+
+  /** The name by which this file knows a class, a function or a constant. */
+  value (binding: Binding): string {
+    if (binding.from !== this.path) this.#values.add(binding)
+    return binding.name
+  }
+
+  helper (name: Helper, ...typeArguments: string[]): string {
+    const type = this.type(this.context.layout.helper(name))
+    return typeArguments.length === 0 ? type : `${type}<${typeArguments.join(', ')}>`
+  }
+
+  specifier (from: string): string {
+    if (!from.endsWith('.ts')) return from
+    const path = posix.relative(posix.dirname(this.path), from).replace(/ts$/, this.context.job.importExtension)
+    return path.startsWith('../') ? path : `./${path}`
+  }
+
+  toString (): string {
+    const imports = [...this.#imports('import', this.#values), ...this.#imports('import type', this.#types)]
+    return [imports.join('\n'), ...this.#declarations].filter(Boolean).join('\n\n')
+  }
+
+  #imports (keyword: string, bindings: Set<Binding>): string[] {
+    const bySource = new Map<string, string[]>()
+    for (const { name, from, imported = name } of bindings) {
+      bySource.set(from, [...bySource.get(from) ?? [], imported === name ? name : `${imported} as ${name}`])
+    }
+    const sources = [...bySource.keys()].sort()
+    return [...sources.filter((from) => !from.endsWith('.ts')), ...sources.filter((from) => from.endsWith('.ts'))].map((from) => {
+      const names = bySource.get(from)!.sort()
+      const list = names.join(', ').length <= 80 ? `{ ${names.join(', ')} }` : block('', names, ',\n')
+      return `${keyword} ${list} from '${this.specifier(from)}';`
+    })
+  }
+}

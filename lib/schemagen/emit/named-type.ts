@@ -1,0 +1,52 @@
+import {
+  isAbstractType,
+  isEnumType,
+  isInputObjectType,
+  isObjectType,
+  type GraphQLAbstractType,
+  type GraphQLEnumType,
+  type GraphQLInputObjectType,
+  type GraphQLNamedType
+} from 'graphql'
+import type { Module } from './module.js'
+import { declareObject } from './object-type.js'
+import { inputMember, inputType, namedType } from './references.js'
+import { block, indent, jsdoc, union } from './text.js'
+
+/** Declares all that belongs to one of the schema's types. */
+export function declareType (module: Module, type: GraphQLNamedType): void {
+  const { name } = module.context.layout.type(type)
+  if (isObjectType(type)) declareObject(module, type)
+  else if (isAbstractType(type)) declareAbstract(module, type, name)
+  else if (isEnumType(type)) module.add(jsdoc(type) + enumType(module, type, name))
+  else if (isInputObjectType(type)) module.add(jsdoc(type) + inputObject(module, type, name))
+  else module.add(`${jsdoc(type)}export type ${name} = ${module.helper('Scalars')}['${type.name}'];`)
+}
+
+/** A value of an interface or a union is always one of its object types. */
+function declareAbstract (module: Module, type: GraphQLAbstractType, name: string): void {
+  const { schema, layout } = module.context
+  const possible = schema.getPossibleTypes(type).toSorted((a, b) => a.name < b.name ? -1 : 1)
+  const names = possible.map((member) => `'${member.name}'`).join(' | ') || 'never'
+  module.add(
+    jsdoc(type) + union(`export type ${name}`, possible.map((member) => namedType(module, member))),
+    `export type ${layout.resolvers(type).name} = ${module.helper('AbstractResolvers', name, names)};`
+  )
+}
+
+function enumType (module: Module, type: GraphQLEnumType, name: string): string {
+  const head = `export type ${name}`
+  if (module.context.job.models.has(type.name)) return `${head} = ${module.helper('Models')}['${type.name}'];`
+  const values = type.getValues()
+  if (!values.some(jsdoc)) return union(head, values.map((value) => `'${value.name}'`))
+  return `${head} =\n${indent(values.map((value) => `${jsdoc(value)}| '${value.name}'`).join('\n'))};`
+}
+
+function inputObject (module: Module, type: GraphQLInputObjectType, name: string): string {
+  const fields = Object.values(type.getFields())
+  if (!type.isOneOf) return block(`export interface ${name}`, fields.map((field) => inputMember(module, field)))
+
+  const choices = fields.map((chosen) => block('|', fields.map((field) =>
+    field === chosen ? `${jsdoc(field)}${field.name}: ${inputType(module, field.type)};` : `${field.name}?: never;`)))
+  return `export type ${name} =\n${indent(choices.join('\n'))};`
+}

@@ -1,0 +1,89 @@
+import type { GraphQLField, GraphQLObjectType } from 'graphql'
+import type { Module } from './module.js'
+import { inputMember, namedType, optionalMember, outputType } from './references.js'
+import { block, jsdoc } from './text.js'
+
+type Field = GraphQLField<unknown, unknown>
+
+/** Declares an object type's interface, the arguments of its fields, its resolvers and its stub. */
+export function declareObject (module: Module, type: GraphQLObjectType): void {
+  const { layout, job } = module.context
+  const fields = Object.values(type.getFields())
+
+  module.add(jsdoc(type) + block(`export interface ${layout.type(type).name}`, [
+    `readonly __typename?: '${type.name}';`,
+    ...fields.map((field) => `${jsdoc(field)}${field.name}: ${fieldType(module, type, field)};`)
+  ]))
+
+  for (const field of fields.filter(({ args }) => args.length > 0)) {
+    module.add(block(`export interface ${layout.args(type, field).name}`, field.args.map((arg) => inputMember(module, arg))))
+  }
+
+  module.add(block(`export interface ${layout.resolvers(type).name}`, [
+    ...fields.map((field) => jsdoc(field) + optionalMember(module, field.name, resolverType(module, type, field))),
+    ...isPossibleType(module, type) ? [`__isTypeOf?: ${module.helper('TypeTest')};`] : []
+  ]))
+
+  if (job.stubs) {
+    const { name } = layout.type(type)
+    module.add(`/** Extend this and override its methods. Each one that is left throws. */\n${block(
+      `export class ${layout.stub(type).name} implements ${name}`,
+      [`readonly __typename = '${type.name}';`, ...fields.map((field) => stubMember(module, type, field))],
+      '\n\n'
+    )}`)
+  }
+}
+
+/** What an event on this field of the subscription type is resolved against. */
+export function subscriptionObjectType (module: Module, type: GraphQLObjectType, field: Field): string {
+  const parent = namedType(module, type)
+  return module.context.job.models.has(type.name) ? parent : module.helper('Only', parent, `'${field.name}'`)
+}
+
+function isSubscription (module: Module, type: GraphQLObjectType): boolean {
+  return type === module.context.schema.getSubscriptionType()
+}
+
+function isPossibleType (module: Module, type: GraphQLObjectType): boolean {
+  return type.getInterfaces().length > 0 || module.context.unionMembers.has(type)
+}
+
+function typeArguments (module: Module, type: GraphQLObjectType, field: Field): string[] {
+  const result = outputType(module, field.type)
+  return field.args.length === 0 ? [result] : [result, module.type(module.context.layout.args(type, field))]
+}
+
+function fieldType (module: Module, type: GraphQLObjectType, field: Field): string {
+  // An object with a method called `then` would be taken for a promise.
+  if (field.name === 'then') return module.helper('Value', outputType(module, field.type))
+  return module.helper(isSubscription(module, type) ? 'EventField' : 'Field', ...typeArguments(module, type, field))
+}
+
+function resolverType (module: Module, type: GraphQLObjectType, field: Field): string {
+  return isSubscription(module, type)
+    ? module.helper('EventResolver', subscriptionObjectType(module, type, field), ...typeArguments(module, type, field))
+    : module.helper('Resolver', namedType(module, type), ...typeArguments(module, type, field))
+}
+
+const KEEP_CONSTRUCTOR_FIELD = `constructor() {
+  // Every subclass has a \`constructor\` of its own, which would hide the field of that name.
+  let owner = this;
+  while (owner.constructor.prototype) owner = globalThis.Object.getPrototypeOf(owner);
+  this.constructor = owner.constructor;
+}
+
+`
+
+function stubMember (module: Module, type: GraphQLObjectType, field: Field): string {
+  const { layout } = module.context
+  const error = `new ${module.value(layout.helper('GraphQLError'))}('${type.name}.${field.name} is not implemented')`
+  const deprecation = jsdoc({ deprecationReason: field.deprecationReason })
+  // It can't be a method, but an error as a field's value is reported just as a thrown one.
+  if (field.name === 'then') return `${deprecation}then: ${fieldType(module, type, field)} = ${error} as never;`
+
+  const output = outputType(module, field.type)
+  const result = module.helper('Value', isSubscription(module, type) ? module.helper('Maybe', output) : output)
+  const signature = `(_args: ${module.type(layout.args(type, field))}, _params: ${module.helper('FieldParams')}): ${result}`
+  const head = field.name === 'constructor' ? `${KEEP_CONSTRUCTOR_FIELD}${deprecation}['constructor']` : deprecation + field.name
+  return block(head + signature, [`throw ${error};`])
+}

@@ -1,0 +1,93 @@
+import { isEnumType, isObjectType, isScalarType, type GraphQLNamedType } from 'graphql'
+import { didYouMean } from '../../core/index.js'
+import { SchemagenError } from '../errors.js'
+import type { Context } from './module.js'
+import { block } from './text.js'
+import { typeExpression } from './type-expression.js'
+
+const UNMAPPED_SCALAR = 'string | number | boolean | bigint | object'
+
+const HELPERS = `export type Maybe<T> = T | null | undefined;
+
+/** A value, or a promise of one. */
+export type Value<T> = T | PromiseLike<T>;
+
+/** Any iterable but a string. */
+export type List<T> = readonly Value<T>[] | (Iterable<Value<T>> & object);
+
+export type NoArgs = Record<never, never>;
+
+export type NoFilter = Record<string, never>;
+
+export type Method<T, Args> = (args: Args, params: FieldParams) => Value<T>;
+
+/** A field of an object: a value, a promise or a method. */
+export type Field<T, Args = NoArgs> = Value<T> | Method<T, Args>;
+
+/** A field of the subscription type. When its method is only being notified, it may return nothing. */
+export type EventField<T, Args = NoArgs> = Value<T> | Method<Maybe<T>, Args>;
+
+export type Resolver<Parent, T, Args = NoArgs> = (parent: Parent, args: Args, params: FieldParams) => Value<T>;
+
+export type EventResolver<Event, T, Args = NoArgs> =
+  | Resolver<Event, Maybe<T>, Args>
+  | {
+    resolve?: Resolver<Event, Maybe<T>, Args>;
+    authorize?: Method<boolean, Args>;
+    accepts?: Resolver<Event, unknown, Args>;
+    initial?: Method<Event, Args>;
+    subscribe?: Resolver<unknown, AsyncIterable<Event>, Args>;
+  };
+
+export interface AbstractResolvers<T, Name> {
+  __resolveType?: (value: T, params: FieldParams) => Value<Maybe<Name>>;
+}
+
+export type TypeTest = (value: object, params: FieldParams) => Value<boolean>;
+
+export type Only<T, Name extends keyof T> = Pick<T, Name>;
+
+export type Inherited<Name> = Name extends keyof Object ? Object[Name] : never;
+
+export type CommonOptions = Omit<ServiceOptions, 'schema' | 'resolvers' | 'query' | 'mutation' | 'subscription'>;`
+
+const COMPLETENESS = `/** Asks for a resolver for each of these fields. */
+export type Needs<Name extends string, TypeResolvers, Fields> = [Fields] extends [never]
+  ? unknown
+  : { resolvers: Record<Name, Required<Pick<TypeResolvers, Fields & keyof TypeResolvers>>> };
+
+/** A root type needs its object, or a resolver for every field. */
+export type RootNeeds<Option extends string, Name extends string, T, TypeResolvers> =
+  | Record<Option, T>
+  | Needs<Name, TypeResolvers, keyof T>;
+
+/** A type needs a resolver for every field that its model lacks, or holds as another type. */
+export type ModelNeeds<Model, Name extends string, T, TypeResolvers> = Needs<Name, TypeResolvers, {
+  [F in keyof T & keyof TypeResolvers]: F extends keyof Model ? (Model[F] extends T[F] ? never : F) : F;
+}[keyof T & keyof TypeResolvers]>;`
+
+/**
+ * The file of helper types. The user's types are written here too, where no name of the schema's
+ * can hide a global: `--scalar Date=Date` means what it says.
+ */
+export function support ({ layout, job }: Context, notes: string[]): string {
+  const scalars = layout.types.filter(isScalarType)
+  checkNames('--scalar', 'a custom scalar', job.scalars, scalars)
+  checkNames('--model', 'an object type or an enum', job.models, layout.types.filter((type) => isObjectType(type) || isEnumType(type)))
+
+  const member = (name: string, type: string): string => `${name}: ${typeExpression(type, job.out, notes)};`
+  return [
+    'import type { FieldParams, ServiceOptions } from \'fastify-graphql-deliver/core\';',
+    block('export interface Scalars', scalars.map(({ name }) => member(name, job.scalars.get(name) ?? UNMAPPED_SCALAR))),
+    block('export interface Models', [...job.models.keys()].sort().map((name) => member(name, job.models.get(name)!))),
+    HELPERS,
+    ...job.stubs ? [] : [COMPLETENESS]
+  ].join('\n\n')
+}
+
+function checkNames (option: string, kind: string, given: Map<string, string>, types: GraphQLNamedType[]): void {
+  const known = types.map(({ name }) => name)
+  for (const name of given.keys()) {
+    if (!known.includes(name)) throw new SchemagenError(`${option} expects ${kind} of the schema, got "${name}".${didYouMean(name, known)}`)
+  }
+}
