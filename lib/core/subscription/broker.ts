@@ -54,8 +54,13 @@ export interface BrokerLink {
   /** The position of the last message received. Asked only under history, and after `catchUp`. */
   head (field: string): Position
   /**
+   * Whether a position lies on the way that `head` takes. An epoch can carry on an earlier one, numbers and all: then
+   * `head` changes its epoch with nothing missed.
+   */
+  continues (field: string, position: Position): boolean
+  /**
    * The entries that directly follow `after`, up to `until` at most: at least one, and each the caller's own copy.
-   * `undefined` where the next is no longer kept. Both positions are of one epoch, and `after` is the earlier.
+   * `undefined` where the next is no longer kept. `until` was once the head, and continues `after`.
    */
   read (field: string, after: Position, until: Position): MaybePromise<Entry[] | undefined>
   close (): MaybePromise<void>

@@ -26,9 +26,10 @@ export interface Past {
 
 /** Called as the subscriber is registered. */
 export function planCatchUp (hub: Hub, subscriber: Subscriber, after: unknown): Past {
-  const head = hub.history && hub.link!.head(subscriber.topic.field.name)
+  const field = subscriber.topic.field.name
+  const head = hub.history && hub.link!.head(field)
   const cursor = readCursor(after)
-  const from = cursor !== undefined && cursor.epoch === head?.epoch && cursor.sequence <= head.sequence ? cursor : undefined
+  const from = cursor && head && cursor.sequence <= head.sequence && hub.link!.continues(field, cursor) ? cursor : undefined
   const missed = after != null && from === undefined
   const initialDue = subscriber.group.hooks.initial !== undefined && (from?.initialDue ?? true)
   // No new cursor before the word that events were missed: resuming from it would hide the loss.

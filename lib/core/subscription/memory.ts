@@ -68,6 +68,10 @@ export class MemoryLink implements BrokerLink {
     return { epoch, sequence: last }
   }
 
+  continues (field: string, { epoch }: Position): boolean {
+    return epoch === this.#fields.get(field)!.epoch
+  }
+
   read (field: string, after: Position, until: Position): Entry[] | undefined {
     return this.#fields.get(field)!.read(after.sequence, until.sequence)
   }
