@@ -82,7 +82,12 @@ export class Dispatcher {
     const loss = { lostUntil: hub.history && hub.link!.head(field) }
     // A live one starts afresh, once it has had what was due before the loss. Later events wait until then.
     const slots = subscribers.filter(({ backlog }) => backlog === undefined).map((subscriber) => subscriber.reserve())
-    for (const subscriber of subscribers) (subscriber.backlog ??= []).push(loss)
+    for (const subscriber of subscribers) {
+      const backlog = subscriber.backlog ??= []
+      // Losses with nothing between them are one gap, and cost one `initial`.
+      if ('lostUntil' in (backlog.at(-1) ?? {})) backlog.pop()
+      backlog.push(loss)
+    }
     for (const slot of slots) slot.fill(() => queueMicrotask(() => detached(() => catchUp(hub, slot.subscriber))))
   }
 
