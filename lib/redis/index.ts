@@ -1,0 +1,30 @@
+import { type Broker, checkOptions, connect } from '../core/index.js'
+import { RedisLink } from './link.js'
+import type { Client } from './connection.js'
+
+export interface RedisBrokerOptions {
+  /**
+   * An ioredis `Redis` or `Cluster`. The broker opens two connections of its own with this client's settings, and
+   * neither uses nor closes the client itself.
+   */
+  // Described by its shape, so that any release of ioredis fits, and any copy of it.
+  client: { readonly isCluster: boolean, duplicate (): unknown }
+  /** Services with the same prefix share their events. The default is `'graphql'`. */
+  prefix?: string
+}
+
+/** Carries `deliver` and `complete` to every process over Redis Streams, and holds the history there. */
+export function redisBroker (options: RedisBrokerOptions): Broker {
+  checkOptions('redisBroker()', options, {
+    client: ['an ioredis Redis or Cluster', isClient],
+    // The prefix becomes the keys' hash tag, which a brace would end.
+    prefix: ['a string that is not empty and has no braces', (value) => typeof value === 'string' && /^[^{}]+$/.test(value)]
+  }, ['client'])
+  const { client, prefix = 'graphql' } = options
+  return { [connect]: (host) => new RedisLink(client as Client, prefix, host) }
+}
+
+function isClient (value: unknown): boolean {
+  const client = value as Partial<Client> | null | undefined
+  return typeof client?.duplicate === 'function' && typeof client.defineCommand === 'function'
+}
