@@ -26,7 +26,7 @@ for (const { title, method, count, history, fills, atOnce, literal } of cases) {
   const heaps = []
   await service.call('start', { history })
   // The first step is a warm-up: compiled code is on the heap too.
-  for (const step of [2000, count / 2, count / 2]) {
+  for (const step of [10_000, count / 2, count / 2]) {
     await service.call(method, { count: step, atOnce, literal })
     heaps.push(await service.call('heap'))
   }
