@@ -1,5 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+import { deepStrictEqual } from 'node:assert'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { redisBroker } from 'fastify-graphql-deliver/redis'
+import fc from 'fast-check'
 import { GraphQLError } from 'graphql'
 import t from 'tap'
 import { redisTest, startRedis } from '../support/redis.js'
@@ -64,6 +66,44 @@ async function contract (t, broker) {
       after = inbox.results[0].extensions.cursor
     }
     t.same(seen, range(1, 20))
+  })
+
+  await t.test('whatever the mix of cuts, slow events, filters and local events, a subscriber gets its own once and in order', async (t) => {
+    const turns = fc.nat(3)
+    const step = fc.oneof(
+      { weight: 4, arbitrary: fc.record({ room: fc.constantFrom('a', 'b'), hidden: fc.boolean(), local: fc.boolean(), turns }) },
+      fc.record({ wait: turns }),
+      fc.constantFrom({ cut: true }, { resume: true })
+    )
+    const later = async (count, value) => {
+      while (count-- > 0) await nextTurn()
+      return value
+    }
+    const service = withTick(t, {
+      authorize: () => later(1, true),
+      initial: () => later(2, { tick: 0 }),
+      accepts: ({ hidden }) => !hidden,
+      resolve: ({ tick: n, turns }) => turns ? later(turns, n) : n
+    })
+    await t.resolves(fc.assert(fc.asyncProperty(fc.array(step, { maxLength: 60, size: 'max' }), async (steps) => {
+      const resume = (after) => listen(service, { after, variables: { room: 'a' } })
+      const inboxes = [await resume()]
+      await inboxes[0].until(0)
+      let connected = true
+      const [expected, delivered] = [[0], []]
+      for (const [index, { wait, cut, resume: returns, room, hidden, local, turns }] of [...steps, { resume: true }].entries()) {
+        if (wait) await later(wait)
+        if (cut) await service.unsubscribe({ key: inboxes.at(-1).key })
+        if (returns && !connected) inboxes.push(await resume(inboxes.findLast(({ results }) => results.length > 0).cursor))
+        if (cut || returns) connected = !cut
+        if (!room) continue
+        delivered.push(service.deliver({ field: 'tick', local, filter: { arguments: { room } }, subscriptionObject: { tick: local ? -1 : index + 1, hidden, turns } }))
+        if (room === 'a' && !hidden && !local) expected.push(index + 1)
+      }
+      await Promise.all([...delivered, service.complete({ field: 'tick' })])
+      await inboxes.at(-1).ended
+      deepStrictEqual(inboxes.flatMap(({ values }) => values).filter((n) => n !== -1), expected)
+    }), { seed: Number(process.env.SEED ?? 5), numRuns: 40 }))
   })
 
   await t.test('no cursor passes an event that is still running', async (t) => {

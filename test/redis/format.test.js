@@ -32,9 +32,13 @@ await redisTest(t, 'format version 1', async (t) => {
     ...options
   })
 
-  await t.test('is read, from a cursor of version 1', async (t) => {
+  async function load () {
     for (const [key, values] of Object.entries(fixture.hashes)) await redis.admin.hset(key, values)
     for (const [id, values] of fixture.streams[STREAM]) await redis.admin.xadd(STREAM, id, ...Object.entries(values).flat())
+  }
+
+  await t.test('is read, from a cursor of version 1', async (t) => {
+    await load()
     const objects = new Map()
     const service = start(t, { resolvers: { Subscription: { tick: (object) => { objects.set(object?.tick, object); return object?.tick } } } })
     const inbox = await listen(service, { after: fixture.cursor, variables: { room: 'a' } })
@@ -42,6 +46,14 @@ await redisTest(t, 'format version 1', async (t) => {
     t.same(inbox.values, [1, 2, 4])
     deepStrictEqual(objects.get(2), rich)
     t.same(service.logs, [])
+  })
+
+  await t.test('has a suffix for a cursor that is still owed initial', async (t) => {
+    await load()
+    const service = start(t, { resolvers: { Subscription: { tick: { initial: () => ({ tick: 0 }) } } } })
+    const inbox = await listen(service, { after: `${fixture.cursor}.i`, variables: { room: 'a' } })
+    await inbox.ended
+    t.same(inbox.values, [0, 1, 2, 4])
   })
 
   await t.test('is what is written', async (t) => {
