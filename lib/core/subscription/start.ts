@@ -37,6 +37,7 @@ export async function start (hub: Hub, subscriber: Subscriber, request: Subscrip
     // Register first: an event delivered while the hooks are pending must wait, not vanish.
     subscriber.topic.add(subscriber)
     const past = planCatchUp(hub, subscriber, request.after)
+    subscriber.sink.registered?.()
 
     const authorised = authorize(hub, subscriber)
     if (isPromise(authorised)) await authorised

@@ -24,6 +24,8 @@ export type Ending =
 
 /** Where a subscription's results go. */
 export interface Sink {
+  /** Events reach it from now on, though it may yet be refused. */
+  registered? (): void
   /** It is registered and authorised. Comes before any result. */
   accepted (subscription: Subscription): void
   next (parcel: Parcel): void
