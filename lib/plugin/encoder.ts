@@ -1,0 +1,105 @@
+import { GraphQLError } from 'graphql'
+import { describe, isGraphQLError, isUnexpected, type Logger, markUnexpected, type Parcel, type Result } from '../core/index.js'
+import type { WireOptions } from './options.js'
+import { type Bytes, toBytes } from './outbox.js'
+
+/** One result may hold thousands of errors, mostly alike. */
+const LOGGED_A_RESULT = 10
+const HINT = / Did you mean (?:the enum value |to use an inline fragment on )?"[^]*\?$/
+
+/** Writes results as clients get them: errors masked, logged and formatted, then JSON. */
+export class Encoder {
+  readonly #toJSON: ((value: object) => string) | undefined
+  readonly #formatError: WireOptions['formatError']
+  readonly #masks: boolean
+  readonly #hints: boolean
+  readonly #log: Logger
+
+  constructor (options: WireOptions, introspection: boolean, log: Logger) {
+    this.#toJSON = options.json?.toJSON?.bind(options.json)
+    this.#formatError = options.formatError
+    this.#masks = options.maskErrors ?? true
+    this.#hints = introspection
+    this.#log = log
+  }
+
+  /** Never throws: a result that JSON can't write becomes an error result. */
+  text (result: Result, log: Logger = this.#log): string {
+    try {
+      return this.#write(result.errors === undefined ? result : { ...result, errors: this.#format(result.errors, log) })
+    } catch (error) {
+      const errors = this.#unwritable(error, log)
+      return JSON.stringify({ errors, data: result.data === undefined ? undefined : null, extensions: result.extensions })
+    }
+  }
+
+  /** For a stream, and once however many subscribers share the parcel. */
+  parcel (parcel: Parcel, log?: Logger): Bytes {
+    if (parcel.encoder !== this) {
+      parcel.encoded = this.#oneLine(this.text(parcel.result, log))
+      parcel.encoder = this
+    }
+    return parcel.encoded as Bytes
+  }
+
+  /** Errors on their own, for a stream. `shape` puts the formatted ones in the form that the protocol wants. */
+  errors (errors: readonly GraphQLError[], log: Logger, shape: (formatted: object[]) => object): Bytes {
+    try {
+      return this.#oneLine(this.#write(shape(this.#format(errors, log))))
+    } catch (error) {
+      return toBytes(JSON.stringify(shape(this.#unwritable(error, log))))
+    }
+  }
+
+  #write (value: object): string {
+    if (this.#toJSON === undefined) return JSON.stringify(value)
+    const text: unknown = this.#toJSON(value)
+    if (typeof text !== 'string') throw new TypeError(`"json.toJSON" must return a string, got ${describe(text)}.`)
+    return text
+  }
+
+  /** In JSON a raw line break can only be layout. */
+  #oneLine (text: string): Bytes {
+    return toBytes(this.#toJSON === undefined ? text : text.replace(/[\r\n]+/g, ' '))
+  }
+
+  #unwritable (cause: unknown, log: Logger): object[] {
+    const originalError = cause instanceof Error ? cause : new Error(String(cause))
+    const error = markUnexpected(new GraphQLError(`The result cannot be written as JSON: ${originalError.message}`, { originalError }))
+    const formatted = this.#format([error], log)
+    try {
+      JSON.stringify(formatted)
+      return formatted
+    } catch {
+      return [this.#mask(error).toJSON()]
+    }
+  }
+
+  #format (errors: readonly GraphQLError[], log: Logger): object[] {
+    const faults = errors.filter(isUnexpected)
+    for (const error of faults.slice(0, LOGGED_A_RESULT)) log.error({ err: error.originalError ?? error, path: error.path }, error.message)
+    if (faults.length > LOGGED_A_RESULT) log.error({ count: faults.length - LOGGED_A_RESULT }, 'The same result has more unexpected errors')
+
+    return errors.map((real) => {
+      const error = this.#mask(real)
+      try {
+        const formatted = this.#formatError?.(error) ?? error
+        return isGraphQLError(formatted) ? formatted.toJSON() : formatted
+      } catch (failure) {
+        log.error({ err: failure }, '"formatError" failed')
+        return error.toJSON()
+      }
+    })
+  }
+
+  #mask (error: GraphQLError): GraphQLError {
+    if (this.#masks && isUnexpected(error)) return reworded(error, 'Unexpected error', { code: 'INTERNAL_SERVER_ERROR' })
+    // Without introspection, a hint would give away the schema name by name.
+    if (!this.#hints && error.path === undefined && HINT.test(error.message)) return reworded(error, error.message.replace(HINT, ''), error.extensions)
+    return error
+  }
+}
+
+function reworded ({ path, locations, originalError }: GraphQLError, message: string, extensions: GraphQLError['extensions']): GraphQLError {
+  return Object.assign(new GraphQLError(message, { path, extensions, originalError }), { locations })
+}

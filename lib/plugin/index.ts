@@ -1,0 +1,34 @@
+import type { FastifyInstance, FastifyPluginAsync, RegisterOptions } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
+import { createService, engineOf, UsageError } from '../core/index.js'
+import './decorators.js'
+import { Gateway } from './gateway.js'
+import { checkPluginOptions, type PluginOptions, serviceOptionsOf } from './options.js'
+import { DocumentStore } from './persisted/store.js'
+import { addRoutes } from './routes.js'
+
+async function register (app: FastifyInstance, options: PluginOptions & RegisterOptions): Promise<void> {
+  checkPluginOptions(options)
+  for (const name of ['graphql', 'deliver']) {
+    if (!Object.hasOwn(app, name)) continue
+    throw new UsageError('FST_GQL_PLUGIN_CONFLICT', `This Fastify scope has "app.${name}" already. Register each GraphQL server inside a plugin of its own.`)
+  }
+
+  const service = options.service ?? createService({ logger: app.log, ...serviceOptionsOf(options) })
+  if (options.service === undefined) app.addHook('onClose', () => service.close())
+  const engine = engineOf(service)!
+  engine.log.offer(app.log)
+  app.decorate('graphql', service)
+  app.decorate('deliver', service.deliver.bind(service))
+
+  const documents = await DocumentStore.open(engine, options)
+  // The decorators belong to the application's scope, so the options that make a scope are passed on by hand.
+  const { prefix, logLevel, logSerializers } = options
+  await app.register(async (scope) => {
+    const gateway = new Gateway(engine, options, documents, engine.log)
+    scope.addHook('preClose', () => gateway.shutdown.run())
+    await addRoutes(scope, gateway)
+  }, { prefix, logLevel, logSerializers })
+}
+
+export const fastifyGraphqlDeliver: FastifyPluginAsync<PluginOptions> = fastifyPlugin(register, { fastify: '5.x', name: 'fastify-graphql-deliver' })

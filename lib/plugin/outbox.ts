@@ -1,0 +1,203 @@
+import type { Writable } from 'node:stream'
+
+/**
+ * UTF-8, ready to send. A short one is a string with a character for each byte: joining those costs no copy, and the
+ * socket takes them without encoding. A long one is a buffer, which all its sockets share.
+ */
+export type Bytes = string | Buffer
+
+const LONG = 32 * 1024
+
+export function toBytes (text: string): Bytes {
+  return text.length < LONG ? toByteString(text) : Buffer.from(text)
+}
+
+export function toByteString (text: string): string {
+  return Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1')
+}
+
+/** The most for one write, so that a burst waits here, where it is shared, and not in a copy for each socket. */
+const CHUNK = 256 * 1024
+/** How long a client that is over the limit may take nothing, when no further message comes to decide it. */
+const STALL_MS = 1000
+/** How long a flush may hold the event loop. */
+const SLICE_MS = 4
+
+/** Whole messages. */
+interface Chunk {
+  readonly parts: readonly Bytes[]
+  readonly bytes: number
+  vital: boolean
+}
+
+export interface OutboxOwner {
+  /** Whether the protocol still allows a message. */
+  readonly writable: boolean
+  overflowed (): void
+}
+
+let due: Outbox[] = []
+let flushing: Outbox[] = []
+let flushed = 0
+
+function flushSlice (): void {
+  if (flushed === flushing.length) [flushing, due, flushed] = [due, [], 0]
+  const until = performance.now() + SLICE_MS
+  while (flushed < flushing.length) {
+    flushing[flushed++].flush()
+    if (flushed % 8 === 0 && performance.now() > until) break
+  }
+  if (flushed === flushing.length) [flushing, flushed] = [[], 0]
+  if (flushing.length > 0 || due.length > 0) setImmediate(flushSlice)
+}
+
+/** All that is due to one connection. It writes once a turn of the event loop, and bounds what a slow client leaves. */
+export class Outbox {
+  readonly #stream: Writable
+  readonly #chunked: boolean
+  readonly #limit: number
+  readonly #owner: OutboxOwner
+  #text = ''
+  #chunks: Chunk[] | undefined
+  #chunkBytes = 0
+  /** The largest unsent message, which the limit does not count. */
+  #largest = 0
+  #scheduled = false
+  #blocked = false
+  #stall: NodeJS.Timeout | undefined
+  #waiting: { promise: Promise<void>, resolve: () => void } | undefined
+
+  /** With `chunked`, the stream is the socket under an HTTP/1.1 response, and each write gets a chunk's framing. */
+  constructor (stream: Writable, chunked: boolean, limit: number, owner: OutboxOwner) {
+    this.#stream = stream
+    this.#chunked = chunked
+    this.#limit = limit
+    this.#owner = owner
+  }
+
+  /** The client has not taken what it was sent. */
+  get behind (): boolean {
+    return this.#blocked
+  }
+
+  /** Whether a further message would be one too many. A burst within one turn is not the client's fault. */
+  get full (): boolean {
+    return this.#blocked && this.#text.length + this.#chunkBytes + this.#stream.writableLength - this.#largest > this.#limit
+  }
+
+  /** One whole message. */
+  push (head: string, body: Bytes = '', tail = ''): void {
+    if (body.length > this.#largest) this.#largest = body.length
+    if (typeof body === 'string') {
+      this.#text += head + body + tail
+      if (this.#text.length >= (this.#blocked ? CHUNK / 4 : CHUNK)) this.#seal()
+    } else {
+      this.#seal()
+      this.#add([head, body, tail], head.length + body.length + tail.length)
+    }
+    if (this.#scheduled || this.#blocked) return
+    this.#scheduled = true
+    if (due.push(this) === 1 && flushing.length === 0) setImmediate(flushSlice)
+  }
+
+  /** What `write` pushes is sent even if the rest is discarded. */
+  vitally (write: () => void): void {
+    this.#seal()
+    const first = this.#chunks?.length ?? 0
+    write()
+    this.#seal()
+    for (const chunk of this.#chunks?.slice(first) ?? []) chunk.vital = true
+  }
+
+  /** While the client is behind, or much is queued for it, a promise for when that is over. */
+  ready (): Promise<void> | undefined {
+    if (!this.#blocked && this.#text.length + this.#chunkBytes < Math.min(CHUNK, this.#limit) / 2) return undefined
+    if (this.#waiting === undefined) {
+      let resolve!: () => void
+      this.#waiting = { promise: new Promise((_resolve) => { resolve = _resolve }), resolve }
+    }
+    return this.#waiting.promise
+  }
+
+  flush (): void {
+    this.#scheduled = false
+    if (this.#blocked) return
+    if (!this.#owner.writable) return this.discard(true)
+    if (this.#chunks === undefined) {
+      if (this.#text !== '' && !this.#writeText()) return this.#block()
+    } else {
+      this.#seal()
+      while (this.#chunks !== undefined) {
+        if (!this.#writeChunk()) return this.#block()
+      }
+    }
+    this.#largest = 0
+    this.#wake()
+  }
+
+  /** Hands the stream all that is left, whether or not it is ready for it. */
+  drain (): void {
+    this.#seal()
+    while (this.#chunks !== undefined && this.#owner.writable) this.#writeChunk()
+    this.discard(true)
+  }
+
+  /** Drops what is unsent, but for what is vital unless `all`. */
+  discard (all = false): void {
+    const kept = all ? [] : this.#chunks?.filter((chunk) => chunk.vital) ?? []
+    this.#text = ''
+    this.#chunks = kept.length === 0 ? undefined : kept
+    this.#chunkBytes = kept.reduce((sum, chunk) => sum + chunk.bytes, 0)
+    clearTimeout(this.#stall)
+    this.#wake()
+  }
+
+  #seal (): void {
+    const text = this.#text
+    if (text === '') return
+    this.#text = ''
+    // What a stalled client leaves is kept off the heap, which is far smaller than the memory.
+    this.#add([this.#blocked ? Buffer.from(text, 'latin1') : text], text.length)
+  }
+
+  #add (parts: readonly Bytes[], bytes: number): void {
+    (this.#chunks ??= []).push({ parts, bytes, vital: false })
+    this.#chunkBytes += bytes
+  }
+
+  /** These two tell whether the stream can take more. */
+  #writeText (): boolean {
+    const text = this.#text
+    this.#text = ''
+    return this.#stream.write(this.#chunked ? `${text.length.toString(16)}\r\n${text}\r\n` : text, 'latin1') || this.#stream.writableLength === 0
+  }
+
+  #writeChunk (): boolean {
+    const stream = this.#stream
+    const { parts, bytes } = this.#chunks!.shift()!
+    if (this.#chunks!.length === 0) this.#chunks = undefined
+    this.#chunkBytes -= bytes
+    let room = true
+    stream.cork()
+    for (const part of this.#chunked ? [`${bytes.toString(16)}\r\n`, ...parts, '\r\n'] : parts) {
+      if (part.length > 0) room = stream.write(part, 'latin1') && room
+    }
+    stream.uncork()
+    return room || stream.writableLength === 0
+  }
+
+  #block (): void {
+    this.#blocked = true
+    if (this.full) this.#stall = setTimeout(() => this.#owner.overflowed(), STALL_MS).unref()
+    this.#stream.once('drain', () => {
+      clearTimeout(this.#stall)
+      this.#blocked = false
+      this.flush()
+    })
+  }
+
+  #wake (): void {
+    this.#waiting?.resolve()
+    this.#waiting = undefined
+  }
+}

@@ -1,0 +1,33 @@
+import type { GraphQLError } from 'graphql'
+import { codedError, isUnexpected, refusal, RequestError } from '../core/index.js'
+
+/** A refusal that has an HTTP status of its own, whatever the client accepts. */
+export class HttpError extends RequestError {
+  readonly statusCode: number
+  readonly headers: Readonly<Record<string, string>> | undefined
+
+  constructor (statusCode: number, errors: readonly GraphQLError[], headers?: Readonly<Record<string, string>>) {
+    super(errors)
+    this.statusCode = statusCode
+    this.headers = headers
+  }
+}
+
+export function badRequest (message: string, statusCode = 400, headers?: Record<string, string>): HttpError {
+  return new HttpError(statusCode, [codedError('BAD_REQUEST', message)], headers)
+}
+
+/** Any throw as a refusal, with the status that a hook's error asks for, else 500 for a fault, else `fallback`. */
+export function toRequestError (thrown: unknown, fallback?: number): RequestError {
+  if (thrown instanceof HttpError) return thrown
+  const errors = thrown instanceof RequestError ? thrown.errors : [refusal(thrown)]
+  const [first] = errors
+  const { statusCode, headers } = ('statusCode' in first ? first : first.originalError ?? {}) as Partial<HttpError>
+  if (Number.isInteger(statusCode) && statusCode! >= 400 && statusCode! < 600) {
+    // The headers of a fault may be another server's.
+    return new HttpError(statusCode!, errors, isUnexpected(first) ? undefined : headers)
+  }
+  const status = isUnexpected(first) ? 500 : fallback
+  if (status !== undefined) return new HttpError(status, errors)
+  return thrown instanceof RequestError ? thrown : new RequestError(errors)
+}

@@ -1,0 +1,33 @@
+import type { FastifyRequest } from 'fastify'
+import { describe, type MaybePromise, UsageError } from '../../core/index.js'
+import type { WireOptions } from '../options.js'
+
+export type OriginTest = (request: FastifyRequest) => MaybePromise<boolean>
+
+/** Behind a proxy that ends TLS the schemes differ, so only the hosts are compared. */
+function isSameOrigin (origin: string, host: string): boolean {
+  if (!URL.canParse(origin)) return false
+  const page = new URL(origin)
+  const own = `${page.protocol}//${host}`
+  return page.host !== '' && URL.canParse(own) && new URL(own).host === page.host
+}
+
+/** As browsers send it: in lower case, with no path and no default port. */
+function canonical (origin: string): string {
+  if (origin === 'null') return origin
+  const url = URL.canParse(origin) ? new URL(origin) : undefined
+  if (url === undefined || url.host === '' || url.host.includes('*') || url.pathname.length > 1) {
+    throw new UsageError('FST_GQL_INVALID_OPTION', `"allowedOrigins" expects origins such as "https://example.com", got ${describe(origin)}. Use a function for a pattern, or true for all.`)
+  }
+  return `${url.protocol}//${url.host}`
+}
+
+/** Browsers send cookies with a handshake from any page, and CORS does not cover it. Other clients send no origin. */
+export function originTest (allowed: WireOptions['allowedOrigins'] = false): OriginTest {
+  const listed = new Set(typeof allowed === 'boolean' || typeof allowed === 'function' ? [] : [allowed].flat().map(canonical))
+  return (request) => {
+    const { origin } = request.headers
+    if (origin === undefined || allowed === true || listed.has(origin) || isSameOrigin(origin, request.host)) return true
+    return typeof allowed === 'function' && allowed(origin, request)
+  }
+}

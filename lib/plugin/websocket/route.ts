@@ -1,0 +1,61 @@
+import type { Server } from 'node:http'
+import fastifyWebsocket, { type WebSocket } from '@fastify/websocket'
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
+import { attempt, codedError, describe } from '../../core/index.js'
+import type { Gateway } from '../gateway.js'
+import { HttpError } from '../refusal.js'
+import { LegacySocket } from './legacy.js'
+import { originTest } from './origin.js'
+import { TransportSocket } from './transport-ws.js'
+import { Upgrades, wantsWebSocket } from './upgrades.js'
+
+/** In our order of preference. */
+const PROTOCOLS = new Map<string, typeof TransportSocket | typeof LegacySocket>([
+  ['graphql-transport-ws', TransportSocket],
+  ['graphql-ws', LegacySocket]
+])
+
+/** The WebSocket server may be the application's, and by default it takes the first subprotocol that is offered. */
+function putOursFirst ({ raw: { headers } }: FastifyRequest): void {
+  const offered = headers['sec-websocket-protocol']?.split(',').map((name) => name.trim()) ?? []
+  const chosen = [...PROTOCOLS.keys()].find((name) => offered.includes(name))
+  if (chosen !== undefined) headers['sec-websocket-protocol'] = [chosen, ...offered.filter((name) => name !== chosen)].join(', ')
+}
+
+/** Adds the GET route, with a handler for upgrades. `scope` holds nothing else, so that POST pays for none of its hooks. */
+export async function addWebSocketRoute (scope: FastifyInstance, gateway: Gateway, get: RouteOptions): Promise<void> {
+  const isAllowed = originTest(gateway.options.allowedOrigins)
+  const upgrades = Upgrades.of(scope.server)
+  const maxPayload = get.bodyLimit ?? scope.initialConfig.bodyLimit!
+  if (!scope.hasDecorator('websocketServer')) {
+    const server = upgrades.relay(scope.prefix + get.url) as Server
+    await scope.register(fastifyWebsocket, {
+      options: { server, maxPayload, clientTracking: false },
+      // `ws` has sent the close code that fits. A client's bad frame is no error of the server's.
+      errorHandler: (error, _socket, request) => request.log.info({ err: error }, 'A WebSocket failed')
+    })
+  }
+
+  scope.addHook('onRequest', (request, _reply, done) => {
+    if (!wantsWebSocket(request.raw)) return done()
+    putOursFirst(request)
+    attempt(() => isAllowed(request), (allowed) => {
+      if (allowed === true) return done()
+      const origin = describe(request.headers.origin)
+      request.log.warn({ origin: request.headers.origin }, `A WebSocket from the origin ${origin} was refused. To let it in, add it to the option "allowedOrigins".`)
+      done(new HttpError(403, [codedError('FORBIDDEN', `The origin ${origin} may not open a WebSocket here.`)]))
+    }, (error) => done(error as Error))
+  })
+
+  scope.route({
+    ...get,
+    wsHandler (socket: WebSocket, request: FastifyRequest) {
+      // At shutdown @fastify/websocket would close it at once, under a running mutation.
+      scope.websocketServer.clients?.delete(socket)
+      const Protocol = PROTOCOLS.get(socket.protocol)
+      const connection = new (Protocol ?? TransportSocket)(gateway, socket, request, maxPayload)
+      if (Protocol === undefined) connection.cut({ code: 4406, reason: 'Subprotocol not acceptable: use graphql-transport-ws' })
+      else if (gateway.shutdown.begun) connection.shutDown()
+    }
+  })
+}

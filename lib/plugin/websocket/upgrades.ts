@@ -1,0 +1,74 @@
+import { EventEmitter } from 'node:events'
+import type { IncomingMessage, Server, ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
+import { Server as TlsServer } from 'node:tls'
+
+type Upgraded = Socket & { _httpMessage?: ServerResponse | null }
+
+export function wantsWebSocket ({ headers }: IncomingMessage): boolean {
+  return headers.upgrade?.toLowerCase() === 'websocket'
+}
+
+const watched = new WeakMap<Server, Upgrades>()
+
+/**
+ * Watches a server's upgrade requests, once however often the plugin is registered. Each copy of @fastify/websocket
+ * would route every one of them, so ours listen to relays, and get only what no listener of the application's took.
+ */
+export class Upgrades {
+  readonly #server: Server
+  readonly #paths: RegExp[] = []
+  readonly #relays: EventEmitter[] = []
+
+  static of (server: Server): Upgrades {
+    if (!watched.has(server)) watched.set(server, new Upgrades(server))
+    return watched.get(server)!
+  }
+
+  private constructor (server: Server) {
+    this.#server = server
+    server.on('upgrade', (request: IncomingMessage, socket: Upgraded, head: Buffer) => {
+      // Once every listener has had its turn.
+      process.nextTick(() => this.#handle(request, socket, head))
+    })
+  }
+
+  /** An emitter for @fastify/websocket to take for the server. `url` is the route that it serves. */
+  relay (url: string): EventEmitter {
+    const pattern = url.replace(/\/$/, '').replace(/[^\w/:-]/g, '\\$&').replace(/:\w+/g, '[^/]+')
+    const relay = new EventEmitter()
+    this.#paths.push(new RegExp(`^${pattern}/?(\\?|$)`, 'i'))
+    this.#relays.push(relay)
+    return relay
+  }
+
+  #handle (request: IncomingMessage, socket: Upgraded, head: Buffer): void {
+    if (socket.destroyed) return
+    if (socket._httpMessage == null) {
+      const alone = this.#server.listenerCount('upgrade') === 1
+      if (!alone && !(wantsWebSocket(request) && this.#paths.some((path) => path.test(request.url!)))) return
+      // Any of them routes the request through Fastify. None listens once the server is closing.
+      const routed = wantsWebSocket(request) && this.#relays.some((relay) => relay.emit('upgrade', request, socket, head))
+      if (!routed) return this.#serveAsPlain(request, socket, head)
+    }
+
+    // A handshake that gets a response was refused. If a hook did that, nobody else closes the socket.
+    const response = socket._httpMessage
+    const close = (): void => { socket.end(() => socket.destroy()) }
+    if (response?.writableEnded === true) close()
+    else response?.once('finish', close)
+  }
+
+  /**
+   * With a listener for upgrades, Node stops serving requests that merely offer one, such as `curl --http2`'s, on
+   * every route of the application. So the request goes back to the server without its offer.
+   */
+  #serveAsPlain ({ method, url, httpVersion, rawHeaders }: IncomingMessage, socket: Socket, head: Buffer): void {
+    let text = `${method} ${url} HTTP/${httpVersion}\r\n`
+    for (let at = 0; at < rawHeaders.length; at += 2) {
+      if (rawHeaders[at].toLowerCase() !== 'upgrade') text += `${rawHeaders[at]}: ${rawHeaders[at + 1]}\r\n`
+    }
+    socket.unshift(Buffer.concat([Buffer.from(`${text}\r\n`, 'latin1'), head]))
+    this.#server.emit(this.#server instanceof TlsServer ? 'secureConnection' : 'connection', socket)
+  }
+}
