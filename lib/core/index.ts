@@ -4,6 +4,7 @@ export { checkOptions, either, is, isRecord, type Rule, type Rules } from './che
 export { isPlainObject } from './data.js'
 export type { Engine } from './engine.js'
 export { codedError, isGraphQLError, isUnexpected, markUnexpected, refusal, RequestError, UsageError } from './errors.js'
+export type { GeneratedEvents } from './events.js'
 export { LazyAbort } from './execution/abort.js'
 export type { SignalSource } from './execution/execution.js'
 export { limitError } from './limits.js'

@@ -1,7 +1,7 @@
 // The entry `fastify-graphql-deliver/core`. A name that is released here stays for good.
 export type { ResolveOptions, Stats, SubscribeOptions, UnsubscribeOptions } from './calls.js'
 export { gql, parseFile, parseString } from './document/parse.js'
-export type { CompleteOptions, CountOptions, DeliverOptions, Events, Filter, SubscriptionKey } from './events.js'
+export type { CompleteOptions, CountOptions, DeliverOptions, Events, Filter, GeneratedSchemas, SubscriptionKey } from './events.js'
 export { FieldParams } from './execution/params.js'
 export { type RawValue, rawValue } from './execution/raw-value.js'
 export type { Limits } from './limits.js'
