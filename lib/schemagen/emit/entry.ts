@@ -77,7 +77,7 @@ function events (module: Module): string {
   const { schema, layout } = module.context
   const type = schema.getSubscriptionType()
   const members = Object.values(type?.getFields() ?? {}).map((field) => jsdoc(field) + block(`${field.name}:`, [
-    `arguments: ${field.args.length === 0 ? module.helper('NoFilter') : block('', field.args.map((arg) => filterMember(module, arg)))};`,
+    `arguments: ${field.args.length === 0 ? 'never' : block('', field.args.map((arg) => filterMember(module, arg)))};`,
     `subscriptionObject: ${subscriptionObjectType(module, type!, field)};`
   ]) + ';')
   return `/** What \`deliver\` takes for each field of the subscription type. */\n${block(`export type ${layout.entry.Events.name} =`, members)};`

@@ -43,7 +43,6 @@ const HELPERS = {
   ModelNeeds: SUPPORT,
   Models: SUPPORT,
   NoArgs: SUPPORT,
-  NoFilter: SUPPORT,
   Only: SUPPORT,
   Resolver: SUPPORT,
   RootNeeds: SUPPORT,

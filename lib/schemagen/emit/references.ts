@@ -60,7 +60,7 @@ export function inputMember (module: Module, input: InputValue): string {
 
 /** An argument as a filter gives it. */
 export function filterMember (module: Module, argument: GraphQLArgument): string {
-  return `${jsdoc(argument)}${argument.name}: ${nullableInputType(module, argument.type, GIVEN_ID)};`
+  return `${jsdoc(argument)}${optionalMember(module, argument.name, nullableInputType(module, argument.type, GIVEN_ID))}`
 }
 
 /** An optional member. The compiler finds one such as `constructor` on every object, so that must fit as well. */

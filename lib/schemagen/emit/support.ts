@@ -17,8 +17,6 @@ export type List<T> = readonly Value<T>[] | (Iterable<Value<T>> & object);
 
 export type NoArgs = Record<never, never>;
 
-export type NoFilter = Record<string, never>;
-
 export type Method<T, Args> = (args: Args, params: FieldParams) => Value<T>;
 
 /** A field of an object: a value, a promise or a method. */
