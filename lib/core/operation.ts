@@ -4,6 +4,7 @@ import { copyData } from './data.js'
 import type { Document } from './document/document.js'
 import { copyVariables, type GivenVariables, holdsObjects, readVariables, weighVariables } from './document/variables.js'
 import type { Plan } from './execution/plan.js'
+import { stringify } from './execution/stringify.js'
 import type { Limits } from './limits.js'
 import type { BoundSchema } from './schema/bind.js'
 import type { OperationType } from './types.js'
@@ -30,6 +31,11 @@ export class Operation {
     this.given = this.type === 'subscription' ? copyData(given) : given
     this.variables = readVariables(schema, node, this.given, this.variableBytes)
     this.plan = document.plan(node, this.variables.coerced)
+  }
+
+  /** `JSON.stringify` for the data of this operation's result, but faster. */
+  stringify (data: object): string {
+    return stringify(this.plan.root(this.variables), data)
   }
 
   /** Variables that one execution may change. A subscription runs many times, and for many. */

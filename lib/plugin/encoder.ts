@@ -1,5 +1,5 @@
 import { GraphQLError } from 'graphql'
-import { describe, isGraphQLError, isUnexpected, type Logger, markUnexpected, type Parcel, type Result } from '../core/index.js'
+import { describe, isGraphQLError, isUnexpected, type Logger, markUnexpected, type Operation, type Parcel, type Result } from '../core/index.js'
 import type { WireOptions } from './options.js'
 import { type Bytes, toBytes } from './outbox.js'
 
@@ -23,9 +23,10 @@ export class Encoder {
     this.#log = log
   }
 
-  /** Never throws: a result that JSON can't write becomes an error result. */
-  text (result: Result, log: Logger = this.#log): string {
+  /** Never throws: a result that JSON can't write becomes an error result. Given its operation, it takes a faster path. */
+  text (result: Result, log: Logger = this.#log, operation?: Operation): string {
     try {
+      if (operation !== undefined && result.errors === undefined && this.#toJSON === undefined) return `{"data":${operation.stringify(result.data!)}}`
       return this.#write(result.errors === undefined ? result : { ...result, errors: this.#format(result.errors, log) })
     } catch (error) {
       const errors = this.#unwritable(error, log)

@@ -48,7 +48,7 @@ export function fromProperty (run: Execution, field: FieldPlan, property: unknow
       : launched(run, () => callMethod(run, field, property as Callable, source, parentPath))
   }
   // Nobody reads these arguments, but a null for one that is required is an error all the same.
-  if (field.arguments?.length !== 0) argumentsOf(field, run)
+  if (field.argumentsMayFail) argumentsOf(field, run)
   return property
 }
 

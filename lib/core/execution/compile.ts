@@ -4,6 +4,7 @@
 import { argumentsOf } from './arguments.js'
 import type * as plain from './complete.js'
 import type { Execution } from './execution.js'
+import { CAN_GENERATE, generate, literal } from './generate.js'
 import { FieldParams } from './params.js'
 import type { Path } from './path.js'
 import { Pending } from './pending.js'
@@ -27,24 +28,13 @@ const READY: Readonly<Record<string, string>> = {
   Boolean: 'typeof value === "boolean"'
 }
 
-const allowed = ((): boolean => {
-  try {
-    return new Function('return true')() as boolean
-  } catch {
-    return false
-  }
-})()
-
-/** Besides fixed text and numbers, the source holds only names, each as a JSON string. All else enters by reference. */
-const literal = (name: string): string => JSON.stringify(name)
-
 /** Statements that leave the field's completed value in `value`. */
 function fieldSource (field: FieldPlan, at: number): string {
   if (field.source === 'typename') return `value = field${at}.parentType.name`
   const plainly = `value = executeField(run, field${at}, source, path)`
   const hold = 'if (value instanceof Pending) { pending = (pending ?? new Pending(run, field, shape, path)).hold(value); value = null }'
   const fromResolver = field.source === 'resolver' && !field.plan.bound.native
-  if (!fromResolver && !(field.source === 'property' && field.arguments?.length === 0)) return `${plainly}\n${hold}`
+  if (!fromResolver && !(field.source === 'property' && !field.argumentsMayFail)) return `${plainly}\n${hold}`
 
   const args = field.arguments?.length === 0 ? '{}' : `argumentsOf(field${at}, run)`
   const read = fromResolver ? `resolve${at}(source, ${args}, new FieldParams(run, field${at}, path))` : `source[${literal(field.name)}]`
@@ -63,11 +53,9 @@ function fieldSource (field: FieldPlan, at: number): string {
 export function compile (selection: Selection, plainPath: PlainPath): SelectionRunner | undefined {
   const { fields, plan } = selection
   // In an object literal, a key `__proto__` would set the prototype.
-  if (!allowed || fields.length > MOST_FIELDS || fields.some(({ key }) => key === '__proto__')) return undefined
+  if (!CAN_GENERATE || fields.length > MOST_FIELDS || fields.some(({ key }) => key === '__proto__')) return undefined
 
-  const references = { ...plainPath, argumentsOf, FieldParams, Pending, fields }
-  const source = `"use strict"
-    const { ${Object.keys(references).join(', ')} } = references
+  const source = `
     ${fields.map((_, at) => `const field${at} = fields[${at}], resolve${at} = field${at}.resolve`).join('\n')}
     return function compiledSelection (run, source, field, shape, path) {
       let value, pending, chars = 0
@@ -83,5 +71,5 @@ export function compile (selection: Selection, plainPath: PlainPath): SelectionR
       return pending
     }`
   plan.grow?.(CODE_BYTES * fields.length + 2 * selection.keyChars)
-  return new Function('references', source)(references) as SelectionRunner
+  return generate(source, { ...plainPath, argumentsOf, FieldParams, Pending, fields })
 }

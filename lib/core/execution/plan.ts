@@ -9,9 +9,10 @@ import {
   isLeafType,
   isListType,
   isNonNullType,
-  isSpecifiedScalarType,
+  Kind,
   type OperationDefinitionNode,
-  type SelectionSetNode
+  type SelectionSetNode,
+  specifiedScalarTypes
 } from 'graphql'
 import type { Variables } from '../compat.js'
 import type { BoundSchema, Callable, Field } from '../schema/bind.js'
@@ -19,6 +20,7 @@ import { fieldOf } from '../schema/field.js'
 import { type ArgumentPlan, planArguments } from './arguments.js'
 import { collectFields, type Occurrence, type Via } from './collect.js'
 import type { SelectionRunner } from './compile.js'
+import type { SelectionWriter } from './stringify.js'
 
 const FIELD_BYTES = 350
 
@@ -44,7 +46,8 @@ function shapeOf (wrapped: GraphQLOutputType): Shape {
       kind: isListType(type) ? 'list' : isLeafType(type) ? 'leaf' : isAbstractType(type) ? 'abstract' : 'object',
       nonNull,
       type: getNamedType(type),
-      scalar: !isListType(type) && isSpecifiedScalarType(type) ? type.name : undefined,
+      // By identity: a schema may have a scalar of its own that is called ID.
+      scalar: specifiedScalarTypes.find((standard) => standard === type)?.name,
       item: isListType(type) ? shapeOf(type.ofType) : undefined
     }
     shapes.set(wrapped, shape)
@@ -62,6 +65,7 @@ export class Plan {
   readonly fragments: Record<string, FragmentDefinitionNode>
   /** Told of the bytes that the plan takes. Absent on a plan that is not kept. */
   readonly grow: ((bytes: number) => void) | undefined
+  readonly nullableVariables = new Set<string>()
   #root: Selection | undefined
 
   constructor (bound: BoundSchema, operation: OperationDefinitionNode, fragments: Plan['fragments'], grow: Plan['grow']) {
@@ -69,6 +73,9 @@ export class Plan {
     this.operation = operation
     this.fragments = fragments
     this.grow = grow
+    for (const { variable, type } of operation.variableDefinitions ?? []) {
+      if (type.kind !== Kind.NON_NULL_TYPE) this.nullableVariables.add(variable.name.value)
+    }
   }
 
   root (variables: Variables): Selection {
@@ -86,6 +93,7 @@ export class Selection {
   readonly keyChars: number = 0
   runs = 0
   compiled: SelectionRunner | undefined
+  writer: SelectionWriter | undefined
 
   constructor (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], variables: Variables) {
     this.plan = plan
@@ -112,6 +120,8 @@ export class FieldPlan {
   readonly definition: Field
   readonly shape: Shape
   readonly arguments: ArgumentPlan | undefined
+  /** Whether coercing them can throw, as it does where a variable with a default is given as null. */
+  readonly argumentsMayFail: boolean
   readonly resolve: Callable | undefined
   /** Where the value comes from. `inherited` is a property whose name every JavaScript object has. */
   readonly source: 'typename' | 'introspection' | 'resolver' | 'property' | 'inherited'
@@ -129,11 +139,17 @@ export class FieldPlan {
     this.definition = fieldOf(parentType, name)
     this.shape = shapeOf(this.definition.type)
     this.arguments = planArguments(this.definition, nodes[0])
+    this.argumentsMayFail = this.arguments?.some(({ variable, nonNull }) => nonNull && plan.nullableVariables.has(variable!)) ?? true
     this.resolve = plan.bound.hooksOf(this.definition).resolve
     if (name === '__typename') this.source = 'typename'
     else if (name.startsWith('__') || parentType.name.startsWith('__')) this.source = 'introspection'
     else if (this.resolve !== undefined) this.source = 'resolver'
     else this.source = name in Object.prototype ? 'inherited' : 'property'
+  }
+
+  /** For a field of an object type that has had a value. */
+  get onlySelection (): Selection | undefined {
+    return this.#last
   }
 
   /** The specification's "CollectSubfields", once for each type that the field turns out to have. */

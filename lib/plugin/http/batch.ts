@@ -29,7 +29,7 @@ export async function answerBatch (gateway: Gateway, request: FastifyRequest, re
         if (admitted instanceof HttpError) refusals.push(admitted)
         throw admitted
       }
-      return encoder.text(await gateway.execute(admitted, abort), request.log)
+      return encoder.text(await gateway.execute(admitted, abort), request.log, admitted.operation)
     } catch (error) {
       return encoder.text({ errors: toRequestError(error).errors }, request.log)
     }

@@ -40,7 +40,9 @@ function answerAsJSON (gateway: Gateway, request: FastifyRequest, reply: Fastify
     // `state` may have answered by itself.
     if (reply.sent) return
     if (admitted instanceof RequestError) return sendRefusal(gateway, reply, admitted, type)
-    return andThen(gateway.execute(admitted, new ReplyAbort(reply)), (result) => sendJSON(gateway, reply, type, gateway.encoder.text(result, request.log)))
+    return andThen(gateway.execute(admitted, new ReplyAbort(reply)), (result) => {
+      sendJSON(gateway, reply, type, gateway.encoder.text(result, request.log, admitted.operation))
+    })
   })
 }
 

@@ -1,0 +1,52 @@
+import fc from 'fast-check'
+import Fastify from 'fastify'
+import graphql, { rawValue } from 'fastify-graphql-deliver'
+import t from 'tap'
+
+const schema = `
+  scalar Any
+  enum Colour { RED GREEN }
+  union Either = Item
+  type Query { items: [Item] grid: [[Item!]] }
+  type Item {
+    text: String  name: String!  id: ID!  count: Int  ratio: Float!  flag: Boolean  colour: Colour
+    any: Any  raw: String  tags: [String]  child: Item  either: Either  eithers: [Either]
+  }`
+const query = `{ items { ...F child { ...F } either { ... on Item { name } } eithers { __typename } } grid { toJSON: id } }
+  fragment F on Item { __typename text name id count ratio flag colour any raw tags }`
+
+const text = fc.oneof(
+  fc.string({ unit: 'binary', maxLength: 60, size: 'max' }),
+  fc.string({ unit: fc.constantFrom('a', '"', '\\', '\n', '\0', '\x7f', '\u2028', '\ud800', '\udc00', 'é'), maxLength: 3 }),
+  fc.tuple(fc.nat(70), fc.constantFrom('', '"', '\\', '\t', '\ud83d')).map(([length, last]) => 'x'.repeat(length) + last)
+)
+const leaves = {
+  __typename: fc.constant('Item'),
+  text: fc.option(text),
+  name: text,
+  id: fc.oneof(text, fc.integer()),
+  count: fc.option(fc.integer()),
+  ratio: fc.double({ noNaN: true, noDefaultInfinity: true }),
+  flag: fc.option(fc.boolean()),
+  colour: fc.option(fc.constantFrom('RED', 'GREEN')),
+  any: fc.jsonValue({ maxDepth: 2 }),
+  raw: fc.option(text).map(rawValue),
+  tags: fc.option(fc.array(fc.option(text), { maxLength: 2 }))
+}
+const leaf = fc.record(leaves)
+const few = (item) => fc.option(fc.array(item, { maxLength: 3 }))
+const item = fc.record({ ...leaves, child: fc.option(leaf), either: fc.option(leaf), eithers: few(fc.option(leaf)) })
+
+t.test('a hot query is answered with the very text that JSON.stringify gives', async (t) => {
+  const root = {}
+  const app = Fastify()
+  t.teardown(() => app.close())
+  await app.register(graphql, { schema, query: root })
+
+  await t.resolves(fc.assert(fc.asyncProperty(few(fc.option(item)), few(few(leaf)), async (items, grid) => {
+    Object.assign(root, { items, grid })
+    const result = await app.graphql.resolve({ query })
+    const { body } = await app.inject({ method: 'POST', url: '/graphql', payload: { query } })
+    return result.errors === undefined && body === JSON.stringify(result)
+  }), { seed: 11, numRuns: 250 }))
+})
