@@ -1,0 +1,62 @@
+// Runs each test/**/*.test.js, or those whose path holds one of the arguments, in a process of its own.
+// tap's own runner compiles its plugins after an install and puts loaders in every process, a test's children
+// included. These tests are plain JavaScript and need neither.
+import { execFile } from 'node:child_process'
+import { readdirSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
+import { join } from 'node:path'
+
+const TIMEOUT_SECONDS = 180
+
+const words = process.argv.slice(2)
+const files = readdirSync('test', { recursive: true })
+  .map((path) => join('test', path))
+  .filter((path) => path.endsWith('.test.js') && (words.length === 0 || words.some((word) => path.includes(word))))
+  .sort()
+if (files.length === 0) throw new Error(`No test file matches ${words.join(' or ')}`)
+
+function execute (file) {
+  const env = { ...process.env, TAP_TIMEOUT: String(TIMEOUT_SECONDS) }
+  // The later limit is for a process that is too stuck to report its own timeout.
+  const options = { env, timeout: (TIMEOUT_SECONDS + 10) * 1000, killSignal: 'SIGKILL', maxBuffer: Infinity }
+  return new Promise((resolve) => execFile(process.execPath, [file], options, (error, stdout, stderr) => resolve({ error, stdout, stderr })))
+}
+
+/** Reads the line with which tap ends: `# { total: 3, pass: 2, skip: 1 }`. */
+function countsOf ({ error, stdout }) {
+  const summary = stdout.match(/^# \{ total: .*\}$/gm)?.at(-1) ?? ''
+  const count = (name) => Number(summary.match(`${name}: (\\d+)`)?.[1] ?? 0)
+  const [passed, failed, skipped] = [count('pass'), count('fail'), count('skip') + count('todo')]
+  const broken = error !== null || passed + skipped === 0
+  const counts = { passed, failed: Math.max(failed, Number(broken)), skipped }
+  return process.env.CI ? { passed, failed: counts.failed + skipped, skipped: 0 } : counts
+}
+
+/** The failed and skipped points of a TAP stream, with their diagnostics. */
+function remarksIn (tap) {
+  return tap.match(/^ *(not ok .*\n( +)---\n[^]*?\n\2\.\.\.|not ok .*|ok .* # (SKIP|TODO).*|Bail out!.*)$/gm) ?? []
+}
+
+function describe ({ passed, failed, skipped }) {
+  return `${passed} passed, ${failed} failed${skipped > 0 ? `, ${skipped} skipped` : ''}`
+}
+
+const total = { passed: 0, failed: 0, skipped: 0 }
+
+async function work (queue) {
+  for (const file of queue) {
+    const start = performance.now()
+    const run = await execute(file)
+    const counts = countsOf(run)
+    for (const name in total) total[name] += counts[name]
+    const seconds = ((performance.now() - start) / 1000).toFixed(1)
+    console.log(`${counts.failed > 0 ? 'FAIL' : 'ok  '} ${seconds.padStart(5)} s  ${file}`)
+    for (const remark of remarksIn(run.stdout)) console.log(remark)
+    if (counts.failed > 0) console.log(`${run.stderr}${file} ended with ${run.error?.signal ?? run.error?.code ?? 0}: ${describe(counts)}\n`)
+  }
+}
+
+const queue = files.values()
+await Promise.all(Array.from({ length: availableParallelism() }, () => work(queue)))
+console.log(describe(total))
+process.exitCode = total.failed > 0 ? 1 : 0
