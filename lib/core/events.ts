@@ -28,9 +28,14 @@ export interface Filter<Arguments = object> {
 }
 
 // `E extends unknown` takes a union of schemas one by one, so that a call must fit one of them whole.
-export type DeliverOptions<E extends Events = Events> = E extends unknown
-  ? { [Field in keyof E & string]: Delivery<Field, E[Field]> }[keyof E & string]
+export type EventName<E extends Events> = E extends unknown ? keyof E & string : never
+
+export type DeliverOptions<E extends Events = Events, Name extends string = string> = E extends unknown
+  ? { [Field in keyof E & Name]: Delivery<Field, E[Field]> }[keyof E & Name]
   : never
+
+/** The options for the one field that a call names. Against all fields, the compiler's message may describe another one. */
+export type DeliverCall<E extends Events, Name extends string> = { field: Name } & DeliverOptions<E, Name>
 
 interface Delivery<Field, Shape extends EventShape> {
   field: Field
