@@ -5,6 +5,7 @@ import { Exchange } from './exchange.js'
 import type { Gateway } from './gateway.js'
 import type { Heartbeat } from './heartbeat.js'
 import { type Bytes, Outbox, type OutboxOwner } from './outbox.js'
+import { PATIENCE_AT_SHUTDOWN_MS } from './shutdown.js'
 
 /** Why the server ends a connection. The code is WebSocket's; a stream over HTTP just ends without completing. */
 export interface Cut {
@@ -14,7 +15,6 @@ export interface Cut {
 
 /** How long a cut waits for running mutations, and then for the client to take its leave. */
 const PATIENCE_MS = 10_000
-const PATIENCE_AT_SHUTDOWN_MS = 500
 
 /**
  * A stream to one client, with its operations. It decides when something is sent and when the stream is cut.
@@ -59,6 +59,11 @@ export abstract class Connection implements OutboxOwner {
 
   get open (): boolean {
     return this.#phase === 'open'
+  }
+
+  /** Open, or cut and waiting for its mutations. */
+  get alive (): boolean {
+    return this.#phase === 'open' || this.#phase === 'waiting'
   }
 
   has (id: string): boolean {
@@ -125,13 +130,23 @@ export abstract class Connection implements OutboxOwner {
 
   beat (): void {
     // Behind a backlog it would say nothing new, and its answer would be late for no fault of the peer's.
-    if (this.#phase !== 'ending' && !this.outbox.behind) this.writeHeartbeat()
+    if (this.alive && !this.outbox.behind) this.writeHeartbeat()
   }
 
   /** Whether a further message may be queued. If the client is too far behind for one, this cuts it. */
   protected hasRoom (): boolean {
     if (this.open && this.outbox.full) this.overflowed()
     return this.open
+  }
+
+  /** Pings are answered to the last: a client that gave up on the connection would run its mutations again. */
+  protected hasRoomForPong (): boolean {
+    return this.hasRoom() || (this.alive && !this.outbox.full)
+  }
+
+  /** The peer has said goodbye or broken the protocol, and may never close its side. */
+  lost (): void {
+    this.cut({ code: 1000, reason: '' })
   }
 
   overflowed (): void {
@@ -183,7 +198,7 @@ export abstract class Connection implements OutboxOwner {
   protected idle (): void {}
 
   protected close (): void {
-    if (this.#phase === 'ending' || this.#phase === 'gone') return
+    if (!this.alive) return
     this.#phase = 'ending'
     // A client that was not cut may take as long as it needs over its last result.
     if (this.gateway.shutdown.begun) this.shutDown()

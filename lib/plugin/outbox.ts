@@ -34,6 +34,8 @@ export interface OutboxOwner {
   /** Whether the protocol still allows a message. */
   readonly writable: boolean
   overflowed (): void
+  /** Something was due, and the protocol allows no more. */
+  lost (): void
 }
 
 let due: Outbox[] = []
@@ -122,7 +124,10 @@ export class Outbox {
   flush (): void {
     this.#scheduled = false
     if (this.#blocked) return
-    if (!this.#owner.writable) return this.discard(true)
+    if (!this.#owner.writable) {
+      this.discard(true)
+      return this.#owner.lost()
+    }
     if (this.#chunks === undefined) {
       if (this.#text !== '' && !this.#writeText()) return this.#block()
     } else {

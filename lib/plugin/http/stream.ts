@@ -6,6 +6,7 @@ import type { GraphQLError } from 'graphql'
 import { Connection, type Cut } from '../connection.js'
 import type { Exchange } from '../exchange.js'
 import type { Gateway } from '../gateway.js'
+import { hasLeft } from './reply.js'
 
 /** Whether nothing stands between the response and its socket. Then writing to the socket saves three writes of four. */
 function isDirect (response: ServerResponse): boolean {
@@ -18,7 +19,7 @@ function takeOver (reply: FastifyReply, contentType: string): Writable {
   const headers = {
     ...reply.getHeaders(),
     'content-type': contentType,
-    'cache-control': 'no-cache, no-transform',
+    'cache-control': [reply.getHeader('cache-control') ?? [], 'no-cache, no-transform'].flat().join(', '),
     // Or nginx holds events back until its buffer is full.
     'x-accel-buffering': 'no'
   } as OutgoingHttpHeaders
@@ -26,16 +27,17 @@ function takeOver (reply: FastifyReply, contentType: string): Writable {
     delete headers[name]
     if (raw.hasHeader(name)) raw.removeHeader(name)
   }
-  reply.hijack()
   if (reply.request.raw.httpVersionMajor > 1) {
-    delete headers.connection
+    for (const name of ['connection', 'keep-alive', 'transfer-encoding']) delete headers[name]
     // Here `writeHead` sends the headers at once, so it waits for `started`.
     for (const [name, value] of Object.entries(headers)) if (value !== undefined) raw.setHeader(name, value)
-    return raw
+  } else {
+    raw.writeHead(200, headers)
+    // A quiet stream is not an idle connection.
+    raw.socket?.setTimeout?.(0)
   }
-  // A quiet stream is not an idle connection.
-  raw.socket?.setTimeout?.(0)
-  raw.writeHead(200, headers)
+  // Last, so that Fastify still answers if a header was invalid.
+  reply.hijack()
   return isDirect(raw) ? raw.socket! : raw
 }
 
@@ -54,7 +56,10 @@ export abstract class HttpStream extends Connection {
     const gone = (): void => this.gone()
     reply.raw.on('close', gone)
     // A pipelined response that never got its socket hears nothing when that closes.
-    if (reply.raw.socket === null) this.#socket?.once('close', gone)
+    if (reply.raw.socket === null) this.#socket?.once('close', gone).setMaxListeners(0)
+    // Node does not watch the socket of a request that asked for an upgrade.
+    if ((reply.request.raw as { upgrade?: boolean }).upgrade === true) this.#socket?.once('end', () => this.destroy()).resume()
+    if (hasLeft(reply)) process.nextTick(gone)
   }
 
   /** What comes first in the body. */

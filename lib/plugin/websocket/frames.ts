@@ -4,6 +4,11 @@ const byte = String.fromCharCode
 
 export const PING_FRAME = '\x89\x00'
 
+/** A ping holds at most 125 bytes, which its pong repeats. */
+export function pongFrame (data: Buffer): string {
+  return byte(0x8a, data.length) + data.toString('latin1')
+}
+
 /** The head of a whole text frame from a server, as a character for each byte. */
 export function textFrameHead (length: number): string {
   if (length < 126) return byte(0x81, length)

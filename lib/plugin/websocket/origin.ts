@@ -4,10 +4,11 @@ import type { WireOptions } from '../options.js'
 
 export type OriginTest = (request: FastifyRequest) => MaybePromise<boolean>
 
-/** Behind a proxy that ends TLS the schemes differ, so only the hosts are compared. */
-function isSameOrigin (origin: string, host: string): boolean {
+/** Behind a proxy that ends TLS, an https page reaches us over http. The reverse is a page that the network can forge. */
+function isSameOrigin (origin: string, { host, protocol }: FastifyRequest): boolean {
   if (!URL.canParse(origin)) return false
   const page = new URL(origin)
+  if (protocol === 'https' && page.protocol !== 'https:') return false
   const own = `${page.protocol}//${host}`
   return page.host !== '' && URL.canParse(own) && new URL(own).host === page.host
 }
@@ -27,7 +28,7 @@ export function originTest (allowed: WireOptions['allowedOrigins'] = false): Ori
   const listed = new Set(typeof allowed === 'boolean' || typeof allowed === 'function' ? [] : [allowed].flat().map(canonical))
   return (request) => {
     const { origin } = request.headers
-    if (origin === undefined || allowed === true || listed.has(origin) || isSameOrigin(origin, request.host)) return true
+    if (origin === undefined || allowed === true || listed.has(origin) || isSameOrigin(origin, request)) return true
     return typeof allowed === 'function' && allowed(origin, request)
   }
 }

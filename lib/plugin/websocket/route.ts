@@ -44,7 +44,7 @@ export async function addWebSocketRoute (scope: FastifyInstance, gateway: Gatewa
       const origin = describe(request.headers.origin)
       request.log.warn({ origin: request.headers.origin }, `A WebSocket from the origin ${origin} was refused. To let it in, add it to the option "allowedOrigins".`)
       done(new HttpError(403, [codedError('FORBIDDEN', `The origin ${origin} may not open a WebSocket here.`)]))
-    }, (error) => done(error as Error))
+    }, (error) => done(error instanceof Error ? error : new Error('"allowedOrigins" failed', { cause: error })))
   })
 
   scope.route({

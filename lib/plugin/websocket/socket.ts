@@ -4,11 +4,11 @@ import type { FastifyRequest } from 'fastify'
 import { attempt, decodeText, describe, isPromise, isRecord, isUnexpected, type MaybePromise, refusal, RequestError } from '../../core/index.js'
 import { Connection, type Cut } from '../connection.js'
 import type { Exchange } from '../exchange.js'
-import type { Gateway } from '../gateway.js'
+import type { Admitted, Gateway } from '../gateway.js'
 import { type Bytes, toByteString } from '../outbox.js'
 import { type Params, readJSON } from '../params.js'
-import { badRequest } from '../refusal.js'
-import { closeReason, PING_FRAME, textFrameHead } from './frames.js'
+import { badRequest, toRequestError } from '../refusal.js'
+import { closeReason, PING_FRAME, pongFrame, textFrameHead } from './frames.js'
 import { Inbox } from './inbox.js'
 
 export const CloseCode = {
@@ -23,11 +23,9 @@ export const CloseCode = {
 
 const INIT_TIMEOUT_MS = 3000
 const MISSED_PINGS = 2
-/** What a queued pong takes of the heap. */
-const PONG_BYTES = 512
 
 /** What `ws` does not make public. The tests run against the version that is installed. */
-type Internals = WebSocket & { _socket: Duplex, _receiver?: { _maxPayload: number } }
+type Internals = WebSocket & { _socket: Duplex, _autoPong: boolean, _receiver?: { _maxPayload: number } }
 
 const connections = new WeakMap<WebSocket, SocketConnection>()
 
@@ -41,7 +39,6 @@ export abstract class SocketConnection extends Connection {
   #connectionParams: Record<string, unknown> | undefined
   #initTimer: NodeJS.Timeout | undefined
   #unansweredPings = 0
-  #unsentPongs = 0
 
   constructor (gateway: Gateway, webSocket: WebSocket, request: FastifyRequest, maxPayload: number) {
     const socket = webSocket as Internals
@@ -53,6 +50,8 @@ export abstract class SocketConnection extends Connection {
     this.#initTimer = setTimeout(() => this.cut({ code: CloseCode.InitTimeout, reason: 'Connection initialisation timeout' }), INIT_TIMEOUT_MS)
     // The application's own server may allow more, and would gather it all before it told us.
     if (socket._receiver !== undefined) socket._receiver._maxPayload = Math.min(socket._receiver._maxPayload || Infinity, maxPayload)
+    // `ws` would answer each ping with a write of its own, past the outbox and its limit.
+    socket._autoPong = false
 
     // Listeners that all sockets share, since four closures are a tenth of an idle connection.
     connections.set(socket, this)
@@ -62,14 +61,12 @@ export abstract class SocketConnection extends Connection {
   static #onMessage (this: WebSocket, data: Buffer, isBinary: boolean): void {
     const connection = connections.get(this)!
     connection.#unansweredPings = 0
-    if (connection.open) connection.inbox.add(() => connection.work(() => connection.#read(data, isBinary)))
+    if (connection.alive) connection.inbox.add(() => connection.work(() => connection.#read(data, isBinary)))
   }
 
-  /** `ws` answers a ping by itself, past the outbox, so a client could pile up pongs that it never reads. */
-  static #onPing (this: WebSocket): void {
+  static #onPing (this: WebSocket, data: Buffer): void {
     const connection = connections.get(this)!
-    connection.#unsentPongs = this.bufferedAmount === 0 ? 0 : connection.#unsentPongs + 1
-    if (connection.#unsentPongs * PONG_BYTES > Math.max(connection.gateway.engine.limits.bufferedBytes, 100 * PONG_BYTES)) connection.overflowed()
+    if (connection.hasRoomForPong()) connection.outbox.push(pongFrame(data))
   }
 
   static #onPong (this: WebSocket): void {
@@ -91,7 +88,7 @@ export abstract class SocketConnection extends Connection {
   }
 
   #read (data: Buffer, isBinary: boolean): void {
-    if (!this.open) return
+    if (!this.alive) return
     if (data.length > this.#maxPayload) return this.cut({ code: CloseCode.TooLarge, reason: `The limit "bodyLimit" is ${this.#maxPayload} bytes` })
     try {
       const message = readJSON(isBinary ? binaryText(data) : data.toString().replace(/^\uFEFF/, ''), 'The message', this.gateway.parseJSON)
@@ -134,8 +131,21 @@ export abstract class SocketConnection extends Connection {
     const { gateway } = this
     const admitted = gateway.admit(gateway.inquire(params), this.#request, { transport: 'websocket', connectionParams: this.#connectionParams })
     this.work(() => isPromise(admitted)
-      ? admitted.then((late) => this.inbox.add(() => this.work(() => exchange.run(late, params))))
-      : exchange.run(admitted, params))
+      ? admitted.then((late) => this.inbox.add(() => this.work(() => this.#run(exchange, late, params))))
+      : this.#run(exchange, admitted, params))
+  }
+
+  /** A socket outlives the credentials of its handshake. A subscription watches their time itself; the rest is checked here. */
+  #run (exchange: Exchange, admitted: Admitted | RequestError, params: Params): Promise<void> | undefined {
+    if (exchange.over || admitted instanceof RequestError || admitted.operation.type === 'subscription') return exchange.run(admitted, params)
+    let deadline: unknown
+    try {
+      deadline = this.gateway.engine.hub.options.expiresAt?.(admitted.state)
+    } catch (error) {
+      return exchange.run(toRequestError(error), params)
+    }
+    if (deadline == null || Number(deadline) > Date.now()) return exchange.run(admitted, params)
+    return void exchange.ended({ reason: 'expired' })
   }
 
   /** One text frame. */
@@ -154,6 +164,12 @@ export abstract class SocketConnection extends Connection {
 
   protected writeComplete ({ id }: Exchange): void {
     this.frame(toByteString(JSON.stringify({ id, type: 'complete' })))
+  }
+
+  override beat (): void {
+    // The pings that it owes an answer are stuck in its backlog.
+    if (this.outbox.behind) this.#unansweredPings = 0
+    super.beat()
   }
 
   protected writeHeartbeat (): void {

@@ -21,7 +21,7 @@ export class TransportSocket extends SocketConnection {
 
   #pong (payload: unknown): void {
     if (payload != null && !isRecord(payload)) throw badRequest(`The payload of a ping must be an object, got ${describe(payload)}.`)
-    if (!this.hasRoom()) return
+    if (!this.hasRoomForPong()) return
     let text = '{"type":"pong"}'
     try {
       if (payload != null) text = JSON.stringify({ type: 'pong', payload })

@@ -5,8 +5,23 @@ import { Server as TlsServer } from 'node:tls'
 
 type Upgraded = Socket & { _httpMessage?: ServerResponse | null }
 
-export function wantsWebSocket ({ headers }: IncomingMessage): boolean {
-  return headers.upgrade?.toLowerCase() === 'websocket'
+export function wantsWebSocket ({ method, headers }: IncomingMessage): boolean {
+  return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket'
+}
+
+/** Node keeps no more headers than this of a request, unless the server has a `maxHeadersCount`. */
+const KEPT_HEADERS = 1000
+
+function destroy (this: Socket): void {
+  this.destroy()
+}
+
+function hangUp (socket: Socket): void {
+  socket.end(() => socket.destroy())
+}
+
+function hangUpAfter (this: ServerResponse): void {
+  hangUp(this.socket!)
 }
 
 const watched = new WeakMap<Server, Upgrades>()
@@ -28,6 +43,8 @@ export class Upgrades {
   private constructor (server: Server) {
     this.#server = server
     server.on('upgrade', (request: IncomingMessage, socket: Upgraded, head: Buffer) => {
+      // Node has taken its own listener off, so a reset would be an uncaught exception.
+      socket.on('error', destroy)
       // Once every listener has had its turn.
       process.nextTick(() => this.#handle(request, socket, head))
     })
@@ -43,8 +60,18 @@ export class Upgrades {
   }
 
   #handle (request: IncomingMessage, socket: Upgraded, head: Buffer): void {
-    if (socket.destroyed) return
-    if (socket._httpMessage == null) {
+    if (!socket.writable) return
+    const earlier = socket._httpMessage
+    if (earlier != null && earlier.req !== request) {
+      // It was pipelined behind a response. Node no longer watches the socket, so that one would never hear its client leave.
+      if (earlier.writableEnded) earlier.once('finish', () => process.nextTick(() => this.#handle(request, socket, head)))
+      else socket.destroy()
+      return
+    }
+
+    if (earlier == null) {
+      // Another listener has begun to read it.
+      if (socket.readableFlowing === true) return
       const alone = this.#server.listenerCount('upgrade') === 1
       if (!alone && !(wantsWebSocket(request) && this.#paths.some((path) => path.test(request.url!)))) return
       // Any of them routes the request through Fastify. None listens once the server is closing.
@@ -54,9 +81,8 @@ export class Upgrades {
 
     // A handshake that gets a response was refused. If a hook did that, nobody else closes the socket.
     const response = socket._httpMessage
-    const close = (): void => { socket.end(() => socket.destroy()) }
-    if (response?.writableEnded === true) close()
-    else response?.once('finish', close)
+    if (response?.writableEnded === true) hangUp(socket)
+    else response?.on('finish', hangUpAfter)
   }
 
   /**
@@ -64,11 +90,17 @@ export class Upgrades {
    * every route of the application. So the request goes back to the server without its offer.
    */
   #serveAsPlain ({ method, url, httpVersion, rawHeaders }: IncomingMessage, socket: Socket, head: Buffer): void {
+    // Without a Content-Length that Node has dropped, the body would be read as a further request.
+    const kept = this.#server.maxHeadersCount ?? KEPT_HEADERS
+    if (kept > 0 && rawHeaders.length >= 2 * kept) {
+      socket.write('HTTP/1.1 431 Request Header Fields Too Large\r\nConnection: close\r\n\r\n')
+      return hangUp(socket)
+    }
     let text = `${method} ${url} HTTP/${httpVersion}\r\n`
     for (let at = 0; at < rawHeaders.length; at += 2) {
       if (rawHeaders[at].toLowerCase() !== 'upgrade') text += `${rawHeaders[at]}: ${rawHeaders[at + 1]}\r\n`
     }
-    socket.unshift(Buffer.concat([Buffer.from(`${text}\r\n`, 'latin1'), head]))
+    socket.off('error', destroy).unshift(Buffer.concat([Buffer.from(`${text}\r\n`, 'latin1'), head]))
     this.#server.emit(this.#server instanceof TlsServer ? 'secureConnection' : 'connection', socket)
   }
 }
