@@ -32,9 +32,9 @@ function countsOf ({ error, stdout }) {
   return process.env.CI ? { passed, failed: counts.failed + skipped, skipped: 0 } : counts
 }
 
-/** The failed and skipped points of a TAP stream, with their diagnostics. */
+/** The failed and skipped points of a TAP stream, with their diagnostics, but not those of the tests around them. */
 function remarksIn (tap) {
-  return tap.match(/^ *(not ok .*\n( +)---\n[^]*?\n\2\.\.\.|not ok .*|ok .* # (SKIP|TODO).*|Bail out!.*)$/gm) ?? []
+  return tap.match(/^ *(not ok (?!.* # time=).*\n( +)---\n[^]*?\n\2\.\.\.|not ok .*|ok .* # (SKIP|TODO).*|Bail out!.*)$/gm) ?? []
 }
 
 function describe ({ passed, failed, skipped }) {

@@ -3,6 +3,7 @@ import fastifyPlugin from 'fastify-plugin'
 import { createService, engineOf, UsageError } from '../core/index.js'
 import './decorators.js'
 import { Gateway } from './gateway.js'
+import { addGraphiqlRoutes } from './graphiql/routes.js'
 import { checkPluginOptions, type PluginOptions, serviceOptionsOf } from './options.js'
 import { DocumentStore } from './persisted/store.js'
 import { addRoutes } from './routes.js'
@@ -28,6 +29,7 @@ async function register (app: FastifyInstance, options: PluginOptions & Register
     const gateway = new Gateway(engine, options, documents, engine.log)
     scope.addHook('preClose', () => gateway.shutdown.run())
     await addRoutes(scope, gateway)
+    if (options.graphiql === true) await addGraphiqlRoutes(scope, options)
   }, { prefix, logLevel, logSerializers })
 }
 

@@ -56,6 +56,8 @@ export interface WireOptions {
   maskErrors?: boolean
   /** Gives the form in which an error is sent. It runs after masking. */
   formatError?: (error: GraphQLError) => object
+  /** Serves the IDE at `/graphiql`. Needs `npm install graphiql@4 react@18 react-dom@18`. */
+  graphiql?: boolean
   persistedDocuments?: PersistedDocumentsOptions
   automaticPersistedQueries?: boolean
   batching?: boolean
@@ -85,6 +87,7 @@ const WIRE_RULES: Record<keyof WireOptions | 'service', Rule> = {
   json: is.object,
   maskErrors: is.boolean,
   formatError: is.function,
+  graphiql: is.boolean,
   persistedDocuments: is.object,
   automaticPersistedQueries: is.boolean,
   batching: is.boolean

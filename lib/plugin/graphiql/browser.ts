@@ -1,0 +1,59 @@
+// Runs in the page. Subscriptions come as multipart HTTP: no option turns that off, and unlike a WebSocket it
+// carries the headers that the user typed, so they authenticate as queries do.
+
+// The DOM's types would be visible to the whole server, so the little that is used here is declared by hand.
+declare const document: { getElementById (id: string): { dataset: Record<string, string> } }
+declare const React: { createElement (component: unknown, props: object): unknown }
+declare const ReactDOM: { createRoot (container: unknown): { render (element: unknown): void } }
+declare const GraphiQL: unknown
+
+interface Observer {
+  next (result: unknown): void
+  error (error: unknown): void
+  complete (): void
+}
+
+const container = document.getElementById('graphiql')
+
+async function * partsOf (response: Response): AsyncGenerator<{ payload?: unknown, errors?: unknown }> {
+  const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader()
+  let rest = ''
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const parts = (rest + chunk.value).split('\r\n--graphql')
+    rest = parts.pop()!
+    for (const part of parts) {
+      const body = part.indexOf('\r\n\r\n')
+      if (body !== -1) yield JSON.parse(part.slice(body))
+    }
+  }
+  if (!rest.startsWith('--')) throw new Error('The connection ended before the subscription did.')
+}
+
+async function run (params: object, typed: Record<string, string> | undefined, signal: AbortSignal, observer: Observer): Promise<void> {
+  const headers = new Headers(typed)
+  headers.set('content-type', 'application/json')
+  headers.set('accept', 'multipart/mixed;subscriptionSpec=1.0, application/graphql-response+json, application/json')
+  const response = await fetch(container.dataset.endpoint, { method: 'POST', headers, body: JSON.stringify(params), signal })
+  const type = response.headers.get('content-type') ?? ''
+  if (type.includes('json')) return observer.next(await response.json())
+  if (!type.startsWith('multipart/mixed')) throw new Error(`The server answered ${response.status}: ${await response.text()}`)
+  for await (const { payload, errors } of partsOf(response)) {
+    // A part with neither is a heartbeat.
+    if (payload || errors) observer.next(payload ?? { errors })
+  }
+}
+
+/** An observable rather than a generator, whose `return()` would wait for the next event before it hung up. */
+function fetcher (params: object, options?: { headers?: Record<string, string> }): object {
+  return {
+    subscribe (observer: Observer) {
+      const stop = new AbortController()
+      run(params, options?.headers, stop.signal, observer).then(() => observer.complete(), (error: Error) => {
+        if (!stop.signal.aborted) observer.error({ message: error.message })
+      })
+      return { unsubscribe: () => stop.abort() }
+    }
+  }
+}
+
+ReactDOM.createRoot(container).render(React.createElement(GraphiQL, { fetcher, defaultEditorToolsVisibility: true }))
