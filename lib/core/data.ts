@@ -16,13 +16,13 @@ export function append<K, V> (map: Map<K, V[]>, key: K, value: V): void {
   else list.push(value)
 }
 
-/** Copies plain data deeply, cycles included. Functions, getters and instances of other classes are kept as they are. */
-export function copyData<T> (value: T): T {
-  return typeof value === 'object' && value !== null ? copy(value, new Map()) as T : value
+/** Copies plain data deeply, cycles included. Functions, getters and instances of other classes are kept as they are, and so is what `kept` has. */
+export function copyData<T> (value: T, kept?: ReadonlySet<unknown>): T {
+  return typeof value === 'object' && value !== null ? copy(value, new Map(), kept) as T : value
 }
 
-function copy (value: unknown, copies: Map<object, object>): unknown {
-  if (typeof value !== 'object' || value === null) return value
+function copy (value: unknown, copies: Map<object, object>, kept: ReadonlySet<unknown> | undefined): unknown {
+  if (typeof value !== 'object' || value === null || kept?.has(value)) return value
   const known = copies.get(value)
   if (known !== undefined) return known
   const begin = <T extends object>(empty: T): T => {
@@ -36,24 +36,24 @@ function copy (value: unknown, copies: Map<object, object>): unknown {
       const object = begin({})
       for (const key of Reflect.ownKeys(value)) {
         const property = Object.getOwnPropertyDescriptor(value, key)!
-        if ('value' in property && property.enumerable && typeof key === 'string') setKey(object, key, copy(property.value, copies))
+        if ('value' in property && property.enumerable && typeof key === 'string') setKey(object, key, copy(property.value, copies, kept))
         else Object.defineProperty(object, key, property)
       }
       return object
     }
     case Array.prototype: {
       const array = begin<unknown[]>([])
-      for (const item of value as unknown[]) array.push(copy(item, copies))
+      for (const item of value as unknown[]) array.push(copy(item, copies, kept))
       return array
     }
     case Map.prototype: {
       const map = begin(new Map())
-      for (const [key, item] of value as Map<unknown, unknown>) map.set(copy(key, copies), copy(item, copies))
+      for (const [key, item] of value as Map<unknown, unknown>) map.set(copy(key, copies, kept), copy(item, copies, kept))
       return map
     }
     case Set.prototype: {
       const set = begin(new Set())
-      for (const item of value as Set<unknown>) set.add(copy(item, copies))
+      for (const item of value as Set<unknown>) set.add(copy(item, copies, kept))
       return set
     }
     case Date.prototype: return new Date(value as Date)

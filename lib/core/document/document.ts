@@ -8,6 +8,9 @@ import type { Measure } from './measure.js'
 // Of the heap: a node with its location and tokens, and the document's own records.
 const NODE_BYTES = 220
 const DOCUMENT_BYTES = 1500
+const PLAN_BYTES = 400
+const VARIABLE_BYTES = 40
+const ESCAPE_BYTES = 100
 /** Plans kept for one operation, each for one setting of the variables that `@skip` and `@include` read. */
 const VARIANTS = 32
 
@@ -34,7 +37,7 @@ export class Document {
 
   /** Equal for equal documents, whether or not the cache kept the first. */
   get key (): string {
-    this.#key ??= createHash('sha256').update(this.#text ?? `${print(this.node)}\0${this.node.loc?.source.body}`, 'utf16le').digest('base64')
+    this.#key ??= createHash('sha256').update(this.#text ?? `${print(this.node)}\0${this.node.loc?.source?.body}`, 'utf16le').digest('base64')
     return this.#key
   }
 
@@ -57,6 +60,7 @@ export class Document {
       const kept = plans.size < VARIANTS
       plan = new Plan(this.#bound, operation, this.measure.fragments, kept ? (bytes) => this.#grow(bytes) : undefined)
       if (kept) plans.set(variant, plan)
+      plan.grow?.(PLAN_BYTES + variant.length + VARIABLE_BYTES * plan.nullableVariables.size)
     }
     return plan
   }
@@ -67,10 +71,10 @@ export class Document {
   }
 }
 
-/** Each comment is a token that the tree keeps, though no limit counts it. */
+/** The lexer builds a string's value piece by piece, and the engine keeps a piece for each escape. */
 function textBytes (text: string): number {
   let bytes = 2 * text.length
-  for (let at = text.indexOf('#'); at !== -1; at = text.indexOf('#', at + 1)) bytes += 100
+  for (let at = text.indexOf('\\'); at !== -1; at = text.indexOf('\\', at + 1)) bytes += ESCAPE_BYTES
   return bytes
 }
 

@@ -1,7 +1,10 @@
 import { type ASTNode, GraphQLError, locatedError, type Source } from 'graphql'
 import { isGraphQLError, isIntended, markUnexpected } from '../errors.js'
 
-const LONG_SOURCE = 2048
+/** Each error may quote the whole input, in a long name or value, so a long input gets fewer than the `usual` number. */
+export function mostErrors (chars: number, usual: number): number {
+  return Math.max(1, Math.min(usual, Math.floor(1_000_000 / chars)))
+}
 
 /**
  * Runs work that makes `GraphQLError`s. For each one graphql-js counts the lines of the source, so that many errors
@@ -9,7 +12,7 @@ const LONG_SOURCE = 2048
  */
 export function locating<T> (node: ASTNode | undefined, work: () => T): T {
   const source: Source | undefined = node?.loc?.source
-  if (source === undefined || source.body.length < LONG_SOURCE || Object.isFrozen(source)) return work()
+  if (source === undefined || Object.isFrozen(source)) return work()
   const { body } = source
   source.body = ''
   try {

@@ -13,7 +13,7 @@ import { DEFAULT_LIMITS, limitError, type Limits } from '../limits.js'
 /** A selection set's size with its fragments expanded. */
 interface Size {
   fields: number
-  /** Fields and fragments. */
+  /** Fields, fragments and uses of variables: what validation visits for each operation. */
   selections: number
   /** Levels of fields. */
   depth: number
@@ -25,6 +25,8 @@ const NOTHING: Size = { fields: 0, selections: 0, depth: 0, nesting: 0 }
 const NESTING = 600
 /** Selections in all of a document's operations, for each field that one may have. */
 const SELECTIONS_A_FIELD = 10
+/** Validating a fragment costs about as much as this many fields. */
+const FIELDS_A_FRAGMENT = 4
 
 /**
  * One linear walk over a document that is not yet validated. It holds the document to the limits, so that no later
@@ -40,9 +42,12 @@ export class Measure {
   nodes = 0
   /** The fields of its largest operation. */
   fields = 0
+  /** Whether a fragment spreads itself. If so, the sizes say too little. */
+  cyclic = false
 
   readonly #limits: Limits
   readonly #sizes = new Map<FragmentDefinitionNode, Size>()
+  #variableUses = 0
 
   constructor (document: DocumentNode, limits: Limits) {
     this.#limits = limits
@@ -51,13 +56,19 @@ export class Measure {
       else if (node.kind === Kind.FRAGMENT_DEFINITION) this.fragments[node.name.value] = node
     }
 
-    let selections = 0
-    for (const node of document.definitions) {
-      this.nodes += 3
-      if (node.kind === Kind.FRAGMENT_DEFINITION) this.#fragment(node, 0, 0)
-      else if (node.kind === Kind.OPERATION_DEFINITION) selections += this.#operation(node)
+    const room = Math.max(limits.fields, DEFAULT_LIMITS.fields)
+    if ((document.definitions.length - this.operations.length) * FIELDS_A_FRAGMENT > room) {
+      throw limitError(limits, 'fields', 'The document has too many fragments')
     }
-    if (selections > Math.max(limits.fields, DEFAULT_LIMITS.fields) * SELECTIONS_A_FIELD) {
+
+    this.nodes += 3 * document.definitions.length
+    let selections = 0
+    for (const node of this.operations) selections += this.#operation(node)
+    // Some rules also walk the fragments that no operation uses.
+    for (const node of document.definitions) {
+      if (node.kind === Kind.FRAGMENT_DEFINITION && !this.#sizes.has(node)) selections += this.#fragment(node, 0, 0).selections
+    }
+    if (selections > room * SELECTIONS_A_FIELD) {
       throw limitError(limits, 'fields', 'The document has too many fields and fragments, fragments expanded')
     }
   }
@@ -82,6 +93,7 @@ export class Measure {
     // Validation reports an unknown fragment and a cycle.
     if (node === undefined) return NOTHING
     let size = this.#sizes.get(node)
+    if (size === NOTHING) this.cyclic = true
     if (size === undefined) {
       this.#sizes.set(node, NOTHING)
       this.#directives(node.directives)
@@ -96,15 +108,18 @@ export class Measure {
   #selections (set: SelectionSetNode, depth: number, nesting: number): Size {
     this.#checkDepth(depth + 1, nesting + 1)
     const size = { ...NOTHING }
+    this.nodes++
     for (const node of set.selections) {
-      this.nodes += 2
+      const usesBefore = this.#variableUses
+      this.nodes += node.kind === Kind.FIELD && node.alias !== undefined ? 4 : 2
       this.#directives(node.directives)
+      if (node.kind === Kind.FIELD) node.arguments?.forEach(({ value }) => this.#argument(value))
+      size.selections += this.#variableUses - usesBefore
       let inner = NOTHING
       let level = 0
       if (node.kind === Kind.FIELD) {
         level = 1
         if (node.name.value === '__schema' || node.name.value === '__type') this.uses.introspection = true
-        for (const { value } of node.arguments ?? []) this.#argument(value)
         if (node.selectionSet !== undefined) inner = this.#selections(node.selectionSet, depth + 1, nesting + 1)
       } else if (node.kind === Kind.INLINE_FRAGMENT) {
         this.uses.fragments = true
@@ -141,6 +156,8 @@ export class Measure {
     this.nodes++
     if (node.kind === Kind.VARIABLE) {
       this.uses.variables = true
+      this.#variableUses++
+      this.nodes++
     } else if (node.kind === Kind.LIST) {
       this.#checkDepth(depth + 1, depth + 1)
       for (const item of node.values) this.#value(item, depth + 1)

@@ -88,10 +88,11 @@ export class Overlap {
       }
     }
     if (halves & SHAPE) {
-      const expected = this.#typeOf(fields[0])
-      for (const other of fields) {
-        const type = this.#typeOf(other)
-        if (!sameShape(expected, type)) throw conflict(name, `they return conflicting types "${String(expected)}" and "${String(type)}"`, fields[0], other)
+      // graphql-js does not compare the type of `__typename`, and clients' documents have come to rely on that.
+      const [first, ...others] = fields.filter(({ node }) => node.name.value !== '__typename')
+      for (const other of others) {
+        const [a, b] = [this.#typeOf(first), this.#typeOf(other)]
+        if (!sameShape(a, b)) throw conflict(name, `they return conflicting types "${String(a)}" and "${String(b)}"`, first, other)
       }
     }
 

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
-import { type DocumentNode, type GraphQLError, Kind, parse, print, Source } from 'graphql'
+import { type DocumentNode, type GraphQLError, Kind, parse, print, Source, type Token, TokenKind } from 'graphql'
 import { isRecord } from '../check.js'
 import { isGraphQLError, UsageError } from '../errors.js'
 import { limitError, type Limits } from '../limits.js'
@@ -38,16 +38,19 @@ const tagged = new WeakMap<TemplateStringsArray, { text: string, document: Docum
 /** Parses a template. What is put into it is GraphQL source, such as fragments; values belong in variables. */
 export function gql (strings: TemplateStringsArray | string, ...parts: ReadonlyArray<DocumentNode | string>): DocumentNode {
   if (typeof strings === 'string') return parseString(strings)
-  const text = strings.reduce((sum, string, index) => {
-    const part = parts[index - 1]
-    return sum + (isDocument(part) ? print(part) : String(part)) + string
-  })
+  const text = strings.reduce((sum, string, index) => sum + sourceOf(parts[index - 1]) + string)
   // The same node for the same text, so that a tag inside a function finds its cached plan.
   const known = tagged.get(strings)
   if (known?.text === text) return known.document
   const document = withoutRepeatedFragments(parseString(text))
   tagged.set(strings, { text, document })
   return document
+}
+
+function sourceOf (part: unknown): string {
+  if (isDocument(part)) return print(part)
+  if (typeof part === 'string' || typeof part === 'number') return String(part)
+  throw new UsageError('FST_GQL_INVALID_OPTION', `gql expects GraphQL source or a DocumentNode inside \${}, got ${describe(part)}.`)
 }
 
 function withoutRepeatedFragments (document: DocumentNode): DocumentNode {
@@ -60,10 +63,23 @@ function withoutRepeatedFragments (document: DocumentNode): DocumentNode {
   return definitions.length === document.definitions.length ? document : { ...document, definitions }
 }
 
+/** Each comment is a token that the tree would keep, though no limit counts it. */
+function withoutComments (document: DocumentNode): DocumentNode {
+  const { source, startToken } = document.loc!
+  if (!source.body.includes('#')) return document
+  let kept = startToken
+  for (let token: Token | null = kept.next; token !== null; token = token.next) {
+    if (token.kind === TokenKind.COMMENT) continue
+    Object.assign(kept, { next: token })
+    kept = Object.assign(token, { prev: kept })
+  }
+  return document
+}
+
 /** Parses a client's text. Throws a `GraphQLError`. */
 export function parseWithin (text: string, limits: Limits): DocumentNode {
   try {
-    return parse(text, { maxTokens: limits.tokens })
+    return withoutComments(parse(text, { maxTokens: limits.tokens }))
   } catch (error) {
     // The parser recurses, and has no bound on depth but the stack.
     if (error instanceof RangeError) throw limitError(limits, 'depth', 'The document is nested too deeply')

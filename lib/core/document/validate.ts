@@ -3,6 +3,7 @@ import {
   GraphQLError,
   type GraphQLSchema,
   Kind,
+  NoFragmentCyclesRule,
   NoSchemaIntrospectionCustomRule,
   OverlappingFieldsCanBeMergedRule,
   type SelectionSetNode,
@@ -12,7 +13,7 @@ import {
 } from 'graphql'
 import { isGraphQLError } from '../errors.js'
 import type { Limits } from '../limits.js'
-import { locating } from './locate.js'
+import { locating, mostErrors } from './locate.js'
 import { isCondition, type Measure } from './measure.js'
 import { Overlap } from './overlap.js'
 
@@ -23,7 +24,6 @@ const NEEDS: Readonly<Record<string, keyof Measure['uses']>> = {
   KnownFragmentNamesRule: 'fragments',
   NoUnusedFragmentsRule: 'fragments',
   PossibleFragmentSpreadsRule: 'fragments',
-  NoFragmentCyclesRule: 'fragments',
   VariablesAreInputTypesRule: 'variables',
   UniqueVariableNamesRule: 'variables',
   NoUndefinedVariablesRule: 'variables',
@@ -37,10 +37,11 @@ const NEEDS: Readonly<Record<string, keyof Measure['uses']>> = {
   MaxIntrospectionDepthRule: 'introspection'
 }
 
-const RULES = specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule)
+const RULES = specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule && rule !== NoFragmentCyclesRule)
 
-/** Up to this many fields, graphql-js's own account of a conflict is quick to get. */
+/** Up to these sizes, graphql-js's own account of a conflict is quick to get. */
 const FEW_FIELDS = 200
+const FEW_CHARS = 20_000
 
 export interface ValidationSettings {
   readonly schema: GraphQLSchema
@@ -55,13 +56,18 @@ export function validateDocument (document: DocumentNode, measure: Measure, sett
   const rules = RULES.filter(({ name }) => NEEDS[name] === undefined || measure.uses[NEEDS[name]])
   if (!settings.introspection) rules.push(NoSchemaIntrospectionCustomRule)
 
+  const options = { maxErrors: mostErrors(charsOf(document), 100) }
   const errors = locating(document.definitions[0], () => {
     const early = checkOperations(document, measure, schema)
     if (early.length > 0) return early
-    const specified = validate(schema, document, rules)
+    const specified = validate(schema, document, measure.cyclic ? [NoFragmentCyclesRule] : rules, options)
     return specified.length > 0 ? specified : checkOverlap(document, measure, settings)
   })
-  return errors.length > 0 || settings.rules.length === 0 ? errors : validate(schema, document, settings.rules)
+  return errors.length > 0 || settings.rules.length === 0 ? errors : validate(schema, document, settings.rules, options)
+}
+
+function charsOf (document: DocumentNode): number {
+  return document.loc?.end ?? 0
 }
 
 /** What graphql 16 lets through or throws on, and what the other rules must not be given. */
@@ -99,7 +105,7 @@ function checkOverlap (document: DocumentNode, measure: Measure, { schema, limit
     return []
   } catch (error) {
     if (!isGraphQLError(error)) throw error
-    const small = measure.fields <= FEW_FIELDS && measure.nodes <= 10 * FEW_FIELDS
+    const small = measure.fields <= FEW_FIELDS && measure.nodes <= 10 * FEW_FIELDS && charsOf(document) <= FEW_CHARS
     const all = small ? validate(schema, document, [OverlappingFieldsCanBeMergedRule]) : []
     return all.length > 0 ? all : [error]
   }

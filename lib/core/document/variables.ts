@@ -4,12 +4,10 @@ import { isPlainObject } from '../data.js'
 import { RequestError } from '../errors.js'
 import { copyInput } from '../execution/arguments.js'
 import { limitError, type Limits } from '../limits.js'
-import { locating } from './locate.js'
+import { locating, mostErrors } from './locate.js'
 
 export type GivenVariables = Readonly<Record<string, unknown>>
 
-/** Each coercion error prints the value that it is about, so large variables get only their first. */
-const LARGE = 20_000
 const VALUE_BYTES = 40
 
 /** Holds variables to the limit on depth, and estimates their bytes. */
@@ -28,7 +26,8 @@ export function weighVariables (value: unknown, limits: Limits, depth = 0): numb
 
 /** The specification's "CoerceVariableValues". Throws a `RequestError`. */
 export function readVariables (schema: GraphQLSchema, operation: OperationDefinitionNode, given: GivenVariables, bytes: number): Variables {
-  const outcome = locating(operation, () => coerceVariables(schema, operation.variableDefinitions ?? [], given, bytes > LARGE ? 1 : 50))
+  const maxErrors = mostErrors(bytes + (operation.loc?.end ?? 0), 50)
+  const outcome = locating(operation, () => coerceVariables(schema, operation.variableDefinitions ?? [], given, maxErrors))
   if (!('coerced' in outcome)) throw new RequestError(outcome)
   return copyVariables(schema, operation, outcome)
 }

@@ -31,8 +31,12 @@ interface Step {
 export type ArgumentPlan = readonly Step[]
 
 const NO_ARGUMENTS: ArgumentPlan = []
-/** A literal of more characters than this is coerced once for an execution, not for each call. */
-const LONG_LITERAL = 512
+/** An execution that has coerced this many characters of literals goes on to coerce each once, not for each call. */
+const MANY_LITERALS = 500_000
+/** Each call has a cost besides its characters. */
+const CALL_CHARS = 20
+const KEPT_BYTES = 300
+const KEPT_BYTES_A_CHAR = 4
 
 function isImmutable (type: GraphQLInputType): boolean {
   const named = getNullableType(type)
@@ -84,7 +88,7 @@ export function directivesOf (nodes: readonly DirectiveNode[] | undefined, run: 
 
 /** The specification's "CoerceArgumentValues", with nothing in the answer that another execution has. */
 function coerceOwn (definition: HasArguments, node: FieldNode | DirectiveNode, run: Execution): Arguments {
-  const known = run.longArguments?.get(node)?.get(definition)
+  const known = run.keptArguments?.get(node)?.get(definition)
   if (known !== undefined) return { ...known }
 
   const { variables } = run
@@ -94,10 +98,11 @@ function coerceOwn (definition: HasArguments, node: FieldNode | DirectiveNode, r
   }
 
   const last = node.arguments?.at(-1)?.loc
-  if (last === undefined || last.end - node.loc!.start < LONG_LITERAL) return args
-  run.longArguments ??= new Map()
-  run.longArguments.set(node, (run.longArguments.get(node) ?? new Map()).set(definition, args))
-  run.spend(0, last.end - node.loc!.start)
+  const chars = CALL_CHARS + (last === undefined ? 0 : last.end - node.loc!.start)
+  if ((run.literalChars += chars) < MANY_LITERALS) return args
+  run.keptArguments ??= new Map()
+  run.keptArguments.set(node, (run.keptArguments.get(node) ?? new Map()).set(definition, args))
+  run.spend(0, KEPT_BYTES + KEPT_BYTES_A_CHAR * chars)
   return { ...args }
 }
 
@@ -117,7 +122,7 @@ export function copyInput (value: unknown, type: GraphQLInputType, own?: () => R
   const nullable = getNullableType(type)
   if (isEnumType(nullable)) return value
   if (isListType(nullable) && Array.isArray(value)) return value.map((item) => copyInput(item, nullable.ofType, own))
-  if (!isInputObjectType(nullable)) return copyData(value)
+  if (!isInputObjectType(nullable)) return copyData(value, own?.())
   const fields = nullable.getFields()
   const copy: Arguments = {}
   for (const [name, item] of Object.entries(value)) copy[name] = name in fields ? copyInput(item, fields[name].type, own) : item

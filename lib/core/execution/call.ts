@@ -2,7 +2,7 @@
 import { AsyncResource } from 'node:async_hooks'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Callable } from '../schema/bind.js'
-import { argumentsOf } from './arguments.js'
+import { type Arguments, argumentsOf } from './arguments.js'
 import type { Execution } from './execution.js'
 import { FieldParams, resolveInfo } from './params.js'
 import type { Path } from './path.js'
@@ -12,7 +12,8 @@ export function launched (run: Execution, task: () => unknown): unknown {
   const { launch } = run
   if (launch === 'sync') return task()
   const unlessFinished = (): unknown => run.finished ? undefined : task()
-  if (launch === 'async') return nextTurn().then(unlessFinished)
+  // One turn for all that are due, so that a DataLoader still sees them as one batch.
+  if (launch === 'async') return (run.nextTurn ??= nextTurn().then(() => { run.nextTurn = undefined })).then(unlessFinished)
   // A scheduler may start the task from another request's callback, whose async context it must not get.
   return launch(AsyncResource.bind(unlessFinished))
 }
@@ -24,8 +25,7 @@ export function callResolver (run: Execution, field: FieldPlan, resolve: Callabl
     : resolve(source, args, new FieldParams(run, field, parentPath))
 }
 
-function callMethod (run: Execution, field: FieldPlan, method: Callable, source: unknown, parentPath: Path | undefined): unknown {
-  const args = argumentsOf(field, run)
+function callMethod (run: Execution, field: FieldPlan, method: Callable, source: unknown, parentPath: Path | undefined, args: Arguments): unknown {
   return field.plan.bound.native
     ? method.call(source, args, run.readState(), resolveInfo(run, field, parentPath))
     : method.call(source, args, new FieldParams(run, field, parentPath))
@@ -40,16 +40,12 @@ export function callTypeTest (run: Execution, field: FieldPlan, test: Callable, 
     : test(value, new FieldParams(run, field, own.prev))
 }
 
-/** A field's value, given the parent's property of its name. */
-export function fromProperty (run: Execution, field: FieldPlan, property: unknown, source: unknown, parentPath: Path | undefined): unknown {
-  if (typeof property === 'function') {
-    return run.launch === 'sync'
-      ? callMethod(run, field, property as Callable, source, parentPath)
-      : launched(run, () => callMethod(run, field, property as Callable, source, parentPath))
-  }
-  // Nobody reads these arguments, but a null for one that is required is an error all the same.
-  if (field.argumentsMayFail) argumentsOf(field, run)
-  return property
+/** A field's value, given the parent's property of its name. `args` are given if they had to be coerced first. */
+export function fromProperty (run: Execution, field: FieldPlan, property: unknown, source: unknown, parentPath: Path | undefined, args?: Arguments): unknown {
+  if (typeof property !== 'function') return property
+  return run.launch === 'sync'
+    ? callMethod(run, field, property as Callable, source, parentPath, args ?? argumentsOf(field, run))
+    : launched(run, () => callMethod(run, field, property as Callable, source, parentPath, args ?? argumentsOf(field, run)))
 }
 
 function propertyOf (source: unknown, { name, source: kind }: FieldPlan): unknown {
@@ -60,19 +56,33 @@ function propertyOf (source: unknown, { name, source: kind }: FieldPlan): unknow
   return builtIn ? undefined : property
 }
 
+const printedDefaults = new WeakMap<object, unknown>()
+
+/** graphql-js's own resolvers. They never see the state, so they don't stand in the way of sharing. */
+function introspect (run: Execution, field: FieldPlan, source: object, parentPath: Path | undefined): unknown {
+  // Printing a default takes long and leaves a string in many pieces, and aliases can ask for it again and again.
+  const prints = field.name === 'defaultValue'
+  if (prints && printedDefaults.has(source)) return printedDefaults.get(source)
+  const value = field.resolve!(source, argumentsOf(field, run), undefined, resolveInfo(run, field, parentPath))
+  if (prints) printedDefaults.set(source, value)
+  return value
+}
+
 /** The specification's "ResolveFieldValue". */
 export function resolveField (run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined): unknown {
   switch (field.source) {
     case 'typename':
       return field.parentType.name
     case 'introspection':
-      // These never see the state, so they don't stand in the way of sharing.
-      return field.resolve!(source, argumentsOf(field, run), undefined, resolveInfo(run, field, parentPath))
+      return introspect(run, field, source as object, parentPath)
     case 'resolver':
       return run.launch === 'sync'
         ? callResolver(run, field, field.resolve!, source, parentPath)
         : launched(run, () => callResolver(run, field, field.resolve!, source, parentPath))
-    default:
-      return fromProperty(run, field, propertyOf(source, field), source, parentPath)
+    default: {
+      // Even if nobody reads the arguments, a null for one that is required is an error, and no getter may run.
+      const args = field.argumentsMayFail ? argumentsOf(field, run) : undefined
+      return fromProperty(run, field, propertyOf(source, field), source, parentPath, args)
+    }
   }
 }

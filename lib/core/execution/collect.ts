@@ -14,7 +14,10 @@ import {
 import { coerceArguments, type Variables } from '../compat.js'
 import { locating } from '../document/locate.js'
 import { isCondition } from '../document/measure.js'
-import type { Plan } from './plan.js'
+import type { Plan, Planner } from './plan.js'
+
+/** What looking at one selection takes from an execution's budget. */
+const STEP_CHARS = 32
 
 /** The fragments through which a field was selected, innermost first. */
 export interface Via {
@@ -40,7 +43,7 @@ function isIncluded (node: SelectionNode, variables: Variables): boolean {
 }
 
 /** The specification's "CollectFields", which also keeps the way to each field. */
-export function collectFields (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], variables: Variables): Map<string, Occurrence> {
+export function collectFields (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], planner: Planner): Map<string, Occurrence> {
   const { schema } = plan.bound
   const fields = new Map<string, Occurrence>()
   const visited = new Set<string>()
@@ -52,8 +55,9 @@ export function collectFields (plan: Plan, type: GraphQLObjectType, sets: readon
 
   function collect (set: SelectionSetNode, via: Via | undefined): void {
     for (const node of set.selections) {
+      planner.spend(0, STEP_CHARS * (1 + 4 * (node.directives?.length ?? 0)))
       if (node.kind === Kind.FRAGMENT_SPREAD && visited.has(node.name.value)) continue
-      if (!isIncluded(node, variables)) continue
+      if (!isIncluded(node, planner.operation.variables)) continue
       if (node.kind === Kind.FIELD) {
         const key = (node.alias ?? node.name).value
         const known = fields.get(key)

@@ -3,10 +3,11 @@
 import { GraphQLError, type GraphQLObjectType } from 'graphql'
 import { ASYNC_LISTS, WAITS_FOR_SIBLINGS } from '../compat.js'
 import { setKey } from '../data.js'
-import { ignore, isPromise } from '../promise.js'
+import { isPromise } from '../promise.js'
 import { objectTypeNamed, typeNameOf, wrongType } from './abstract.js'
 import { callTypeTest, fromProperty, resolveField } from './call.js'
 import { compile, HOT_RUNS } from './compile.js'
+import { drop } from './drop.js'
 import type { Execution } from './execution.js'
 import { completeLeaf, isReady } from './leaf.js'
 import type { Path } from './path.js'
@@ -95,14 +96,9 @@ function later<T> (run: Execution, field: FieldPlan, shape: Shape, path: Path, p
   try {
     return new Pending(run, field, shape, path).after(promise, next)
   } catch (error) {
-    drop(promise)
+    drop(run, shape, promise)
     throw error
   }
-}
-
-/** A promise that nobody will wait for must not end the process by rejecting. Other thenables start work only when asked. */
-function drop (value: unknown): void {
-  if (value instanceof Promise) value.catch(ignore)
 }
 
 function completeValue (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
@@ -128,9 +124,9 @@ function completeNull (run: Execution, field: FieldPlan, shape: Shape, path: Pat
 
 function completeList (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
   if (ASYNC_LISTS && typeof (value as AsyncIterable<unknown>)[Symbol.asyncIterator] === 'function') {
-    return later(run, field, shape, path, gather(run, value as AsyncIterable<unknown>), completeList)
+    return later(run, field, shape, path, gather(run, shape, value as AsyncIterable<unknown>), completeList)
   }
-  const items = Array.isArray(value) ? value : itemsOf(run, field, value)
+  const items = Array.isArray(value) ? value : itemsOf(run, field, shape, value)
   const itemShape = shape.item!
   const { length } = items
   let pending: Pending | undefined
@@ -155,13 +151,13 @@ function completeList (run: Execution, field: FieldPlan, shape: Shape, path: Pat
     pending.value = list
     return pending
   } catch (error) {
-    for (; index < length; index++) drop(items[index])
+    for (; index < length; index++) drop(run, itemShape, items[index])
     throw error
   }
 }
 
 /** An iterable may never end, so it is read only as far as the limit. */
-function itemsOf (run: Execution, field: FieldPlan, value: unknown): unknown[] {
+function itemsOf (run: Execution, field: FieldPlan, shape: Shape, value: unknown): unknown[] {
   if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
     throw new GraphQLError(`Expected Iterable, but did not find one for field "${field.parentType.name}.${field.name}".`)
   }
@@ -171,16 +167,16 @@ function itemsOf (run: Execution, field: FieldPlan, value: unknown): unknown[] {
       if (items.push(item) > run.values) break
     }
   } catch (error) {
-    items.forEach(drop)
+    drop(run, shape, items)
     throw error
   }
   return items
 }
 
-async function gather (run: Execution, iterable: AsyncIterable<unknown>): Promise<unknown[]> {
+async function gather (run: Execution, shape: Shape, iterable: AsyncIterable<unknown>): Promise<unknown[]> {
   const items: unknown[] = []
   for await (const item of iterable) {
-    drop(item)
+    drop(run, shape.item!, item)
     if (items.push(item) > run.values || run.finished) break
   }
   return items

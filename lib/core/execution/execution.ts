@@ -30,8 +30,8 @@ export interface Caller {
   readonly key: number | undefined
 }
 
-// A result can fill the heap with fewer values than the limit, if they are long strings, errors or promises.
-// So it has a second budget, in characters, which those are charged to.
+// A result can fill the heap with fewer values than the limit, if they are long strings, errors or promises, or
+// need a plan each. So it has a second budget, in characters, which those are charged to.
 const CHARS_A_VALUE = 32
 export const PENDING_CHARS = 256
 export const ERROR_CHARS = 3000
@@ -52,7 +52,12 @@ export class Execution {
   onFatal: (() => void) | undefined
   finished = false
   errors: GraphQLError[] | undefined
-  longArguments: Map<object, Map<HasArguments, Arguments>> | undefined
+  /** The characters of the literals coerced so far, and the arguments that are kept once those are many. */
+  literalChars = 0
+  keptArguments: Map<object, Map<HasArguments, Arguments>> | undefined
+  dropped: WeakSet<object> | undefined
+  /** The later turn that the resolvers launched in this one wait for. */
+  nextTurn: Promise<void> | undefined
 
   read: Read = Read.Nothing
   /** What reading the state counts as. */
@@ -106,7 +111,7 @@ export class Execution {
   }
 
   overspent (): never {
-    const problem = this.values < 0 ? 'The result has too many values' : 'The result is too large, counting its text, errors and pending values'
+    const problem = this.values < 0 ? 'The result has too many values' : 'The result is too large, counting its text, errors, pending values and plans'
     this.fatal ??= limitError(this.#environment.limits, 'resultValues', problem)
     throw this.fatal
   }

@@ -16,7 +16,7 @@ export function isReady (scalar: string | undefined, value: unknown): boolean {
 }
 
 /** About how many characters a custom scalar's JSON takes. It stops counting at `most`, so a cycle ends too. */
-function charsOf (json: object, most: number): number {
+export function charsOf (json: object, most: number): number {
   let chars = 0
   const seen = new Set<object>([json])
   for (const container of seen) {

@@ -1,6 +1,7 @@
 import type { GraphQLError } from 'graphql'
 import { setKey } from '../data.js'
 import { fieldError } from '../document/locate.js'
+import { drop } from './drop.js'
 import { ERROR_CHARS, type Execution, PENDING_CHARS } from './execution.js'
 import { type Path, pathToArray } from './path.js'
 import type { FieldPlan, Shape } from './plan.js'
@@ -18,8 +19,10 @@ export function nullOrThrow (run: Execution, field: FieldPlan, shape: Shape, pat
   let error = thrown as GraphQLError
   if (!located.has(error)) {
     run.spend(0, ERROR_CHARS + 50 * field.nodes.length)
-    error = fieldError(thrown, field.nodes, pathToArray(path))
-    run.spend(0, error.message.length)
+    const keys = pathToArray(path)
+    error = fieldError(thrown, field.nodes, keys)
+    // Each error repeats the aliases above it, which may be long.
+    run.spend(0, keys.reduce<number>((sum, key) => sum + String(key).length, error.message.length))
   }
   if (shape.nonNull) {
     located.add(error)
@@ -70,7 +73,7 @@ export class Pending implements Receiver {
   /** Waits for `promise`, then completes its value with `next`. */
   after<T> (promise: PromiseLike<T>, next: (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: T) => unknown): this {
     Promise.resolve(promise).then((value) => {
-      if (this.#run.finished) return
+      if (this.#run.finished || this.#run.fatal !== undefined) return this.#leave(value)
       let completed: unknown
       try {
         completed = next(this.#run, this.#field!, this.#shape!, this.#path!, value)
@@ -80,6 +83,7 @@ export class Pending implements Receiver {
       if (!(completed instanceof Pending)) return this.#settle(completed)
       completed.receiver = this.receiver
       completed.#ticks++
+      this.#run.chars += PENDING_CHARS
     }, (error) => this.#failAfter(1, error))
     return this
   }
@@ -112,6 +116,11 @@ export class Pending implements Receiver {
     const ticks = this.#ticks + (Array.isArray(this.value) ? 2 : 3)
     if (this.#error === NO_ERROR) this.#failAfter(ticks, error)
     else this.#failAfter(ticks + 1, this.#error)
+  }
+
+  #leave (value: unknown): void {
+    drop(this.#run, this.#shape!, value)
+    if (!this.#run.finished) this.#run.onFatal?.()
   }
 
   #settle (value: unknown): void {

@@ -15,6 +15,7 @@ import {
   specifiedScalarTypes
 } from 'graphql'
 import type { Variables } from '../compat.js'
+import { ignore } from '../promise.js'
 import type { BoundSchema, Callable, Field } from '../schema/bind.js'
 import { fieldOf } from '../schema/field.js'
 import { type ArgumentPlan, planArguments } from './arguments.js'
@@ -22,7 +23,16 @@ import { collectFields, type Occurrence, type Via } from './collect.js'
 import type { SelectionRunner } from './compile.js'
 import type { SelectionWriter } from './stringify.js'
 
-const FIELD_BYTES = 350
+const SELECTION_BYTES = 300
+const FIELD_BYTES = 450
+const ARGUMENT_BYTES = 200
+const VIA_BYTES = 50
+
+/** Whoever needs a part of a plan pays for making it: each type of an abstract field multiplies the parts below it. */
+export interface Planner {
+  readonly operation: { readonly variables: Variables }
+  spend (values: number, chars: number): void
+}
 
 /** An output type, unwrapped once so that completing a value asks nothing of graphql-js. */
 export interface Shape {
@@ -79,7 +89,9 @@ export class Plan {
   }
 
   root (variables: Variables): Selection {
-    return this.#root ??= new Selection(this, this.bound.schema.getRootType(this.operation.operation)!, [this.operation.selectionSet], variables)
+    const { operation, selectionSet } = this.operation
+    // There is one root, which the limit on fields bounds.
+    return this.#root ??= new Selection(this, this.bound.schema.getRootType(operation)!, [selectionSet], { operation: { variables }, spend: ignore })
   }
 }
 
@@ -95,17 +107,23 @@ export class Selection {
   compiled: SelectionRunner | undefined
   writer: SelectionWriter | undefined
 
-  constructor (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], variables: Variables) {
+  constructor (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], planner: Planner) {
     this.plan = plan
     this.type = type
     this.isTypeOf = plan.bound.typeTestOf(type)
     const fields: FieldPlan[] = []
-    for (const [key, occurrence] of collectFields(plan, type, sets, variables)) {
+    let bytes = SELECTION_BYTES
+    const ways = new Set<Via>()
+    for (const [key, occurrence] of collectFields(plan, type, sets, planner)) {
       fields.push(new FieldPlan(plan, type, key, occurrence))
       this.keyChars += key.length + 4
-      plan.grow?.(FIELD_BYTES + 8 * occurrence.nodes.length)
+      bytes += FIELD_BYTES + 12 * occurrence.nodes.length + ARGUMENT_BYTES * (fields.at(-1)!.arguments?.length ?? 0)
+      for (let { via } = occurrence; via !== undefined && !ways.has(via); via = via.outer) ways.add(via)
     }
     this.fields = fields
+    bytes += VIA_BYTES * ways.size
+    planner.spend(0, bytes)
+    plan.grow?.(bytes)
   }
 }
 
@@ -153,11 +171,11 @@ export class FieldPlan {
   }
 
   /** The specification's "CollectSubfields", once for each type that the field turns out to have. */
-  selectionFor (type: GraphQLObjectType, run: { readonly operation: { readonly variables: Variables } }): Selection {
+  selectionFor (type: GraphQLObjectType, planner: Planner): Selection {
     const last = this.#last
     if (last?.type === type) return last
     if (last !== undefined) (this.#selections ??= new Map()).set(last.type, last)
     return this.#last = this.#selections?.get(type)
-      ?? new Selection(this.plan, type, this.nodes.map((node) => node.selectionSet!), run.operation.variables)
+      ?? new Selection(this.plan, type, this.nodes.map((node) => node.selectionSet!), planner)
   }
 }

@@ -2,6 +2,7 @@ import { isEnumType } from 'graphql'
 import type { JSONValue } from '../types.js'
 import { describe } from '../wording.js'
 import type { Execution } from './execution.js'
+import { charsOf, isReady } from './leaf.js'
 import type { FieldPlan, Shape } from './plan.js'
 
 export class RawValue {
@@ -22,14 +23,6 @@ export function rawValue (json: JSONValue): RawValue {
   return new RawValue(json)
 }
 
-const KINDS: Readonly<Record<string, (value: unknown) => boolean>> = {
-  String: (value) => typeof value === 'string',
-  ID: (value) => typeof value === 'string',
-  Boolean: (value) => typeof value === 'boolean',
-  Float: Number.isFinite,
-  Int: (value) => typeof value === 'number' && (value | 0) === value
-}
-
 /** The first part of `value` that does not fit, in words. */
 function misfit (run: Execution, shape: Shape, value: unknown): string | undefined {
   if (value === undefined) return 'undefined'
@@ -43,8 +36,9 @@ function misfit (run: Execution, shape: Shape, value: unknown): string | undefin
     return undefined
   }
   if (typeof value === 'string') run.spend(0, value.length)
+  else if (typeof value === 'object') run.spend(0, charsOf(value, run.chars))
   const fits = shape.kind === 'leaf'
-    && (shape.scalar === undefined ? !isEnumType(shape.type) || typeof value === 'string' : KINDS[shape.scalar](value))
+    && (shape.scalar === undefined ? !isEnumType(shape.type) || typeof value === 'string' : isReady(shape.scalar, value))
   return fits ? undefined : describe(value)
 }
 

@@ -69,7 +69,8 @@ function scalarWith (type: GraphQLScalarType, given: Record<string, unknown>): G
 
 function enumWith (type: GraphQLEnumType, given: Record<string, unknown>): GraphQLEnumType {
   const config = type.toConfig()
-  for (const [name, value] of Object.entries(given)) {
+  const entries = isEnumType(given) ? given.getValues().map(({ name, value }) => [name, value]) : Object.entries(given)
+  for (const [name, value] of entries) {
     // A numeric TypeScript enum also maps each number back to its name.
     if (/^-?\d/.test(name) && typeof value === 'string' && String(given[value]) === name) continue
     if (!Object.hasOwn(config.values, name)) {
