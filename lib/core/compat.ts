@@ -78,6 +78,9 @@ export const NOT_A_TYPE_NAME = IS_17 ? ', which is not a valid Object type name.
 export const ASYNC_LISTS = IS_17
 export const WAITS_FOR_SIBLINGS = !IS_17
 
+/** The microtasks that graphql-js spends on a resolver's promise: 16 chains it, where 17 awaits it. */
+export const VALUE_TICKS = IS_17 ? 0 : 1
+
 const asyncHelpers = {
   promiseAll: (values: readonly unknown[]) => Promise.all(values),
   track: (values: readonly unknown[]) => { Promise.allSettled(values).then(ignore) }

@@ -1,7 +1,7 @@
 // The specification's "ExecuteSelectionSet", "ExecuteField" and "CompleteValue". Each function gives a
 // finished value or a `Pending`, and throws where a non-null place has failed.
 import { GraphQLError, type GraphQLObjectType } from 'graphql'
-import { ASYNC_LISTS, WAITS_FOR_SIBLINGS } from '../compat.js'
+import { ASYNC_LISTS, VALUE_TICKS, WAITS_FOR_SIBLINGS } from '../compat.js'
 import { setKey } from '../data.js'
 import { isPromise } from '../promise.js'
 import { objectTypeNamed, typeNameOf, wrongType } from './abstract.js'
@@ -84,7 +84,7 @@ export function completeField (run: Execution, field: FieldPlan, parentPath: Pat
 function completePlace (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
   try {
     if (!isPromise(value)) return completeValue(run, field, shape, path, value)
-    return later(run, field, shape, path, value, completeValue)
+    return later(run, field, shape, path, value, completeValue, VALUE_TICKS)
   } catch (error) {
     return nullOrThrow(run, field, shape, path, error)
   }
@@ -92,9 +92,9 @@ function completePlace (run: Execution, field: FieldPlan, shape: Shape, path: Pa
 
 type Next<T> = (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: T) => unknown
 
-function later<T> (run: Execution, field: FieldPlan, shape: Shape, path: Path, promise: PromiseLike<T>, next: Next<T>): Pending {
+function later<T> (run: Execution, field: FieldPlan, shape: Shape, path: Path, promise: PromiseLike<T>, next: Next<T>, ticks = 1): Pending {
   try {
-    return new Pending(run, field, shape, path).after(promise, next)
+    return new Pending(run, field, shape, path).after(promise, next, ticks)
   } catch (error) {
     drop(run, shape, promise)
     throw error

@@ -51,6 +51,8 @@ export class Execution {
   fatal: GraphQLError | undefined
   onFatal: (() => void) | undefined
   finished = false
+  /** Whether an error is waiting for its siblings. */
+  doomed = false
   errors: GraphQLError[] | undefined
   /** The characters of the literals coerced so far, and the arguments that are kept once those are many. */
   literalChars = 0

@@ -39,8 +39,13 @@ const located = new WeakSet<object>()
 const NO_ERROR = Symbol('no error')
 const resolved = Promise.resolve()
 
+/**
+ * An error that nulls a place hides the later errors below it. So that the same ones are reported, an error climbs
+ * by as many microtasks as it takes through graphql-js's promises, and so do values while an error waits for them.
+ */
 function afterTicks (ticks: number, task: () => void): void {
-  resolved.then(ticks > 1 ? () => afterTicks(ticks - 1, task) : task)
+  if (ticks === 0) task()
+  else resolved.then(() => afterTicks(ticks - 1, task))
 }
 
 /**
@@ -71,20 +76,20 @@ export class Pending implements Receiver {
   }
 
   /** Waits for `promise`, then completes its value with `next`. */
-  after<T> (promise: PromiseLike<T>, next: (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: T) => unknown): this {
+  after<T> (promise: PromiseLike<T>, next: (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: T) => unknown, ticks: number): this {
     Promise.resolve(promise).then((value) => {
       if (this.#run.finished || this.#run.fatal !== undefined) return this.#leave(value)
       let completed: unknown
       try {
         completed = next(this.#run, this.#field!, this.#shape!, this.#path!, value)
       } catch (error) {
-        return this.#failAfter(1, error)
+        return this.#failAfter(ticks, error)
       }
-      if (!(completed instanceof Pending)) return this.#settle(completed)
+      if (!(completed instanceof Pending)) return this.#settleAfter(ticks, completed)
       completed.receiver = this.receiver
-      completed.#ticks++
+      completed.#ticks += this.#ticks + ticks
       this.#run.chars += PENDING_CHARS
-    }, (error) => this.#failAfter(1, error))
+    }, (error) => this.#failAfter(ticks, error))
     return this
   }
 
@@ -98,6 +103,7 @@ export class Pending implements Receiver {
   /** Fails with this error once the members that have started are done. */
   doom (error: unknown): this {
     this.#error = error
+    this.#run.doomed = true
     return this
   }
 
@@ -105,17 +111,25 @@ export class Pending implements Receiver {
     if (this.#failed) return
     if (this.value !== undefined) setKey(this.value, key, value)
     if (--this.#waiting > 0) return
-    if (this.#error === NO_ERROR) this.#settle(this.value)
+    if (this.#error === NO_ERROR) this.#settleAfter(this.#joinTicks(), this.value)
     else this.fail(this.#error)
   }
 
   fail (error: unknown): void {
     if (this.#failed) return
     this.#failed = true
-    // An error climbs as slowly as through graphql-js's promises, so that the same errors beside it are reported.
-    const ticks = this.#ticks + (Array.isArray(this.value) ? 2 : 3)
+    const ticks = this.#joinTicks()
     if (this.#error === NO_ERROR) this.#failAfter(ticks, error)
     else this.#failAfter(ticks + 1, this.#error)
+  }
+
+  #joinTicks (): number {
+    return this.#shape?.kind === 'list' ? 2 : 3
+  }
+
+  #settleAfter (ticks: number, value: unknown): void {
+    if (this.#run.doomed) afterTicks(this.#ticks + ticks, () => this.#settle(value))
+    else this.#settle(value)
   }
 
   #leave (value: unknown): void {
@@ -132,7 +146,7 @@ export class Pending implements Receiver {
   #failAfter (ticks: number, thrown: unknown): void {
     const run = this.#run
     if (run.fatal !== undefined) return run.onFatal?.()
-    afterTicks(ticks, () => {
+    afterTicks(this.#ticks + ticks, () => {
       if (run.finished) return
       if (this.#path === undefined) return this.receiver?.fail(thrown)
       try {
