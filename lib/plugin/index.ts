@@ -27,7 +27,7 @@ async function register (app: FastifyInstance, options: PluginOptions & Register
   const { prefix, logLevel, logSerializers } = options
   await app.register(async (scope) => {
     const gateway = new Gateway(engine, options, documents, engine.log)
-    scope.addHook('preClose', () => gateway.shutdown.run())
+    gateway.shutdown.watch(scope)
     await addRoutes(scope, gateway)
     if (options.graphiql === true) await addGraphiqlRoutes(scope, options)
   }, { prefix, logLevel, logSerializers })
