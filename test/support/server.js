@@ -28,14 +28,7 @@ export function deferred () {
 export async function startServer (t, options, { fastify, before, after, host = '127.0.0.1' } = {}) {
   const logs = []
   const app = Fastify({ logger: { level: 'warn', stream: { write: (line) => logs.push(JSON.parse(line)) } }, ...fastify })
-  const sockets = new Set()
-  app.server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))))
-  t.teardown(async () => {
-    const closed = app.close()
-    // `fetch` opens spare connections, and Node waits for one that has sent nothing yet.
-    const timer = setInterval(() => sockets.forEach((socket) => socket.bytesRead === 0 && socket.destroy()), 5)
-    await closed.finally(() => clearInterval(timer))
-  })
+  t.teardown(() => app.close())
   await before?.(app)
   await app.register(graphql, options)
   await after?.(app)

@@ -208,7 +208,8 @@ export const websocket = transport({ name: 'graphql-ws', kind: 'websocket', stre
   const client = createClient({ url: wsUrl, webSocketImpl: await socketWith(headers), connectionParams, lazy, retryAttempts: 0, onNonLazyError () {} })
   return {
     client,
-    run: (params, call) => client.subscribe(params, {
+    // The client insists on a text, also beside a persisted document's id.
+    run: (params, call) => client.subscribe({ query: '', ...params }, {
       next: call.push,
       complete: call.complete,
       error: (error) => Array.isArray(error) ? call.refuse(error) : call.cut(error.reason ?? error, error.code)
