@@ -1,11 +1,12 @@
 import { GraphQLError } from 'graphql'
-import { describe, isGraphQLError, isUnexpected, type Logger, markUnexpected, type Operation, type Parcel, type Result } from '../core/index.js'
+import { describe, ignore, isGraphQLError, isRecord, isUnexpected, type Logger, markUnexpected, type Operation, type Parcel, type Result } from '../core/index.js'
 import type { WireOptions } from './options.js'
 import { type Bytes, toBytes } from './outbox.js'
 
 /** One result may hold thousands of errors, mostly alike. */
 const LOGGED_A_RESULT = 10
-const HINT = / Did you mean (?:the enum value |to use an inline fragment on )?"[^]*\?$/
+/** graphql-js's suggestions, which 17 also puts in mid-message. The rest may be a client's text, so nothing here can run on over it. */
+const HINTS = / Did you mean (?:the enum value |to use an inline fragment on )?"\w+(?: \{ \.\.\. \})?"(?:,? (?:or )?"\w+"){0,9}\?/g
 
 /** Writes results as clients get them: errors masked, logged and formatted, then JSON. */
 export class Encoder {
@@ -84,8 +85,7 @@ export class Encoder {
     return errors.map((real) => {
       const error = this.#mask(real)
       try {
-        const formatted = this.#formatError?.(error) ?? error
-        return isGraphQLError(formatted) ? formatted.toJSON() : formatted
+        return toSent(this.#formatError?.(error) ?? error)
       } catch (failure) {
         log.error({ err: failure }, '"formatError" failed')
         return error.toJSON()
@@ -95,10 +95,20 @@ export class Encoder {
 
   #mask (error: GraphQLError): GraphQLError {
     if (this.#masks && isUnexpected(error)) return reworded(error, 'Unexpected error', { code: 'INTERNAL_SERVER_ERROR' })
+    if (this.#hints || error.path !== undefined) return error
     // Without introspection, a hint would give away the schema name by name.
-    if (!this.#hints && error.path === undefined && HINT.test(error.message)) return reworded(error, error.message.replace(HINT, ''), error.extensions)
-    return error
+    const message = error.message.replace(HINTS, '')
+    return message === error.message ? error : reworded(error, message, error.extensions)
   }
+}
+
+/** What `formatError` gave. JSON would write a promise or a plain `Error` as `{}`, and clients choke on that. */
+function toSent (formatted: unknown): object {
+  if (isGraphQLError(formatted)) return formatted.toJSON()
+  if (formatted instanceof Error) return { message: formatted.message }
+  if (formatted instanceof Promise) formatted.catch(ignore)
+  else if (isRecord(formatted)) return formatted
+  throw new TypeError(`"formatError" must return an error or an object, got ${describe(formatted)}.`)
 }
 
 function reworded ({ path, locations, originalError }: GraphQLError, message: string, extensions: GraphQLError['extensions']): GraphQLError {
