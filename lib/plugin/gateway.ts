@@ -17,7 +17,7 @@ import { Heartbeat } from './heartbeat.js'
 import { heartbeatOf, type StateContext, type WireOptions } from './options.js'
 import type { Params, ParseJSON } from './params.js'
 import type { DocumentStore } from './persisted/store.js'
-import { toRequestError } from './refusal.js'
+import { badRequest, toRequestError } from './refusal.js'
 import { Shutdown } from './shutdown.js'
 
 /** A request whose document has been looked at. What is wrong with it is kept back until `state` has let the client in. */
@@ -63,9 +63,10 @@ export class Gateway {
     }
   }
 
-  /** Makes the state, coerces the variables and asks `onOperation`. Gives a refusal rather than throwing it. */
+  /** Makes the state, coerces the variables and asks `onOperation`. Gives a refusal rather than throwing it, also where `state` has sent its own. */
   admit ({ params, selected }: Inquiry, request: FastifyRequest, context: StateContext): MaybePromise<Admitted | RequestError> {
     return attempt(() => this.options.state?.(request, context), (given): MaybePromise<Admitted | RequestError> => {
+      if (context.reply?.sent === true) return badRequest('The request has been answered already.')
       if (selected instanceof RequestError) return selected
       const state = given ?? {}
       return attempt<Admitted, Admitted | RequestError>(() => {

@@ -22,7 +22,8 @@ function readText (value: unknown, name: string): string | undefined {
 function readObject (given: unknown, name: string, parseJSON: ParseJSON): Record<string, unknown> | undefined {
   if (given == null) return undefined
   const value = typeof given !== 'string' ? given : given.trim() === '' ? null : readJSON(given, `"${name}"`, parseJSON)
-  if (value === null) return undefined
+  // PHP and Lua write an empty map as a list.
+  if (value === null || (Array.isArray(value) && value.length === 0)) return undefined
   if (!isRecord(value)) throw badRequest(`"${name}" must be an object, got ${describe(value)}.`)
   return value
 }

@@ -37,21 +37,19 @@ function notAcceptable ({ options }: Gateway, advice: string): HttpError {
 
 function answerAsJSON (gateway: Gateway, request: FastifyRequest, reply: FastifyReply, inquiry: Inquiry, type: PlainType): MaybePromise<void> {
   return andThen(gateway.admit(inquiry, request, { transport: 'http', reply }), (admitted) => {
-    // `state` may have answered by itself.
-    if (reply.sent) return
     if (admitted instanceof RequestError) return sendRefusal(gateway, reply, admitted, type)
-    return andThen(gateway.execute(admitted, new ReplyAbort(reply)), (result) => {
-      sendJSON(gateway, reply, type, gateway.encoder.text(result, request.log, admitted.operation))
+    const abort = new ReplyAbort(reply)
+    return andThen(gateway.execute(admitted, abort), (result) => {
+      sendJSON(gateway, reply, type, gateway.encoder.text(abort.sift(result), request.log, admitted.operation))
     })
   })
 }
 
 function answerAsStream (gateway: Gateway, request: FastifyRequest, reply: FastifyReply, inquiry: Inquiry, transport: StreamType): MaybePromise<void> {
   return andThen(gateway.admit(inquiry, request, { transport, reply }), (admitted) => {
-    if (reply.sent) return
     // Other errors go down the stream: an EventSource can't read the body of a refusal.
     if (admitted instanceof HttpError) return sendRefusal(gateway, reply, admitted)
-    if (hasLeft(reply)) return void reply.hijack()
+    if (reply.sent || hasLeft(reply)) return void reply.hijack()
     const stream = new STREAMS[transport](gateway, reply)
     stream.work(() => stream.begin('')?.run(admitted, inquiry.params, request.headers['last-event-id'] || undefined))
   })

@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { LazyAbort, type RequestError, type SignalSource } from '../../core/index.js'
+import { LazyAbort, type RequestError, type Result, type SignalSource } from '../../core/index.js'
 import type { Gateway } from '../gateway.js'
 import { HttpError } from '../refusal.js'
 import type { PlainType } from './accept.js'
@@ -9,17 +9,27 @@ const CONTENT_TYPES = {
   'application/graphql-response+json': 'application/graphql-response+json; charset=utf-8'
 }
 
-export function sendJSON (gateway: Gateway, reply: FastifyReply, type: PlainType, text: string): void {
+/** Every answer that is not a stream goes out here. The application has the reply too, and may have answered first. */
+export function send (gateway: Gateway, reply: FastifyReply, text?: string): void {
+  if (reply.sent) return
   // The server has closed its idle connections already, and would wait for this one to time out.
   if (gateway.shutdown.begun && reply.request.raw.httpVersionMajor === 1) reply.header('connection', 'close')
-  reply.header('content-type', CONTENT_TYPES[type]).send(text)
+  reply.send(text)
+}
+
+export function sendJSON (gateway: Gateway, reply: FastifyReply, type: PlainType, text: string): void {
+  send(gateway, reply.header('content-type', CONTENT_TYPES[type]), text)
 }
 
 export function sendRefusal (gateway: Gateway, reply: FastifyReply, refusal: RequestError, type: PlainType = 'application/json'): void {
+  const text = gateway.encoder.text({ errors: refusal.errors }, reply.log)
+  if (reply.sent) return
+  // A cache that kept "PersistedQueryNotFound", which may come with a 200, would go on saying so.
+  reply.header('cache-control', 'no-store')
   // Under application/json, the specification keeps the status for faults of the request's form.
   if (refusal instanceof HttpError) reply.code(refusal.statusCode).headers(refusal.headers ?? {})
   else if (type !== 'application/json') reply.code(400)
-  sendJSON(gateway, reply, type, gateway.encoder.text({ errors: refusal.errors }, reply.log))
+  sendJSON(gateway, reply, type, text)
 }
 
 export function hasLeft ({ raw }: FastifyReply): boolean {
@@ -47,5 +57,11 @@ export class ReplyAbort implements SignalSource {
       else raw.once('close', closed)
     }
     return this.#abort.signal
+  }
+
+  /** Drops the errors of resolvers that obeyed the signal. They are no faults, and would be logged as such. */
+  sift (result: Result): Result {
+    if (result.errors === undefined || this.#abort?.signal.aborted !== true) return result
+    return { ...result, errors: result.errors.filter(({ originalError }) => originalError?.name !== 'AbortError') }
   }
 }

@@ -6,12 +6,15 @@ import { parseMediaType } from './accept.js'
 
 const CONTENT_TYPES = 'Send "Content-Type: application/json", or "application/graphql".'
 
+const USUAL_CHARSET = /^[^;]*(?:; ?charset=utf-8)?$/i
+
 function bodyText (request: FastifyRequest, body: Buffer): string {
   const header = request.headers['content-type']!
   let text: string
   try {
-    text = decodeText(body, 'The body', header.includes(';') ? parseMediaType(header).parameters.get('charset') : undefined)
+    text = decodeText(body, 'The body', USUAL_CHARSET.test(header) ? undefined : parseMediaType(header).parameters.get('charset') || undefined)
   } catch (error) {
+    if (body[0] === 0x1f && body[1] === 0x8b) throw badRequest('The body is compressed with gzip, which this server does not undo. Send it uncompressed.', 415)
     const message = (error as Error).message.replace(/^FST_\w+: /, '')
     throw badRequest(message, message.includes('not supported') ? 415 : 400)
   }
@@ -58,20 +61,30 @@ export function bodyRefusal (error: FastifyError, request: FastifyRequest): Http
   }
 }
 
+function isEncoded (search: string): boolean {
+  try {
+    decodeURIComponent(search)
+  } catch {
+    return false
+  }
+  return !/[^\0-\x7f]/.test(search)
+}
+
 export function queryOf (request: FastifyRequest): Record<string, unknown> {
   const { url } = request
-  try {
-    // Fastify's parser passes on what it can't decode, which would garble a string.
-    if (url.includes('%')) decodeURIComponent(url.slice(url.indexOf('?') + 1))
-  } catch {
-    throw badRequest('The URL\'s query is not percent-encoded UTF-8. Encode each value, as encodeURIComponent does.')
-  }
+  // Fastify's parser passes on what it can't decode, and Node reads bare bytes as Latin-1. Either would garble a string.
+  if (!isEncoded(url.slice(url.indexOf('?') + 1))) throw badRequest('The URL\'s query is not percent-encoded UTF-8. Encode each value, as encodeURIComponent does.')
   return request.query as Record<string, unknown>
+}
+
+/** The caches keep the text and count its length. As a slice of the URL, it would hold on to all the rest uncounted. */
+function withOwnText (given: Record<string, unknown>): Record<string, unknown> {
+  return typeof given.query === 'string' ? { ...given, query: ` ${given.query}`.slice(1) } : given
 }
 
 /** What the client sent: a request's parameters, or a batch of them. */
 export function givenOf (request: FastifyRequest): unknown {
-  if (request.method === 'GET') return queryOf(request)
+  if (request.method === 'GET') return withOwnText(queryOf(request))
   if (request.body === undefined) throw badRequest(`The body is empty. ${CONTENT_TYPES}`)
   return request.body
 }

@@ -1,7 +1,7 @@
 import { readdir, readFile, stat } from 'node:fs/promises'
 import { basename, extname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { decodeText, describe, isRecord, UsageError } from '../../core/index.js'
+import { decodeText, describe, isPlainObject, UsageError } from '../../core/index.js'
 import type { PersistedDocumentsOptions } from '../options.js'
 
 export interface PersistedDocument {
@@ -46,7 +46,7 @@ async function fromManifest (given: string | URL | object): Promise<PersistedDoc
       throw invalidDocuments(`The manifest ${path} is not valid JSON: ${(error as Error).message}`, error)
     }
   }
-  if (!isRecord(manifest)) throw invalidDocuments(`Expected ${name} to be an object of documents by id, got ${describe(manifest)}.`)
+  if (!isPlainObject(manifest)) throw invalidDocuments(`Expected ${name} to be an object of documents by id, got ${describe(manifest)}.`)
 
   const entries: Array<[unknown, unknown]> = Array.isArray(manifest.operations)
     ? manifest.operations.map((operation) => [operation?.id, operation?.body])

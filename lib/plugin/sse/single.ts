@@ -5,7 +5,7 @@ import { LRUCache } from 'lru-cache'
 import { andThen, describe, isRecord, type MaybePromise } from '../../core/index.js'
 import { type Exchange, readId } from '../exchange.js'
 import type { Gateway } from '../gateway.js'
-import { sendRefusal } from '../http/reply.js'
+import { hasLeft, send, sendRefusal } from '../http/reply.js'
 import { givenOf, queryOf } from '../http/request.js'
 import { HttpStream } from '../http/stream.js'
 import { type Bytes, toByteString } from '../outbox.js'
@@ -82,13 +82,13 @@ export class SingleConnections {
     if (stream?.open !== true) throw badRequest('The stream is not open. Open it with GET, then send operations.', 409)
     if (request.method === 'POST') return this.#start(stream, request, reply)
     stream.cancel(readId(queryOf(request).operationId, 'operationId'))
-    reply.send()
+    send(this.#gateway, reply)
   }
 
   #reserve (reply: FastifyReply): void {
     const token = randomBytes(24).toString('base64url')
     this.#reserved.set(token, true)
-    reply.code(201).type('text/plain; charset=utf-8').send(token)
+    send(this.#gateway, reply.code(201).type('text/plain; charset=utf-8'), token)
   }
 
   #open (token: string, reply: FastifyReply): void {
@@ -105,16 +105,23 @@ export class SingleConnections {
     const id = readId(params.extensions?.operationId, 'extensions.operationId')
     if (stream.has(id)) throw badRequest(`An operation with the id ${describe(id)} is running already.`, 409)
     const exchange = stream.begin(id)
-    if (exchange === undefined) return void reply.code(202).send()
+    if (exchange === undefined) return this.#accept(stream.open, reply)
 
-    return andThen(gateway.admit(gateway.inquire(params), request, { transport: 'sse', reply }), (admitted) => {
-      if (admitted instanceof HttpError) {
-        if (!exchange.over) stream.cancel(id)
-        return sendRefusal(gateway, reply, admitted)
-      }
+    const inquiry = gateway.inquire(params)
+    return andThen(gateway.admit(inquiry, request, { transport: 'sse', reply }), (admitted) => {
+      // A client that calls an operation off before its 202 only aborts this request, and sends no DELETE.
+      if (!exchange.over && (admitted instanceof HttpError || hasLeft(reply))) stream.cancel(id)
+      if (admitted instanceof HttpError) return sendRefusal(gateway, reply, admitted)
+      const mutates = inquiry.type === 'mutation' && !exchange.over
       // Other errors go down the stream: the client takes any status but 202 for a network fault, and retries.
       stream.work(() => exchange.run(admitted, params))
-      reply.code(202).send()
+      this.#accept(stream.open || mutates, reply)
     })
+  }
+
+  /** A client whose stream ended before its 202 came would wait for results for ever. Any other status makes it start again. */
+  #accept (answerable: boolean, reply: FastifyReply): void {
+    if (answerable) send(this.#gateway, reply.code(202))
+    else sendRefusal(this.#gateway, reply, badRequest('The stream has ended. Reserve another with PUT.', 409))
   }
 }
