@@ -66,8 +66,7 @@ export class Service<E extends Events = Events> {
   /** Ends a subscription: no callback follows the call. Resolves after `NotifyUnsubscribe`. */
   async unsubscribe (options: UnsubscribeOptions): Promise<void> {
     checkOptions('unsubscribe()', options, CALL_RULES.unsubscribe, ['key'])
-    const subscriber = this.#engine.hub.subscribers.get(options.key)
-    if (subscriber !== undefined) await this.#engine.hub.stop(subscriber, undefined, options)
+    return this.#engine.hub.unsubscribe(options.key, options)
   }
 
   /** Sends an event to the subscriptions that it matches. It never waits for a client, so any resolver may await it. */

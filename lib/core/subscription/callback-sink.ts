@@ -1,9 +1,16 @@
+import type { GraphQLError } from 'graphql'
 import type { SubscribeOptions } from '../calls.js'
-import { RequestError } from '../errors.js'
+import { RequestError, UsageError } from '../errors.js'
 import type { SubscriptionKey } from '../events.js'
 import { attempt, ignore } from '../promise.js'
 import type { CompleteReason, Logger } from '../types.js'
 import type { Ending, Parcel, Sink, Subscription } from './subscriber.js'
+
+/** A mistake of the application's keeps its `code`, as it does when any other call meets it. */
+function rejection (errors: readonly GraphQLError[]): RequestError {
+  const cause = errors[0].originalError
+  return Object.assign(new RequestError(errors), cause instanceof UsageError && { code: cause.code })
+}
 
 /** The transport of `service.subscribe`: its callbacks, and the promise that it returns. */
 export class CallbackSink implements Sink {
@@ -20,15 +27,12 @@ export class CallbackSink implements Sink {
 
   /** Resolves once the subscription is accepted, or has ended without being refused. */
   async open (opening: (sink: Sink) => Subscription & { onEnd (task: () => void): void }): Promise<SubscriptionKey> {
-    let key!: SubscriptionKey
-    await new Promise<void>((resolve, reject) => {
-      this.#starting = { resolve, reject }
-      const subscription = opening(this)
-      key = subscription.key
-      // A hook may unsubscribe it by `params.subscriptionKey`, and then the sink hears nothing.
-      if (this.#starting !== undefined) subscription.onEnd(() => queueMicrotask(resolve))
-    })
-    return key
+    const started = new Promise<void>((resolve, reject) => { this.#starting = { resolve, reject } })
+    const subscription = opening(this)
+    // A hook may unsubscribe it by `params.subscriptionKey`, and then the sink hears nothing.
+    if (this.#starting !== undefined) subscription.onEnd(() => queueMicrotask(() => this.accepted()))
+    await started
+    return subscription.key
   }
 
   accepted (): void {
@@ -42,7 +46,7 @@ export class CallbackSink implements Sink {
   }
 
   ended (ending: Ending): void {
-    if (ending.reason === 'refused') return this.#starting?.reject(new RequestError(ending.errors))
+    if (ending.reason === 'refused') return this.#starting?.reject(rejection(ending.errors))
     if (ending.reason === 'unavailable') {
       if (this.#starting !== undefined) return this.#starting.reject(ending.error)
       this.#log.error({ err: ending.error }, 'A subscription was closed, because its history could not be read')

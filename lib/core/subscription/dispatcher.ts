@@ -7,7 +7,7 @@ import { describe, didYouMean } from '../wording.js'
 import type { Message } from './broker.js'
 import { catchUp } from './catch-up.js'
 import { detached } from './detached.js'
-import { checkFilter, EVERYONE, type Matcher, toMatcher } from './filter.js'
+import { checkFilter, EVERYONE, type Matcher, matchesEveryone, toMatcher } from './filter.js'
 import type { Group } from './group.js'
 import type { Hub } from './hub.js'
 import { Fanout } from './share.js'
@@ -18,6 +18,7 @@ import type { Topic } from './topic.js'
 export class Dispatcher {
   events = 0
   readonly #hub: Hub
+  #warnedOfAudience = false
 
   constructor (hub: Hub) {
     this.#hub = hub
@@ -36,7 +37,7 @@ export class Dispatcher {
 
   complete (options: CompleteOptions): MaybePromise<void> {
     const selected = this.#select('complete()', options)
-    if (options.field === undefined && selected.some(([, matcher]) => Object.values(matcher).every((member) => typeof member === 'boolean' || member === undefined))) {
+    if (options.field === undefined && matchesEveryone(options.filter)) {
       throw new UsageError('FST_GQL_INVALID_FILTER', 'complete() expects a "field" or a "filter" that names somebody, got neither. To end every subscription, call close().')
     }
     if (!this.#staysHere(options)) {
@@ -139,9 +140,17 @@ export class Dispatcher {
   }
 
   #find (topic: Topic, matcher: Matcher): Subscriber[] {
+    if (matcher.audiences !== undefined && this.#hub.options.audiences === undefined) this.#warnOfAudience(topic)
     if (matcher.key === undefined) return topic.find(matcher)
     const subscriber = this.#hub.subscribers.get(matcher.key)
     return subscriber !== undefined && topic.subscribers.has(subscriber) ? [subscriber] : []
+  }
+
+  /** No error, since the filter may be meant for other processes. Without subscribers here, nothing is amiss. */
+  #warnOfAudience ({ field, subscribers }: Topic): void {
+    if (this.#warnedOfAudience || subscribers.size === 0) return
+    this.#warnedOfAudience = true
+    this.#hub.log.warn({ field: field.name }, 'A filter names an audience, and matches nobody because the option "audiences" is not set')
   }
 
   #staysHere ({ filter, local }: CompleteOptions): boolean {

@@ -1,3 +1,4 @@
+import { types } from 'node:util'
 import {
   getNullableType,
   type GraphQLArgument,
@@ -13,19 +14,19 @@ import { defaultValueOf } from '../compat.js'
 import { isPlainObject } from '../data.js'
 import { UsageError } from '../errors.js'
 import type { Filter } from '../events.js'
+import { ignore, isPromise } from '../promise.js'
 import type { Field } from '../schema/bind.js'
 import type { Directive } from '../types.js'
 import { describe, didYouMean } from '../wording.js'
-import { fingerprint } from './fingerprint.js'
-import type { Group } from './group.js'
+import { fingerprint, OMITTED } from './fingerprint.js'
+import type { Group, Prints } from './group.js'
 
-/** Argument names with the fingerprints of their values. */
-type Wanted = ReadonlyArray<readonly [name: string, print: string]>
+/** Arguments by their places among the definitions, in rising order, with the fingerprints of their values. */
+export type Wanted = ReadonlyArray<readonly [place: number, print: string]>
 
 /** A filter, checked against the schema and ready to be asked. */
 export interface Matcher {
   readonly key?: number
-  /** Sorted by name. */
   readonly arguments?: Wanted
   readonly directives?: ReadonlyArray<{ name: string, arguments: Wanted }>
   readonly testArgument?: (name: string, value: unknown) => unknown
@@ -42,6 +43,11 @@ function invalid (what: string, where: string, expected: string, value: unknown)
   return new UsageError('FST_GQL_INVALID_FILTER', `${what} expects ${where} to be ${expected}, got ${describe(value)}.${reason}`)
 }
 
+/** A promise is truthy, so an async test would match everyone. */
+function answersLate (): UsageError {
+  return new UsageError('FST_GQL_INVALID_FILTER', 'A function in a filter must answer at once, and not with a promise. Use "accepts" for that.')
+}
+
 /** Checks all of a filter that does not depend on the field. `what` names the call. */
 export function checkFilter (what: string, filter: unknown): asserts filter is Filter | number {
   if (typeof filter === 'number' && Number.isSafeInteger(filter) && filter > 0) return
@@ -51,6 +57,7 @@ export function checkFilter (what: string, filter: unknown): asserts filter is F
   }
 
   for (const [name, value] of Object.entries(filter)) {
+    if (types.isAsyncFunction(value) && (name === 'arguments' || name === 'directives')) throw answersLate()
     if (name === 'arguments') {
       expect(name, 'a plain object or a function', value, isPlainObject(value) || typeof value === 'function')
     } else if (name === 'matchOmitted') {
@@ -74,6 +81,12 @@ export function checkFilter (what: string, filter: unknown): asserts filter is F
   }
 }
 
+/** Whether a filter asks nothing of a subscription, as `{}` and `{ arguments: {} }` do. */
+export function matchesEveryone (filter: Filter | number | undefined): boolean {
+  if (typeof filter !== 'object') return filter === undefined
+  return filter.audience === undefined && [filter.arguments, filter.directives].every((member) => typeof member !== 'function' && Object.keys(member ?? {}).length === 0)
+}
+
 /** Reads the values in a filter as a resolver would have got them from a client. */
 class ValueReader {
   readonly #what: string
@@ -84,8 +97,8 @@ class ValueReader {
 
   wanted (given: object, inputs: readonly GraphQLArgument[], owner: string, where: string): Wanted {
     return Object.entries(this.#members(given, inputs, owner, where))
-      .map(([name, value]) => [name, fingerprint(value)] as const)
-      .sort(([a], [b]) => a < b ? -1 : 1)
+      .map(([name, value]) => [inputs.findIndex((input) => input.name === name), fingerprint(value)] as const)
+      .sort(([a], [b]) => a - b)
   }
 
   #members (given: object, inputs: ReadonlyArray<GraphQLArgument | GraphQLInputField>, owner: string, where: string): Record<string, unknown> {
@@ -112,14 +125,15 @@ class ValueReader {
       const defaults = Object.fromEntries(fields.map((field) => [field.name, defaultValueOf(field)]))
       return { ...defaults, ...this.#members(value, fields, `a field of ${type.name}`, where) }
     }
-    this.#refuseUndefined(value, where, new Set())
+    this.#refuseUndefined(value, where)
     return type === GraphQLID && (typeof value === 'number' || typeof value === 'bigint') ? String(value) : value
   }
 
-  #refuseUndefined (value: unknown, where: string, seen: Set<unknown>): void {
+  #refuseUndefined (value: unknown, where: string, seen?: Set<unknown>): void {
     if (value === undefined) throw invalid(this.#what, where, 'a value', value)
-    if ((!Array.isArray(value) && !isPlainObject(value)) || seen.has(value)) return
-    for (const [key, item] of Object.entries(value)) this.#refuseUndefined(item, `${where}.${key}`, seen.add(value))
+    if ((!Array.isArray(value) && !isPlainObject(value)) || seen?.has(value)) return
+    const visited = (seen ?? new Set()).add(value)
+    for (const [key, item] of Object.entries(value)) this.#refuseUndefined(item, `${where}.${key}`, visited)
   }
 }
 
@@ -148,19 +162,14 @@ export function toMatcher (what: string, filter: Filter | number | undefined, sc
   }
 }
 
-function hasAll (prints: ReadonlyMap<string, string>, wanted: Wanted, matchOmitted: boolean | undefined): boolean {
-  for (const [name, print] of wanted) {
-    const own = prints.get(name)
-    if (own === undefined ? !matchOmitted : own !== print) return false
-  }
-  return true
+function hasAll (prints: Prints, wanted: Wanted, matchOmitted: boolean | undefined): boolean {
+  return wanted.every(([place, print]) => prints[place] === print || (matchOmitted && prints[place] === OMITTED))
 }
 
-/** A promise is truthy, so an async test would match everyone. */
 function verdict (answer: unknown): boolean {
-  if (!(answer instanceof Promise)) return Boolean(answer)
-  answer.catch(() => {})
-  throw new UsageError('FST_GQL_INVALID_FILTER', 'A function in a filter must answer at once, but it returned a promise. Use "accepts" for that.')
+  if (!isPromise(answer)) return Boolean(answer)
+  if (answer instanceof Promise) answer.catch(ignore)
+  throw answersLate()
 }
 
 /** Whether the arguments and directives match, which all members of a group have in common. Throws what a function in the filter throws. */

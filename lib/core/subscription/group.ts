@@ -1,21 +1,26 @@
 import { getHeapStatistics } from 'node:v8'
-import { GraphQLError } from 'graphql'
+import { type GraphQLArgument, GraphQLError } from 'graphql'
 import type { Document } from '../document/document.js'
 import { RequestError } from '../errors.js'
 import { type Arguments, argumentsOf, directivesOf } from '../execution/arguments.js'
 import { type Caller, type Environment, Execution } from '../execution/execution.js'
 import type { FieldPlan } from '../execution/plan.js'
 import type { Operation } from '../operation.js'
-import type { Hooks } from '../schema/bind.js'
+import type { Field, Hooks } from '../schema/bind.js'
 import type { Directive } from '../types.js'
-import { fingerprint, strictFingerprint } from './fingerprint.js'
+import { fingerprint, OMITTED, variablesFingerprint } from './fingerprint.js'
 
 const NOBODY: Caller = { context: 'Subscription', state: {}, launch: 'sync', abort: new AbortController(), key: undefined }
 const GROUP_BYTES = 1500
 const PLAN_BYTES_A_FIELD = 400
 
-function printsOf (args: Arguments): Map<string, string> {
-  return new Map(Object.entries(args).map(([name, value]) => [name, fingerprint(value)]))
+/** The fingerprint of each argument's value, in the order of the arguments' definitions. */
+export type Prints = readonly string[]
+
+const NO_DIRECTIVES: Group['directivePrints'] = []
+
+function printsOf (args: Arguments, definitions: readonly GraphQLArgument[]): Prints {
+  return definitions.map(({ name }) => Object.hasOwn(args, name) ? fingerprint(args[name]) : OMITTED)
 }
 
 /** The subscriptions with one document, operation name and variables. They can differ only in who asked. */
@@ -25,21 +30,23 @@ export class Group {
   /** The root field. */
   readonly field: FieldPlan
   readonly hooks: Hooks
-  readonly argumentPrints: ReadonlyMap<string, string>
-  readonly directivePrints: ReadonlyArray<{ name: string, prints: ReadonlyMap<string, string> }>
+  readonly argumentPrints: Prints
+  readonly directivePrints: ReadonlyArray<{ name: string, prints: Prints }>
   members = 0
   readonly #environment: Environment
 
   /** Throws a `GraphQLError` where the root field's arguments can't be coerced. */
-  constructor (environment: Environment, key: string, operation: Operation) {
+  constructor (environment: Environment, key: string, operation: Operation, hooksOf: (field: Field) => Hooks) {
     this.#environment = environment
     this.key = key
     this.operation = operation
     this.field = operation.plan.root(operation.variables).fields[0]
-    this.hooks = operation.plan.bound.hooksOf(this.field.definition)
+    this.hooks = hooksOf(this.field.definition)
     const { args, directives } = this.rootField()
-    this.argumentPrints = printsOf(args)
-    this.directivePrints = directives.map(({ name, arguments: given }) => ({ name, prints: printsOf(given) }))
+    this.argumentPrints = printsOf(args, this.field.definition.args)
+    this.directivePrints = directives.length === 0
+      ? NO_DIRECTIVES
+      : directives.map(({ name, arguments: given }) => ({ name, prints: printsOf(given, operation.plan.bound.schema.getDirective(name)!.args) }))
   }
 
   /** The root field's arguments and directives, as copies that the caller may keep. */
@@ -52,16 +59,18 @@ export class Group {
 /** The live groups. They hold their documents and variables whatever the cache does, so they have a bound of their own. */
 export class Groups {
   readonly #environment: Environment
+  readonly #hooksOf: (field: Field) => Hooks
   readonly #groups = new Map<string, Group>()
   readonly #documents = new Map<Document, { groups: number, bytes: number }>()
   #room = getHeapStatistics().heap_size_limit / 3
 
-  constructor (environment: Environment) {
+  constructor (environment: Environment, hooksOf: (field: Field) => Hooks) {
     this.#environment = environment
+    this.#hooksOf = hooksOf
   }
 
   join (operation: Operation): Group {
-    const key = `${operation.document.key} ${operation.name} ${strictFingerprint(operation.given)}`
+    const key = `${operation.document.key} ${operation.name} ${variablesFingerprint(operation)}`
     const group = this.#groups.get(key) ?? this.#add(key, operation)
     group.members++
     return group
@@ -86,7 +95,7 @@ export class Groups {
       const message = 'The documents and variables of the live subscriptions fill the memory that is set aside for them.'
       throw new RequestError([new GraphQLError(message, { extensions: { code: 'LIMIT_EXCEEDED' } })])
     }
-    const group = new Group(this.#environment, key, operation)
+    const group = new Group(this.#environment, key, operation, this.#hooksOf)
     this.#room -= bytes
     held.groups++
     this.#documents.set(document, held)

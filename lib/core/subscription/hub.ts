@@ -1,4 +1,6 @@
+import { setMaxListeners } from 'node:events'
 import { refusal, RequestError, UsageError } from '../errors.js'
+import { LazyAbort } from '../execution/abort.js'
 import { execute } from '../execution/execute.js'
 import type { Environment } from '../execution/execution.js'
 import type { Operation } from '../operation.js'
@@ -59,10 +61,12 @@ export class Hub implements Owner {
     this.environment = environment
     this.log = log
     this.history = readHistory(options.history)
+    // Every event's resolvers get this one signal, so any number may listen to it at once.
+    setMaxListeners(0, this.#closing.signal)
     this.runner = new Runner(environment, this.#closing, log)
-    this.#groups = new Groups(environment)
+    this.#groups = new Groups(environment, (field) => this.topics.get(field.name)!.hooks)
     for (const field of Object.values(bound.schema.getSubscriptionType()?.getFields() ?? {})) {
-      this.topics.set(field.name, new Topic(field, options.audiences !== undefined, log))
+      this.topics.set(field.name, new Topic(field, bound.hooksOf(field), options.audiences !== undefined, log))
     }
 
     const host: BrokerHost = {
@@ -79,7 +83,7 @@ export class Hub implements Owner {
     return this.#closing.signal.aborted
   }
 
-  /** The sink hears the rest, perhaps before this returns. Throws a `RequestError`. */
+  /** The sink hears the rest, perhaps before this returns. Throws a `RequestError`, or `FST_GQL_CLOSED`. */
   open (operation: Operation, request: SubscriptionRequest, sink: Sink): Subscriber {
     if (this.closed) throw new UsageError('FST_GQL_CLOSED', 'The service is closed, and takes no more subscriptions.')
     let subscriber: Subscriber
@@ -132,13 +136,22 @@ export class Hub implements Owner {
     })
   }
 
+  unsubscribe (key: number, farewell: Farewell): MaybePromise<void> {
+    const subscriber = this.subscribers.get(key)
+    if (subscriber === undefined) return
+    const notifying = isPromise(subscriber.notified?.outcome)
+    const done = this.stop(subscriber, undefined, farewell)
+    // Only its own hooks know the key this early, and `NotifySubscribe` would wait for itself.
+    return notifying ? undefined : done
+  }
+
   #notifyUnsubscribe (subscriber: Subscriber, farewell: Farewell): MaybePromise<void> {
     const { notified } = subscriber
     if (notified === undefined) return
     const done = andThen(notified.outcome, (succeeded) => {
       if (!succeeded) return
       // Releasing is never called off, so this signal never aborts.
-      const run = this.runner.own(subscriber, 'NotifyUnsubscribe', farewell.launch ?? 'sync', farewell.subscriptionObject ?? notified.object, new AbortController())
+      const run = this.runner.own(subscriber, 'NotifyUnsubscribe', farewell.launch ?? 'sync', farewell.subscriptionObject ?? notified.object, new LazyAbort())
       return andThen(execute(run), ({ errors = [] }) => {
         for (const error of errors) this.log.error({ err: error.originalError ?? error, field: subscriber.topic.field.name }, 'NotifyUnsubscribe failed')
       })
@@ -150,7 +163,13 @@ export class Hub implements Owner {
   }
 
   close (): Promise<void> {
-    return this.#closed ??= this.#close()
+    if (this.#closed === undefined) {
+      // Assigned before any code of the application's runs, since that code may close too.
+      let settle!: (closing: Promise<void>) => void
+      this.#closed = new Promise((resolve) => { settle = resolve })
+      settle(this.#close())
+    }
+    return this.#closed
   }
 
   async #close (): Promise<void> {

@@ -6,7 +6,7 @@ import { RequestError, UsageError } from '../errors.js'
 import { argumentsOf } from '../execution/arguments.js'
 import { execute } from '../execution/execute.js'
 import { FieldParams } from '../execution/params.js'
-import { andThen, isPromise } from '../promise.js'
+import { andThen, ignore, isPromise } from '../promise.js'
 import { subscriptionStartChannel } from '../tracing.js'
 import type { Launch, MaybePromise } from '../types.js'
 import { describe } from '../wording.js'
@@ -64,7 +64,7 @@ export async function start (hub: Hub, subscriber: Subscriber, request: Subscrip
 }
 
 function wrongAnswer (option: string, expected: string, value: unknown): UsageError {
-  if (value instanceof Promise) value.catch(() => {})
+  if (value instanceof Promise) value.catch(ignore)
   return new UsageError('FST_GQL_INVALID_OPTION', `"${option}" must return ${expected}, got ${describe(value)}.`)
 }
 
@@ -89,7 +89,8 @@ function identify (hub: Hub, subscriber: Subscriber): void {
   if (deadline == null) return
   const time = deadline instanceof Date ? deadline.getTime() : deadline
   if (typeof time !== 'number' || Number.isNaN(time)) throw wrongAnswer('expiresAt', 'a Date, epoch milliseconds or undefined', deadline)
-  expire(hub, subscriber, time)
+  // A timer holds the async context that it was set in, and with that the whole request.
+  detached(() => expire(hub, subscriber, time))
 }
 
 function expire (hub: Hub, subscriber: Subscriber, time: number): void {

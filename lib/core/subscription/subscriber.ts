@@ -90,7 +90,7 @@ export class Subscriber implements Subscription {
   shareKey: string | undefined
   /** While it starts or replays: what has come meanwhile, unexecuted. */
   backlog: Due[] | undefined = []
-  /** The cursor of the last thing handed over. */
+  /** The last cursor that it was given. */
   position: string | undefined
   accepted = false
   ended = false
@@ -124,7 +124,8 @@ export class Subscriber implements Subscription {
   get cursor (): string | undefined {
     // With nothing due to it, it is as far as the field is, however many events were for others.
     const idle = this.backlog === undefined && this.#first === undefined && this.topic.subscribers.has(this)
-    return idle ? this.#owner.headCursor(this.topic) : this.position
+    if (idle) this.position = this.#owner.headCursor(this.topic)
+    return this.position
   }
 
   /** The events that wait behind the one at work. */
@@ -170,7 +171,8 @@ export class Subscriber implements Subscription {
 
   onEnd (cleanUp: () => void): void {
     if (this.ended) cleanUp()
-    else (this.cleanUps ??= []).push(cleanUp)
+    // Not `push`, which makes room for sixteen more in every subscriber.
+    else this.cleanUps = this.cleanUps?.concat(cleanUp) ?? [cleanUp]
   }
 
   /** Lets go of all that was due. */

@@ -1,24 +1,23 @@
-import type { Field } from '../schema/bind.js'
+import type { Field, Hooks } from '../schema/bind.js'
 import type { Logger } from '../types.js'
-import { type Matcher, matchesGroup } from './filter.js'
+import { type Matcher, matchesGroup, type Wanted } from './filter.js'
+import { OMITTED } from './fingerprint.js'
 import type { Group } from './group.js'
 import type { Subscriber } from './subscriber.js'
 
-/** Stands for an argument that a subscription left out. No fingerprint is empty. */
-const OMITTED = ''
 const MOST_INDEXES = 32
 /** Under `matchOmitted`, each argument doubles the keys to look up. */
 const MOST_OMITTED = 6
 
 /** Subscribers by the values of some arguments, and perhaps by audience. */
 class Index {
-  readonly #names: readonly string[]
+  readonly #places: readonly number[]
   readonly #byAudience: boolean
   // Where each has arguments of its own, most buckets hold one subscriber, and a set would cost more than that does.
   readonly #buckets = new Map<string, Subscriber | Set<Subscriber>>()
 
-  constructor (names: readonly string[], byAudience: boolean) {
-    this.#names = names
+  constructor (places: readonly number[], byAudience: boolean) {
+    this.#places = places
     this.#byAudience = byAudience
   }
 
@@ -38,24 +37,21 @@ class Index {
     }
   }
 
-  /** `choices` has, for each name, the fingerprints that match. */
-  lookUp (choices: ReadonlyArray<readonly string[]>, audiences: readonly string[] | undefined): Iterable<Subscriber> {
+  /** `wanted` has a value for each of the index's arguments. */
+  lookUp (wanted: Wanted, matchOmitted: boolean | undefined, audiences: readonly string[] | undefined): Subscriber[] {
+    const choices = wanted.map(([, print]) => matchOmitted ? [print, OMITTED] : [print])
     const keys = combine(this.#byAudience ? [...choices, audiences!] : choices)
-    if (keys.length === 1) return this.#bucket(keys[0])
-    const found = new Set<Subscriber>()
-    for (const key of keys) {
-      for (const subscriber of this.#bucket(key)) found.add(subscriber)
-    }
-    return found
+    // A subscriber may be in several of the audiences.
+    return keys.length === 1 ? this.#bucket(keys[0]) : [...new Set(keys.flatMap((key) => this.#bucket(key)))]
   }
 
-  #bucket (key: string): Iterable<Subscriber> {
+  #bucket (key: string): Subscriber[] {
     const bucket = this.#buckets.get(key)
-    return bucket === undefined ? [] : bucket instanceof Set ? bucket : [bucket]
+    return bucket === undefined ? [] : bucket instanceof Set ? [...bucket] : [bucket]
   }
 
   #keysOf ({ group, audiences }: Subscriber): readonly string[] {
-    const choices = this.#names.map((name) => [group.argumentPrints.get(name) ?? OMITTED])
+    const choices = this.#places.map((place) => [group.argumentPrints[place]])
     return combine(this.#byAudience ? [...choices, audiences] : choices)
   }
 }
@@ -68,15 +64,17 @@ function combine (parts: ReadonlyArray<readonly string[]>): readonly string[] {
 /** One field of the subscription type, with those who subscribe to it. */
 export class Topic {
   readonly field: Field
+  readonly hooks: Hooks
   readonly subscribers = new Set<Subscriber>()
   readonly #log: Logger
   /** One for each set of members that filters name, so that a look-up finds only those who match them all. */
   readonly #indexes = new Map<string, Index>()
 
-  constructor (field: Field, hasAudiences: boolean, log: Logger) {
+  constructor (field: Field, hooks: Hooks, hasAudiences: boolean, log: Logger) {
     this.field = field
+    this.hooks = hooks
     this.#log = log
-    for (const { name } of field.args) this.#index([name], false)
+    for (const place of field.args.keys()) this.#index([place], false)
     if (hasAudiences) this.#index([], true)
   }
 
@@ -92,14 +90,18 @@ export class Topic {
 
   /** Takes a matcher without a key. */
   find (matcher: Matcher): Subscriber[] {
-    const found: Subscriber[] = []
-    let group: Group | undefined
-    let matches = false
-    for (const subscriber of this.#candidates(matcher)) {
-      if (subscriber.group !== group) matches = this.#matchesGroup(matcher, group = subscriber.group)
-      if (matches) found.push(subscriber)
-    }
-    return found
+    const { arguments: wanted = [], audiences, matchOmitted } = matcher
+    const indexed = this.#indexable(wanted, audiences !== undefined, matchOmitted)
+    const candidates = indexed.length === 0 && audiences === undefined
+      ? [...this.subscribers]
+      : this.#index(indexed.map(([place]) => place), audiences !== undefined).lookUp(indexed, matchOmitted, audiences)
+    if (indexed.length === wanted.length && (matcher.directives ?? matcher.testArgument ?? matcher.testDirective) === undefined) return candidates
+
+    const verdicts = new Map<Group, boolean>()
+    return candidates.filter(({ group }) => {
+      if (!verdicts.has(group)) verdicts.set(group, this.#matchesGroup(matcher, group))
+      return verdicts.get(group)
+    })
   }
 
   matches (matcher: Matcher, { audiences, group }: Subscriber): boolean {
@@ -115,28 +117,24 @@ export class Topic {
     }
   }
 
-  /** All who match, and only those in the audience. */
-  #candidates ({ arguments: all = [], audiences, matchOmitted }: Matcher): Iterable<Subscriber> {
-    const byAudience = audiences !== undefined
-    if (all.length === 0 && !byAudience) return this.subscribers
-    let wanted = matchOmitted ? all.slice(0, MOST_OMITTED) : all
-    const isNew = (): boolean => !this.#indexes.has(indexName(wanted.map(([name]) => name), byAudience))
-    if (this.#indexes.size >= MOST_INDEXES && isNew()) wanted = wanted.slice(0, byAudience ? 0 : 1)
-    const choices = wanted.map(([, print]) => matchOmitted ? [print, OMITTED] : [print])
-    return this.#index(wanted.map(([name]) => name), byAudience).lookUp(choices, audiences)
+  /** Those of a filter's arguments that are worth an index. */
+  #indexable (wanted: Wanted, byAudience: boolean, matchOmitted: boolean | undefined): Wanted {
+    const most = matchOmitted ? wanted.slice(0, MOST_OMITTED) : wanted
+    if (this.#indexes.size < MOST_INDEXES || this.#indexes.has(indexName(most.map(([place]) => place), byAudience))) return most
+    return most.slice(0, byAudience ? 0 : 1)
   }
 
-  #index (names: readonly string[], byAudience: boolean): Index {
-    const name = indexName(names, byAudience)
+  #index (places: readonly number[], byAudience: boolean): Index {
+    const name = indexName(places, byAudience)
     let index = this.#indexes.get(name)
     if (index === undefined) {
-      this.#indexes.set(name, index = new Index(names, byAudience))
+      this.#indexes.set(name, index = new Index(places, byAudience))
       for (const subscriber of this.subscribers) index.add(subscriber)
     }
     return index
   }
 }
 
-function indexName (names: readonly string[], byAudience: boolean): string {
-  return byAudience ? `${names.join()}+` : names.join()
+function indexName (places: readonly number[], byAudience: boolean): string {
+  return byAudience ? `${places.join()}+` : places.join()
 }
