@@ -8,6 +8,11 @@ const LOGGED_A_RESULT = 10
 /** graphql-js's suggestions, which 17 also puts in mid-message. The rest may be a client's text, so nothing here can run on over it. */
 const HINTS = / Did you mean (?:the enum value |to use an inline fragment on )?"\w+(?: \{ \.\.\. \})?"(?:,? (?:or )?"\w+"){0,9}\?/g
 
+interface Wording {
+  readonly message: string
+  readonly extensions?: GraphQLError['extensions']
+}
+
 /** Writes results as clients get them: errors masked, logged and formatted, then JSON. */
 export class Encoder {
   readonly #toJSON: ((value: object) => string) | undefined
@@ -73,7 +78,7 @@ export class Encoder {
       JSON.stringify(formatted)
       return formatted
     } catch {
-      return [this.#mask(error).toJSON()]
+      return [this.#plain(error)]
     }
   }
 
@@ -82,23 +87,31 @@ export class Encoder {
     for (const error of faults.slice(0, LOGGED_A_RESULT)) log.error({ err: error.originalError ?? error, path: error.path }, error.message)
     if (faults.length > LOGGED_A_RESULT) log.error({ count: faults.length - LOGGED_A_RESULT }, 'The same result has more unexpected errors')
 
-    return errors.map((real) => {
-      const error = this.#mask(real)
+    const formatError = this.#formatError
+    return errors.map((error) => {
+      if (formatError === undefined) return this.#plain(error)
       try {
-        return toSent(this.#formatError?.(error) ?? error)
+        const wording = this.#rewording(error)
+        return toSent(formatError(wording === undefined ? error : reworded(error, wording)) ?? this.#plain(error))
       } catch (failure) {
         log.error({ err: failure }, '"formatError" failed')
-        return error.toJSON()
+        return this.#plain(error)
       }
     })
   }
 
-  #mask (error: GraphQLError): GraphQLError {
-    if (this.#masks && isUnexpected(error)) return reworded(error, 'Unexpected error', { code: 'INTERNAL_SERVER_ERROR' })
-    if (this.#hints || error.path !== undefined) return error
+  /** Without making another `GraphQLError`, whose stack trace costs more than all the rest. */
+  #plain (error: GraphQLError): object {
+    return { ...error.toJSON(), ...this.#rewording(error) }
+  }
+
+  /** What a client is told in place of the error's own words. */
+  #rewording (error: GraphQLError): Wording | undefined {
+    if (this.#masks && isUnexpected(error)) return { message: 'Unexpected error', extensions: { code: 'INTERNAL_SERVER_ERROR' } }
+    if (this.#hints || error.path !== undefined) return undefined
     // Without introspection, a hint would give away the schema name by name.
     const message = error.message.replace(HINTS, '')
-    return message === error.message ? error : reworded(error, message, error.extensions)
+    return message === error.message ? undefined : { message }
   }
 }
 
@@ -111,6 +124,7 @@ function toSent (formatted: unknown): object {
   throw new TypeError(`"formatError" must return an error or an object, got ${describe(formatted)}.`)
 }
 
-function reworded ({ path, locations, originalError }: GraphQLError, message: string, extensions: GraphQLError['extensions']): GraphQLError {
+function reworded (error: GraphQLError, { message, extensions = error.extensions }: Wording): GraphQLError {
+  const { path, locations, originalError } = error
   return Object.assign(new GraphQLError(message, { path, extensions, originalError }), { locations })
 }

@@ -66,7 +66,9 @@ export class Gateway {
   /** Makes the state, coerces the variables and asks `onOperation`. Gives a refusal rather than throwing it, also where `state` has sent its own. */
   admit ({ params, selected }: Inquiry, request: FastifyRequest, context: StateContext): MaybePromise<Admitted | RequestError> {
     return attempt(() => this.options.state?.(request, context), (given): MaybePromise<Admitted | RequestError> => {
-      if (context.reply?.sent === true) return badRequest('The request has been answered already.')
+      const { reply } = context
+      // An answer that an asynchronous hook still holds is not `sent`, but its status shows.
+      if (reply !== undefined && (reply.sent || reply.statusCode >= 300)) return badRequest('The operation was refused.', reply.statusCode)
       if (selected instanceof RequestError) return selected
       const state = given ?? {}
       return attempt<Admitted, Admitted | RequestError>(() => {

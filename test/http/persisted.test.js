@@ -112,6 +112,7 @@ t.test('a server that keeps no documents says so, and runs a text that comes wit
   const extensions = hashed(sha256(QUERY))
   t.strictSame(await ask({ query: QUERY, extensions }), ANSWER)
   for (const body of [{ extensions }, { documentId: 'a' }]) t.equal(codeOf(await ask(body)), 'PERSISTED_QUERY_NOT_SUPPORTED')
+  t.strictSame(await (await start(t, { persistedDocuments: { manifest: {} } }))({ extensions }), NOT_FOUND, 'an empty manifest is one all the same')
 })
 
 t.test('"only" holds in a batch, and for a body that is the query itself', async (t) => {

@@ -1,6 +1,8 @@
 // GraphQL over HTTP, byte by byte: what real clients send, and what the client packages would not.
+import { connect as connectHttp2 } from 'node:http2'
 import { connect } from 'node:net'
 import { text as readAll } from 'node:stream/consumers'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { auditServer } from 'graphql-http'
 import t from 'tap'
@@ -79,6 +81,15 @@ t.test('a refusal carries the headers of its error, but not those of a fault', a
   t.match(await post(url, { query: '{ hello }' }, { 'x-status': 502 }), { status: 502, headers: { 'www-authenticate': undefined } })
 })
 
+t.test('an answer of "state" stops the operation, also while an asynchronous hook holds it', async (t) => {
+  const { url, added } = await serve(t, {
+    state (_, { reply }) { reply.code(403).send({ no: true }) },
+    routeOptions: { onSend: () => nextTurn() }
+  })
+  t.match(await post(url, { query: ADD }), { status: 403, json: { no: true } })
+  t.strictSame(added, [])
+})
+
 t.test('parameters are read as clients write them', async (t) => {
   const { url } = await serve(t)
   const query = 'query ($text: String = "none") { echo(text: $text) }'
@@ -103,7 +114,15 @@ t.test('parameters are read as clients write them', async (t) => {
   ]) t.match(await post(url, body), refused(400, message))
   t.match(await send(`${url}?query={hello}&query={me}`), refused(400, 'must be a string, got an array'))
   for (const text of ['100%', '%E9']) t.match(await send(`${url}?query={echo(text:"${text}")}`), refused(400, 'not percent-encoded UTF-8'))
-  t.match(await send(`${url}?query={echo(text:"${Buffer.from('é').toString('latin1')}")}`), { status: 400 }, 'bare bytes in a URL')
+})
+
+t.test('over HTTP/2, where Node lets bare bytes into a URL, they are refused rather than garbled', async (t) => {
+  const { origin } = await serve(t, {}, { fastify: { http2: true } })
+  const session = connectHttp2(origin)
+  t.teardown(() => session.close())
+  const echo = async (text) => JSON.parse(await readAll(session.request({ ':path': `/graphql?query={echo(text:"${text}")}` })))
+  t.strictSame(await echo('%C3%A9'), { data: { echo: 'é' } })
+  t.match(await echo('\xc3\xa9'), { errors: [{ message: 'not percent-encoded UTF-8' }] })
 })
 
 t.test('a body is read as it was saved, or its encoding is named', async (t) => {
@@ -291,7 +310,7 @@ t.test('SSE on a single connection', async (t) => {
     const now = performance.now.bind(performance)
     t.intercept(performance, 'now', { value: () => now() + 31_000 })
     // The cache reads the clock at most once a millisecond.
-    await new Promise((resolve) => setTimeout(resolve, 2))
+    await sleep(2)
     t.match(await open(t, server, unused), { statusCode: 404 })
     t.match(await post(server.streamUrl, operation('{ hello }', 'a'), { [TOKEN]: used }), { status: 202 })
   })

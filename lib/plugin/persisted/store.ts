@@ -28,6 +28,7 @@ export class DocumentStore {
   readonly #byId = new Map<string, PersistedDocument>()
   readonly #byHash = new Map<string, string>()
   readonly #only: boolean
+  readonly #keepsAny: boolean
   readonly #automatic: LRUCache<string, string> | undefined
 
   static async open (engine: Engine, options: WireOptions): Promise<DocumentStore> {
@@ -41,6 +42,7 @@ export class DocumentStore {
 
   private constructor ({ persistedDocuments, automaticPersistedQueries }: WireOptions) {
     this.#only = persistedDocuments?.only === true
+    this.#keepsAny = persistedDocuments !== undefined || automaticPersistedQueries === true
     if (automaticPersistedQueries === true && !this.#only) {
       this.#automatic = new LRUCache({ maxSize: AUTOMATIC_BYTES, sizeCalculation: (text) => 200 + 2 * text.length })
     }
@@ -66,7 +68,7 @@ export class DocumentStore {
     // An id wins over text, so that none can pass under a known one.
     if (known !== undefined && (documentId !== undefined || query === undefined)) return known
     if (query === undefined) {
-      if (this.#automatic === undefined && this.#byId.size === 0 && !this.#only) throw notSupported()
+      if (!this.#keepsAny) throw notSupported()
       const text = documentId === undefined ? this.#automatic?.get(hash!.toLowerCase()) : undefined
       if (text === undefined) throw notFound()
       return text
