@@ -4,7 +4,7 @@ import { checkOptions } from './check.js'
 import { findOperation } from './document/document.js'
 import { Engine } from './engine.js'
 import { isGraphQLError, RequestError } from './errors.js'
-import type { CompleteOptions, CountOptions, DeliverOptions, Events, SubscriptionKey } from './events.js'
+import type { CompleteOptions, CountOptions, DeliverCall, DeliverOptions, EventName, Events, SubscriptionKey } from './events.js'
 import { LazyAbort } from './execution/abort.js'
 import { SERVICE_RULES, type ServiceOptions } from './options.js'
 import { isPromise } from './promise.js'
@@ -70,7 +70,7 @@ export class Service<E extends Events = Events> {
   }
 
   /** Sends an event to the subscriptions that it matches. It never waits for a client, so any resolver may await it. */
-  async deliver (options: DeliverOptions<E>): Promise<void> {
+  async deliver<Name extends EventName<E>> (options: DeliverCall<E, Name>): Promise<void> {
     checkOptions('deliver()', options, CALL_RULES.deliver, ['field'])
     const { dispatcher } = this.#engine.hub
     const event = options as DeliverOptions

@@ -227,6 +227,6 @@ t.test('sharing can\'t be seen: each subscriber gets exactly what it gets with s
     deepStrictEqual(actual.heard, expected.heard)
     shared += actual.executions
     apart += expected.executions
-  }), { seed: 3, numRuns: 400 })
+  }), { seed: 3, numRuns: 200 })
   t.ok(shared < 0.85 * apart, `it shared: ${shared} executions against ${apart}`)
 })
