@@ -49,7 +49,7 @@ async function start (t, script, port = 0) {
 }
 
 t.test('the planner', async (t) => {
-  const { port, printed, post, subscribe } = await start(t, PLANNER)
+  const { address, port, printed, post, subscribe } = await start(t, PLANNER)
 
   t.test('prints requests that work', async (t) => {
     const requests = [...printed.matchAll(/curl (?:-N )?(\S+) -H '(.+): (.+)' -d '(.+)'/g)]
@@ -58,6 +58,12 @@ t.test('the planner', async (t) => {
     t.same((await query.json()).data.tasks.edges[0].node, { id: 'task-1', title: 'Write the release notes', state: 'OPEN' })
     t.match(stream.headers.get('content-type'), 'text/event-stream')
     await stream.body.cancel()
+  })
+
+  t.test('serves GraphiQL', async (t) => {
+    const response = await fetch(`${address}/graphiql`)
+    t.equal(response.status, 200)
+    t.match(await response.text(), '<title>GraphiQL')
   })
 
   t.test('says what to do when its port is taken', async (t) => {
@@ -141,7 +147,7 @@ browserTest(t, 'in Chromium', async (t, browser) => {
     t.same(await other.locator('.subject').allTextContents(), ['Dentist', 'Choir practice', 'Design review'])
 
     t.same(await server.stop(), [0, null], 'it shuts down cleanly with streams open')
-    await other.getByText('Reconnecting').waitFor()
+    t.equal(await other.locator('#status:not(.live)').textContent(), 'Reconnecting')
     await start(t, PLANNER, server.port)
     await other.locator('#folder-2').getByText('2 open').waitFor()
     t.equal(await task.isChecked(), false)

@@ -5,7 +5,7 @@ import graphql from 'fastify-graphql-deliver'
 import { announceNextAppointment, planner } from './planner.js'
 
 const app = Fastify({ logger: { level: 'warn' } })
-await app.register(graphql, { service: planner })
+await app.register(graphql, { service: planner, graphiql: true })
 
 for (const [url, file, type] of [
   ['/', 'index.html', 'text/html'],
@@ -33,7 +33,7 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => app.close
 
 const address = `http://${host.includes(':') ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`
 console.log(`The planner is at ${address}
-Open it in two tabs, and complete a task in one.
+Open it in two tabs, and complete a task in one. GraphiQL is at ${address}/graphiql
 
 Ask for the tasks:
   curl ${address}/graphql -H 'content-type: application/json' -d '{"query":"{ tasks { edges { node { id title state } } } }"}'
