@@ -143,6 +143,8 @@ t.test('filters', async (t) => {
     await reaches({ arguments: { size: 10, room: 42 } }, ['number', 'variable'])
     await reaches({ arguments: { room: 42n, size: 20 } }, ['large'])
     await reaches({ arguments: { size: '20' } }, [])
+    // As Fastify makes `request.params`.
+    await reaches({ arguments: Object.assign(Object.create(Object.create(null)), { size: 20 }) }, ['large'])
     await reaches({ arguments: { room: null } }, ['nulled'])
     await reaches({ arguments: { range: { to: 100, from: 1, ids: ['1', 2] } } }, ['range'])
     await reaches({ arguments: { range: { from: 1, ids: [1, 2] }, ids: ['7'], colour: '#f00' } }, ['range'])
@@ -242,7 +244,7 @@ t.test('filters', async (t) => {
           { argument: {} },
           { arguments: undefined },
           { arguments: null },
-          { arguments: [] },
+          { arguments: [] }, { arguments: new Map([['room', 1]]) },
           { arguments: { room: undefined } },
           { arguments: { ids: [undefined] } },
           { arguments: { range: { from: undefined } } },

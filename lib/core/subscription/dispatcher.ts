@@ -182,6 +182,9 @@ export class Dispatcher {
   }
 }
 
-function messageOf (kind: Message['kind'], field: string, filter: unknown, subscriptionObject?: object): Message {
-  return { kind, field, ...filter !== undefined && { filter: filter as Filter }, ...subscriptionObject !== undefined && { subscriptionObject } }
+function messageOf (kind: Message['kind'], field: string, given: unknown, subscriptionObject?: object): Message {
+  let filter = given as Filter | undefined
+  // A broker copies and carries only what has the plain prototype.
+  if (typeof filter?.arguments === 'object') filter = { ...filter, arguments: { ...filter.arguments } }
+  return { kind, field, ...filter !== undefined && { filter }, ...subscriptionObject !== undefined && { subscriptionObject } }
 }

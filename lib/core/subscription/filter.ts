@@ -48,6 +48,11 @@ function answersLate (): UsageError {
   return new UsageError('FST_GQL_INVALID_FILTER', 'A function in a filter must answer at once, and not with a promise. Use "accepts" for that.')
 }
 
+/** Fastify's `request.params` and `request.query` count too: they have a prototype, but no class. */
+function isDictionary (value: unknown): boolean {
+  return isPlainObject(value) || (isRecord(value) && !('constructor' in Object.getPrototypeOf(value)))
+}
+
 /** Checks all of a filter that does not depend on the field. `what` names the call. */
 export function checkFilter (what: string, filter: unknown): asserts filter is Filter | number {
   if (typeof filter === 'number' && Number.isSafeInteger(filter) && filter > 0) return
@@ -59,7 +64,7 @@ export function checkFilter (what: string, filter: unknown): asserts filter is F
   for (const [name, value] of Object.entries(filter)) {
     if (types.isAsyncFunction(value) && (name === 'arguments' || name === 'directives')) throw answersLate()
     if (name === 'arguments') {
-      expect(name, 'a plain object or a function', value, isPlainObject(value) || typeof value === 'function')
+      expect(name, 'a plain object or a function', value, isDictionary(value) || typeof value === 'function')
     } else if (name === 'matchOmitted') {
       expect(name, 'true or false', value, typeof value === 'boolean')
     } else if (name === 'audience') {

@@ -42,10 +42,10 @@ class Index {
     const choices = wanted.map(([, print]) => matchOmitted ? [print, OMITTED] : [print])
     const keys = combine(this.#byAudience ? [...choices, audiences!] : choices)
     // A subscriber may be in several of the audiences.
-    return keys.length === 1 ? this.#bucket(keys[0]) : [...new Set(keys.flatMap((key) => this.#bucket(key)))]
+    return keys.length === 1 ? this.bucket(keys[0]) : [...new Set(keys.flatMap((key) => this.bucket(key)))]
   }
 
-  #bucket (key: string): Subscriber[] {
+  bucket (key: string): Subscriber[] {
     const bucket = this.#buckets.get(key)
     return bucket === undefined ? [] : bucket instanceof Set ? [...bucket] : [bucket]
   }
@@ -69,12 +69,14 @@ export class Topic {
   readonly #log: Logger
   /** One for each set of members that filters name, so that a look-up finds only those who match them all. */
   readonly #indexes = new Map<string, Index>()
+  /** Those of them that are by one argument alone. */
+  readonly #byArgument: readonly Index[]
 
   constructor (field: Field, hooks: Hooks, hasAudiences: boolean, log: Logger) {
     this.field = field
     this.hooks = hooks
     this.#log = log
-    for (const place of field.args.keys()) this.#index([place], false)
+    this.#byArgument = field.args.map((_argument, place) => this.#index([place], false))
     if (hasAudiences) this.#index([], true)
   }
 
@@ -91,11 +93,15 @@ export class Topic {
   /** Takes a matcher without a key. */
   find (matcher: Matcher): Subscriber[] {
     const { arguments: wanted = [], audiences, matchOmitted } = matcher
+    const indexesSuffice = (matcher.directives ?? matcher.testArgument ?? matcher.testDirective) === undefined
+    // The commonest filter. This saves building the name of its index and a list of keys.
+    if (indexesSuffice && wanted.length === 1 && audiences === undefined && !matchOmitted) return this.#byArgument[wanted[0][0]].bucket(wanted[0][1])
+
     const indexed = this.#indexable(wanted, audiences !== undefined, matchOmitted)
     const candidates = indexed.length === 0 && audiences === undefined
       ? [...this.subscribers]
       : this.#index(indexed.map(([place]) => place), audiences !== undefined).lookUp(indexed, matchOmitted, audiences)
-    if (indexed.length === wanted.length && (matcher.directives ?? matcher.testArgument ?? matcher.testDirective) === undefined) return candidates
+    if (indexesSuffice && indexed.length === wanted.length) return candidates
 
     const verdicts = new Map<Group, boolean>()
     return candidates.filter(({ group }) => {
