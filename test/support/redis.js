@@ -106,6 +106,7 @@ export async function startProxy (t, port) {
     const far = connect({ host: HOST, port: proxy.target, noDelay: true })
     const pair = { far, held: undefined, deaf: false, cut: () => { near.destroy(); far.destroy(); pairs.delete(pair) } }
     pairs.add(pair)
+    proxy.connections++
     near.on('data', (bytes) => {
       proxy.onRequest?.(bytes.toString(), pair)
       if (pair.held) pair.held.push(bytes)
@@ -123,6 +124,7 @@ export async function startProxy (t, port) {
   const proxy = {
     port: server.address().port,
     target: port,
+    connections: 0,
     refusing: false,
     onRequest: undefined,
     cut: () => pairs.forEach((pair) => pair.cut()),

@@ -1,0 +1,38 @@
+import { exec, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { promisify } from 'node:util'
+import { readPage } from './markdown.js'
+
+const readme = readPage('README.md')
+
+export const quickStart = readme.blocks.find(({ language }) => language === 'js').code
+
+/** Starts a process that ends with the test. `find` waits for its output to match. */
+function start (t, command, args, options) {
+  const child = spawn(command, args, options)
+  const closed = once(child, 'close')
+  let output = ''
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => child.emit('output', output += text))
+  t.teardown(async () => { child.kill(); await closed })
+  return async function find (pattern) {
+    const ended = closed.then(() => { throw new Error(`${command} ended without printing ${pattern}:\n${output}`) })
+    ended.catch(() => {})
+    while (!pattern.test(output)) await Promise.race([once(child, 'output'), ended])
+    return output.match(pattern)
+  }
+}
+
+/** Runs the quick start's server with Node's arguments `args`, then the README's two curl lines against it. */
+export async function checkQuickStart (t, cwd, args) {
+  const env = { ...process.env, PORT: '0', no_proxy: '*' }
+  const [, address] = await start(t, process.execPath, args, { cwd, env })(/listening at http:\/\/(127\.0\.0\.1:\d+)/)
+  const [listen, post] = readme.example('curl -N').trim().replaceAll('localhost:3000', address).split('\n')
+
+  const heard = start(t, 'sh', ['-c', `exec ${listen}`], { env })
+  // The stream opens with a comment.
+  await heard(/^:$/m)
+  const { stdout } = await promisify(exec)(post, { env })
+  t.strictSame(JSON.parse(stdout), { data: { post: { text: 'Hi' } } }, 'the mutation is answered')
+  const [, event] = await heard(/^data: (.+)\n/m)
+  t.strictSame(JSON.parse(event), { data: { posted: { text: 'Hi', author: 'me' } } }, 'the listener gets its event')
+}
