@@ -6,7 +6,7 @@ import { readdirSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 
-const TIMEOUT_SECONDS = 180
+const TIMEOUT_SECONDS = Number(process.env.TAP_TIMEOUT ?? 120)
 
 const words = process.argv.slice(2)
 const files = readdirSync('test', { recursive: true })
