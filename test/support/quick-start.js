@@ -11,11 +11,12 @@ export const quickStart = readme.blocks.find(({ language }) => language === 'js'
 function start (t, command, args, options) {
   const child = spawn(command, args, options)
   const closed = once(child, 'close')
-  let output = ''
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => child.emit('output', output += text))
+  let [output, complaints] = ['', '']
+  child.stdout.on('data', (text) => child.emit('output', output += text))
+  child.stderr.on('data', (text) => { complaints += text })
   t.teardown(async () => { child.kill(); await closed })
   return async function find (pattern) {
-    const ended = closed.then(() => { throw new Error(`${command} ended without printing ${pattern}:\n${output}`) })
+    const ended = closed.then(() => { throw new Error(`${command} ended without printing ${pattern}:\n${output}${complaints}`) })
     ended.catch(() => {})
     while (!pattern.test(output)) await Promise.race([once(child, 'output'), ended])
     return output.match(pattern)
