@@ -1,3 +1,4 @@
+/* global EventSource */
 import { once } from 'node:events'
 import { Agent } from 'node:http'
 import { connect } from 'node:http2'
@@ -6,8 +7,25 @@ import { browserTest } from '../support/browser.js'
 import { deferred, eventually } from '../support/server.js'
 import { streamingTransports } from '../support/transports.js'
 import {
-  asked, gather, head, KIB, MIB, MULTIPART, network, numbers, openResponse, openTcp, range, serve, SSE, TICKED, tickUntil,
-  TLS_CLIENT, TLS_SERVER, UPGRADE, watchSockets
+  asked,
+  gather,
+  head,
+  KIB,
+  MIB,
+  MULTIPART,
+  network,
+  numbers,
+  openResponse,
+  openTcp,
+  range,
+  serve,
+  SSE,
+  TICKED,
+  tickUntil,
+  TLS_CLIENT,
+  TLS_SERVER,
+  UPGRADE,
+  watchSockets
 } from './support.js'
 
 const eventsOf = (text) => [...text.matchAll(/"n":(\d+)/g)].map(([, n]) => Number(n))
