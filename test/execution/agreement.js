@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { createService } from 'fastify-graphql-deliver/core'
-import { execute, getNamedType, isLeafType, parse, validate } from 'graphql'
+import { execute, getNamedType, isLeafType, parse, validate, versionInfo } from 'graphql'
 import { resolvers, schema, typeDefs, withoutValue, World } from './world.js'
 
 const [cases = 150, seed = 1] = process.argv.slice(2).map(Number)
@@ -61,7 +61,8 @@ const queries = fc.tuple(fc.constantFrom('query', 'query', 'mutation'), selectio
 const runs = fc.record({
   variables: fc.record({
     yes: fc.boolean(),
-    maybe: fc.constantFrom(true, false, true, false, true, false, null),
+    // A null fails the selection. 17 notices that a step later than 16 and we do, which shows where other errors race it.
+    maybe: fc.constantFrom(true, false, true, false, true, false, ...versionInfo.major < 17 ? [null] : []),
     n: fc.constantFrom(1, 2, null),
     text: fc.constantFrom('b', null),
     filter: fc.constantFrom({}, { limit: 5, or: { colours: ['GREEN'] } }, null)

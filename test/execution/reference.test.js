@@ -78,6 +78,10 @@ await t.test('one fragment, skipped and included, in every combination on one ca
   t.strictSame(found, ['a', undefined, 'a', 'a'])
 })
 
+await t.test('a null for the condition of @skip fails that selection', async (t) => {
+  t.match(await agrees(t, 'query ($no: Boolean = false) { a self { a @skip(if: $no) } }', { no: null }), { data: { a: 'a', self: null } })
+})
+
 await t.test('more settings of @skip than a document keeps plans for', async (t) => {
   const names = ['p', 'q', 'r', 's', 't', 'u']
   const query = `query (${names.map((name) => `$${name}: Boolean!`)}) { ${names.map((name) => `${name}: a @include(if: $${name})`)} }`

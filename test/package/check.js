@@ -76,14 +76,13 @@ const START_IDE = `
 const [packed] = Object.values(JSON.parse(await run(root, 'npm', 'pack', '--json', '--pack-destination', work)))
 const tarball = join(work, packed.filename)
 const nodeTypes = `@types/node@${manifest.devDependencies['@types/node']}`
-t.jobs = 2
 
-t.test('from a git URL, with the oldest peers', TIMEOUT, async (t) => {
+await t.test('from a git URL, with the oldest peers', TIMEOUT, async (t) => {
   const oldest = ['fastify', 'graphql'].map((name) => `${name}@${manifest.peerDependencies[name].match(/[\d.]+/)[0]}`)
   await checkUse(t, await createApp('git', await createRepository(), ...oldest))
 })
 
-t.test('the tarball', TIMEOUT, async (t) => {
+await t.test('the tarball', TIMEOUT, async (t) => {
   const isBuilt = (path) => /^dist\/.+\.(js|d\.ts)$/.test(path) && existsSync(join(root, path.replace(/^dist(.+?)\.(js|d\.ts)$/, 'lib$1.ts')))
   t.strictSame(packed.files.map(({ path }) => path).filter((path) => !isBuilt(path)).sort(), ['LICENSE', 'README.md', 'package.json'], 'holds only built files')
 
@@ -95,7 +94,7 @@ t.test('the tarball', TIMEOUT, async (t) => {
   await t.resolves(run(root, bin('attw'), '--profile', 'esm-only', tarball), 'are-the-types-wrong finds nothing')
 })
 
-t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
+await t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
   const app = await createApp('tarball', tarball, 'fastify', 'graphql@16', nodeTypes)
   await checkUse(t, app)
   await checkTypes(t, app)
@@ -113,7 +112,7 @@ t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
   t.equal(await evaluate(app, START_IDE), '200\n', 'and starts once that advice is followed')
 })
 
-t.test('from the tarball, beside graphql 17 and React 19', TIMEOUT, async (t) => {
+await t.test('from the tarball, beside graphql 17 and React 19', TIMEOUT, async (t) => {
   const app = await createApp('newest', tarball, 'fastify', 'graphql@17', 'graphiql@4', 'react@19', 'react-dom@19', nodeTypes)
   await checkTypes(t, app)
   t.match(await evaluate(app, START_IDE), /^FST_GQL_MISSING_DEPENDENCY: .* react 18, but .* holds 19/, 'the IDE names the version that it needs')
