@@ -37,6 +37,16 @@ export default defineConfig(
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }]
     }
   },
+  {
+    files: ['lib/core/**', 'lib/plugin/**'],
+    ignores: ['lib/plugin/graphiql/**'],
+    rules: {
+      'no-restricted-syntax': ['error', {
+        selector: 'AssignmentExpression[operator="="][left.type="MemberExpression"] > :function.right',
+        message: 'Name the function first. V8 makes one that is assigned straight to a property in the old heap, where it keeps all that it closes over alive until a full collection.'
+      }]
+    }
+  },
   layer(['lib/core/**'], wire, layers('plugin', 'redis', 'schemagen')),
   layer(['lib/plugin/**'], coreIndexOnly, layers('redis', 'schemagen')),
   layer(['lib/redis/**'], coreIndexOnly, layers('plugin', 'schemagen')),

@@ -59,11 +59,12 @@ export class DocumentCache {
     // With room for the first plans, so that most documents are charged once.
     const size = Math.ceil(document.bytes * 1.5)
     this.#valid.set(text, document, { size })
-    document.onGrowth = () => {
+    const weighAgain = (): void => {
       if (document.bytes <= size || this.#valid.peek(text) !== document) return
       this.#valid.delete(text)
       this.#keep(text, document)
     }
+    document.onGrowth = weighAgain
   }
 
   #build (query: string | DocumentNode): Document {

@@ -22,8 +22,7 @@ export function execute (run: Execution): Result | Promise<Result> {
 
   const pending = data
   return new Promise((resolve) => {
-    pending.receiver = { put: (_key, whole) => resolve(finished(run, whole)), fail: (error) => resolve(failed(run, error)) }
-    run.onFatal = () => resolve(failed(run, run.fatal))
+    run.receiver = pending.receiver = { put: (_key, whole) => resolve(finished(run, whole)), fail: (error) => resolve(failed(run, error)) }
   })
 }
 
@@ -46,8 +45,7 @@ function executeSerially (run: Execution, { fields, keyChars }: Selection): unkn
   async function finish (first: Pending): Promise<object> {
     for (let pending: Pending | undefined = first; pending !== undefined; pending = proceed()) {
       await new Promise<void>((resolve, reject) => {
-        pending!.receiver = { put: (key, value) => resolve(setKey(data, key, value)), fail: reject }
-        run.onFatal = () => reject(run.fatal)
+        run.receiver = pending!.receiver = { put: (key, value) => resolve(setKey(data, key, value)), fail: reject }
       })
     }
     return data

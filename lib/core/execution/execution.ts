@@ -6,6 +6,7 @@ import type { Launch, RequestState, ResolverContext } from '../types.js'
 import type { Arguments } from './arguments.js'
 import type { FieldParams } from './params.js'
 import type { Path } from './path.js'
+import type { Receiver } from './pending.js'
 
 /** How much of who asked an execution has seen. */
 export const Read = { Nothing: 0, State: 1, Identity: 2 } as const
@@ -49,7 +50,8 @@ export class Execution {
   chars: number
   /** The error that ends the whole execution. No nullable field stops it. */
   fatal: GraphQLError | undefined
-  onFatal: (() => void) | undefined
+  /** Who waits for the root. A fatal error goes straight there. */
+  receiver: Receiver | undefined
   finished = false
   /** Whether an error is waiting for its siblings. */
   doomed = false

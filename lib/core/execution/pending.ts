@@ -134,7 +134,7 @@ export class Pending implements Receiver {
 
   #leave (value: unknown): void {
     drop(this.#run, this.#shape!, value)
-    if (!this.#run.finished) this.#run.onFatal?.()
+    if (!this.#run.finished) this.#run.receiver?.fail(this.#run.fatal)
   }
 
   #settle (value: unknown): void {
@@ -145,14 +145,14 @@ export class Pending implements Receiver {
 
   #failAfter (ticks: number, thrown: unknown): void {
     const run = this.#run
-    if (run.fatal !== undefined) return run.onFatal?.()
+    if (run.fatal !== undefined) return run.receiver?.fail(run.fatal)
     afterTicks(this.#ticks + ticks, () => {
       if (run.finished) return
       if (this.#path === undefined) return this.receiver?.fail(thrown)
       try {
         nullOrThrow(run, this.#field!, this.#shape!, this.#path, thrown)
       } catch (error) {
-        return run.fatal === undefined ? this.receiver?.fail(error) : run.onFatal?.()
+        return (run.fatal === undefined ? this : run).receiver?.fail(error)
       }
       this.#settle(null)
     })

@@ -48,7 +48,8 @@ export class Fanout {
     const outcome = this.#runner.run(run, leader.subscriber, this.#event)
     if (!isPromise(outcome)) return finish(outcome)
     // Not inside the read itself: the leader's resolver is in the middle of a statement.
-    run.onRead = () => detached(() => queueMicrotask(release))
+    const onRead = (): void => detached(() => queueMicrotask(release))
+    run.onRead = onRead
     this.#running.push(outcome.then(finish))
     release()
   }
