@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream'
 
 /**
- * UTF-8, ready to send. A short one is a string with a character for each byte: joining those costs no copy, and the
+ * UTF-8, ready to send. A short one is a string with a character for each byte: those are quick to join, and the
  * socket takes them without encoding. A long one is a buffer, which all its sockets share.
  */
 export type Bytes = string | Buffer
@@ -59,7 +59,9 @@ export class Outbox {
   readonly #chunked: boolean
   readonly #limit: number
   readonly #owner: OutboxOwner
-  #text = ''
+  /** The newest short messages, in pieces that other outboxes share. Adding strings would make an object for each piece. */
+  #pieces: string[] | undefined
+  #pieceBytes = 0
   #chunks: Chunk[] | undefined
   #chunkBytes = 0
   /** The largest unsent message, which the limit does not count. */
@@ -84,18 +86,21 @@ export class Outbox {
 
   /** Whether a further message would be one too many. A burst within one turn is not the client's fault. */
   get full (): boolean {
-    return this.#blocked && this.#text.length + this.#chunkBytes + this.#stream.writableLength - this.#largest > this.#limit
+    return this.#blocked && this.#pieceBytes + this.#chunkBytes + this.#stream.writableLength - this.#largest > this.#limit
   }
 
-  /** One whole message. */
-  push (head: string, body: Bytes = '', tail = ''): void {
+  /** One whole message. `framing` goes before all of it. */
+  push (head: string, body: Bytes = '', tail = '', framing = ''): void {
+    const bytes = framing.length + head.length + body.length + tail.length
     if (body.length > this.#largest) this.#largest = body.length
     if (typeof body === 'string') {
-      this.#text += head + body + tail
-      if (this.#text.length >= (this.#blocked ? CHUNK / 4 : CHUNK)) this.#seal()
+      if (this.#pieces === undefined) this.#pieces = [framing, head, body, tail]
+      else this.#pieces.push(framing, head, body, tail)
+      this.#pieceBytes += bytes
+      if (this.#pieceBytes >= (this.#blocked ? CHUNK / 4 : CHUNK)) this.#seal()
     } else {
       this.#seal()
-      this.#add([head, body, tail], head.length + body.length + tail.length)
+      this.#add([framing + head, body, tail], bytes)
     }
     if (this.#scheduled || this.#blocked) return
     this.#scheduled = true
@@ -113,7 +118,7 @@ export class Outbox {
 
   /** While the client is behind, or much is queued for it, a promise for when that is over. */
   ready (): Promise<void> | undefined {
-    if (!this.#blocked && this.#text.length + this.#chunkBytes < Math.min(CHUNK, this.#limit) / 2) return undefined
+    if (!this.#blocked && this.#pieceBytes + this.#chunkBytes < Math.min(CHUNK, this.#limit) / 2) return undefined
     if (this.#waiting === undefined) {
       let resolve!: () => void
       this.#waiting = { promise: new Promise((_resolve) => { resolve = _resolve }), resolve }
@@ -129,7 +134,7 @@ export class Outbox {
       return this.#owner.lost()
     }
     if (this.#chunks === undefined) {
-      if (this.#text !== '' && !this.#writeText()) return this.#block()
+      if (!this.#writeText()) return this.#block()
     } else {
       this.#seal()
       while (this.#chunks !== undefined) {
@@ -150,17 +155,24 @@ export class Outbox {
   /** Drops what is unsent, but for what is vital unless `all`. */
   discard (all = false): void {
     const kept = all ? [] : this.#chunks?.filter((chunk) => chunk.vital) ?? []
-    this.#text = ''
+    this.#pieces = undefined
+    this.#pieceBytes = 0
     this.#chunks = kept.length === 0 ? undefined : kept
     this.#chunkBytes = kept.reduce((sum, chunk) => sum + chunk.bytes, 0)
     clearTimeout(this.#stall)
     this.#wake()
   }
 
+  #takeText (): string {
+    const text = this.#pieces?.join('') ?? ''
+    this.#pieces = undefined
+    this.#pieceBytes = 0
+    return text
+  }
+
   #seal (): void {
-    const text = this.#text
+    const text = this.#takeText()
     if (text === '') return
-    this.#text = ''
     // What a stalled client leaves is kept off the heap, which is far smaller than the memory.
     this.#add([this.#blocked ? Buffer.from(text, 'latin1') : text], text.length)
   }
@@ -172,8 +184,8 @@ export class Outbox {
 
   /** These two tell whether the stream can take more. */
   #writeText (): boolean {
-    const text = this.#text
-    this.#text = ''
+    const text = this.#takeText()
+    if (text === '') return true
     return this.#stream.write(this.#chunked ? `${text.length.toString(16)}\r\n${text}\r\n` : text, 'latin1') || this.#stream.writableLength === 0
   }
 

@@ -150,7 +150,7 @@ export abstract class SocketConnection extends Connection {
 
   /** One text frame. */
   protected frame (head: string, body: Bytes = '', tail = ''): void {
-    this.outbox.push(textFrameHead(head.length + body.length + tail.length) + head, body, tail)
+    this.outbox.push(head, body, tail, textFrameHead(head.length + body.length + tail.length))
   }
 
   /** A message as far as its payload, which a `}` must follow. */
