@@ -31,11 +31,11 @@ serve({
     }
   },
 
-  /** Delivers each event to one subscriber, and sees that it arrived. */
-  async publishToOne (events) {
+  /** Delivers each event to one of the first `recipients` subscribers, and sees that it arrived. */
+  async publishToOne ({ events, recipients = rooms }) {
     let posted
     for (let event = 0; event < events; event++) {
-      posted = message(roomName(scatter(++published, rooms)), published)
+      posted = message(roomName(scatter(++published, recipients)), published)
       await publish(posted)
     }
     equal(received, published)

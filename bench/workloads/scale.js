@@ -1,8 +1,12 @@
 import { cpuCost, OURS, repeat, startRig } from './rig.js'
 
-const amongMany = {
-  name: 'among-many',
-  title: 'An event for one of 100,000 subscribers, in process',
+// With the same number of recipients, only the index differs. With all as recipients, so does the processor's cache.
+const amongMany = [
+  ['among-many', 'An event for one of 100,000 subscribers, of whom the first 1,000 get events', 1000],
+  ['among-many-cold', 'An event for one of 100,000 subscribers, each in turn']
+].map(([name, title, recipients]) => ({
+  name,
+  title,
   unit: 'µs of CPU an event',
   servers: [OURS],
   baseline: 'among 1,000',
@@ -10,9 +14,9 @@ const amongMany = {
   async start (scope, name) {
     const server = scope.start('servers/in-process.js', 'server')
     await server.call('start', { subscribers: name === OURS ? 100_000 : 1000 })
-    return cpuCost(server, 20_000, () => server.call('publishToOne', 20_000))
+    return cpuCost(server, 20_000, () => server.call('publishToOne', { events: 20_000, recipients }))
   }
-}
+}))
 
 const loopHold = {
   name: 'loop-hold',
@@ -36,4 +40,4 @@ const loopHold = {
   }
 }
 
-export const scale = [amongMany, loopHold]
+export const scale = [...amongMany, loopHold]
