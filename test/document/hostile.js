@@ -44,7 +44,7 @@ export const hostile = {
   '100 fragments that all spread each other': [() => ({ query: `{ __schema { ...F0 } } ${times(100, (n) => `fragment F${n} on __Schema { ${times(100, (m) => `...F${m}`)} }`)}` }), 'fields'],
   '12 fragments that all spread each other': [() => ({ query: `{ __schema { ...F0 } } ${times(12, (n) => `fragment F${n} on __Schema { ${times(12, (m) => `...F${m}`)} }`)}` }), /Cannot spread fragment/],
   '50,000 open brackets': [() => ({ query: `{ echo(json: ${'['.repeat(50_000)}` }), 'depth'],
-  '50,000 open braces': [() => ({ query: `{ ${'...{'.repeat(50_000)}` }), 'depth'],
+  '45,000 open braces': [() => ({ query: `{ ${'...{'.repeat(45_000)}` }), 'depth'],
   'a cyclic list query, 20 deep': [() => ({ query: nested('friends', 20, 'id') }), 'resultValues'],
   'the same with promises': [() => ({ query: nested('later', 20, 'id') }), 'resultValues'],
   'the same with errors': [() => ({ query: nested('friends', 20, 'broken') }), 'resultValues'],

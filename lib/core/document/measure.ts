@@ -28,6 +28,15 @@ const SELECTIONS_A_FIELD = 10
 /** Validating a fragment costs about as much as this many fields. */
 const FIELDS_A_FRAGMENT = 4
 
+/** The fields by which the bounds on a document's other work are measured. A low limit does not lower those. */
+export function roomFor (limits: Limits): number {
+  return Math.max(limits.fields, DEFAULT_LIMITS.fields)
+}
+
+export function checkFragmentCount (count: number, limits: Limits): void {
+  if (count * FIELDS_A_FRAGMENT > roomFor(limits)) throw limitError(limits, 'fields', 'The document has too many fragments')
+}
+
 /**
  * One linear walk over a document that is not yet validated. It holds the document to the limits, so that no later
  * walk can be made slow, and notes what the document uses. Throws a `GraphQLError`.
@@ -56,10 +65,7 @@ export class Measure {
       else if (node.kind === Kind.FRAGMENT_DEFINITION) this.fragments[node.name.value] = node
     }
 
-    const room = Math.max(limits.fields, DEFAULT_LIMITS.fields)
-    if ((document.definitions.length - this.operations.length) * FIELDS_A_FRAGMENT > room) {
-      throw limitError(limits, 'fields', 'The document has too many fragments')
-    }
+    checkFragmentCount(document.definitions.length - this.operations.length, limits)
 
     this.nodes += 3 * document.definitions.length
     let selections = 0
@@ -68,7 +74,7 @@ export class Measure {
     for (const node of document.definitions) {
       if (node.kind === Kind.FRAGMENT_DEFINITION && !this.#sizes.has(node)) selections += this.#fragment(node, 0, 0).selections
     }
-    if (selections > room * SELECTIONS_A_FIELD) {
+    if (selections > roomFor(limits) * SELECTIONS_A_FIELD) {
       throw limitError(limits, 'fields', 'The document has too many fields and fragments, fragments expanded')
     }
   }

@@ -14,9 +14,9 @@ import {
   type ValueNode
 } from 'graphql'
 import { append } from '../data.js'
-import { DEFAULT_LIMITS, limitError, type Limits } from '../limits.js'
+import { limitError, type Limits } from '../limits.js'
 import { fieldOf } from '../schema/field.js'
-import type { Measure } from './measure.js'
+import { type Measure, roomFor } from './measure.js'
 
 interface Selected {
   readonly node: FieldNode
@@ -52,7 +52,7 @@ export class Overlap {
     this.#schema = schema
     this.#measure = measure
     this.#limits = limits
-    this.#steps = Math.max(limits.fields, DEFAULT_LIMITS.fields) * STEPS_A_FIELD
+    this.#steps = roomFor(limits) * STEPS_A_FIELD
   }
 
   /** Throws a `GraphQLError` for the first conflict. */
