@@ -17,7 +17,7 @@ import {
 } from 'graphql'
 import { ignore } from './promise.js'
 
-export const IS_17 = versionInfo.major >= 17
+const IS_17 = versionInfo.major >= 17
 
 export interface Variables {
   readonly coerced: Record<string, unknown>

@@ -1,17 +1,12 @@
 import type { Writable } from 'node:stream'
 import type { GraphQLError } from 'graphql'
 import { codedError, limitError, type Logger, type Parcel } from '../core/index.js'
+import { CloseCode, type Cut, GOING_AWAY, GOODBYE } from './cut.js'
 import { Exchange } from './exchange.js'
 import type { Gateway } from './gateway.js'
 import type { Heartbeat } from './heartbeat.js'
 import { type Bytes, Outbox, type OutboxOwner } from './outbox.js'
 import { PATIENCE_AT_SHUTDOWN_MS } from './shutdown.js'
-
-/** Why the server ends a connection. The code is WebSocket's; a stream over HTTP just ends without completing. */
-export interface Cut {
-  readonly code: number
-  readonly reason: string
-}
 
 /** How long a cut waits for running mutations, and then for the client to take its leave. */
 const PATIENCE_MS = 10_000
@@ -88,7 +83,7 @@ export abstract class Connection implements OutboxOwner {
   work (step: () => PromiseLike<void> | void): void {
     const failed = (error: unknown): void => {
       this.log.error({ err: error }, 'A stream was cut by an unexpected error')
-      this.cut({ code: 1011, reason: 'Internal server error' })
+      this.cut({ code: CloseCode.InternalError, reason: 'Internal server error' })
     }
     try {
       const pending = step()
@@ -146,7 +141,7 @@ export abstract class Connection implements OutboxOwner {
 
   /** The peer has said goodbye or broken the protocol, and may never close its side. */
   lost (): void {
-    this.cut({ code: 1000, reason: '' })
+    this.cut(GOODBYE)
   }
 
   overflowed (): void {
@@ -158,7 +153,7 @@ export abstract class Connection implements OutboxOwner {
   exceeded (limit: 'bufferedBytes' | 'pendingEvents', problem: string): void {
     const { message } = limitError(this.gateway.engine.limits, limit, problem)
     if (this.open) this.log.warn({ limit }, `A stream was cut. ${message}`)
-    this.cut({ code: 1013, reason: `LIMIT_EXCEEDED: ${message}` })
+    this.cut({ code: CloseCode.TryAgainLater, reason: `LIMIT_EXCEEDED: ${message}` })
   }
 
   /** Clients retry what was unfinished at a cut, so running mutations are answered first. All else stops at once. */
@@ -175,7 +170,7 @@ export abstract class Connection implements OutboxOwner {
 
   shutDown (): void {
     if (this.#phase === 'ending') return this.#after(PATIENCE_AT_SHUTDOWN_MS, () => this.destroy())
-    this.cut({ code: 1001, reason: 'Going away' })
+    this.cut(GOING_AWAY)
   }
 
   #giveUpOnMutations (): void {

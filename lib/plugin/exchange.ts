@@ -1,5 +1,6 @@
 import { describe, type Ending, LazyAbort, type Parcel, parcelOf, RequestError, type Result, type Sink, type Subscription } from '../core/index.js'
 import type { Connection } from './connection.js'
+import { CloseCode, GOING_AWAY } from './cut.js'
 import type { Admitted } from './gateway.js'
 import type { Params } from './params.js'
 import { badRequest } from './refusal.js'
@@ -98,11 +99,11 @@ export class Exchange implements Sink {
       case 'refused':
       case 'failed': return connection.finish(this, ending.errors)
       case 'overflow': return connection.exceeded('pendingEvents', 'Too many events are waiting')
-      case 'expired': return connection.cut({ code: 4403, reason: 'Credentials expired' })
-      case 'closed': return connection.cut({ code: 1001, reason: 'Going away' })
+      case 'expired': return connection.cut({ code: CloseCode.Forbidden, reason: 'Credentials expired' })
+      case 'closed': return connection.cut(GOING_AWAY)
       case 'unavailable':
         connection.log.error({ err: ending.error }, 'A stream was cut, because the broker is unavailable')
-        return connection.cut({ code: 1013, reason: 'The broker is unavailable' })
+        return connection.cut({ code: CloseCode.TryAgainLater, reason: 'The broker is unavailable' })
     }
   }
 

@@ -64,10 +64,6 @@ export class Shutdown {
     })
   }
 
-  run (): Promise<void> {
-    return this.#run().idle
-  }
-
   /** `cut` resolves when every stream is closed, and `idle` when every mutation has finished too. */
   #run (): Record<'cut' | 'idle', Promise<void>> {
     this.begun = true

@@ -45,7 +45,7 @@ export class Execution {
   readonly root: unknown
   readonly #environment: Environment
 
-  /** What is left of the two budgets. Generated code spends them without a call. */
+  /** What is left of the two budgets. */
   values: number
   chars: number
   /** The error that ends the whole execution. No nullable field stops it. */

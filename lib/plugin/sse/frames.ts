@@ -1,4 +1,4 @@
-import type { Cut } from '../connection.js'
+import type { Cut } from '../cut.js'
 
 export const EVENT_STREAM = 'text/event-stream; charset=utf-8'
 

@@ -1,5 +1,6 @@
 import type { GraphQLError } from 'graphql'
 import { describe, isPromise } from '../../core/index.js'
+import { GOODBYE } from '../cut.js'
 import { type Exchange, readId } from '../exchange.js'
 import { readParams } from '../params.js'
 import { badRequest } from '../refusal.js'
@@ -19,7 +20,7 @@ export class LegacySocket extends SocketConnection {
         return this.start(idOf(id), params)
       }
       case 'stop': return this.cancel(idOf(id))
-      case 'connection_terminate': return this.cut({ code: 1000, reason: '' })
+      case 'connection_terminate': return this.cut(GOODBYE)
       default: throw badRequest(`A client's message cannot have the type ${describe(type)}.`)
     }
   }

@@ -2,6 +2,7 @@ import type { Server } from 'node:http'
 import fastifyWebsocket, { type WebSocket } from '@fastify/websocket'
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { attempt, codedError, describe } from '../../core/index.js'
+import { CloseCode } from '../cut.js'
 import type { Gateway } from '../gateway.js'
 import { HttpError } from '../refusal.js'
 import { LegacySocket } from './legacy.js'
@@ -54,7 +55,7 @@ export async function addWebSocketRoute (scope: FastifyInstance, gateway: Gatewa
       scope.websocketServer.clients?.delete(socket)
       const Protocol = PROTOCOLS.get(socket.protocol)
       const connection = new (Protocol ?? TransportSocket)(gateway, socket, request, maxPayload)
-      if (Protocol === undefined) connection.cut({ code: 4406, reason: 'Subprotocol not acceptable: use graphql-transport-ws' })
+      if (Protocol === undefined) connection.cut({ code: CloseCode.UnknownSubprotocol, reason: 'Subprotocol not acceptable: use graphql-transport-ws' })
       else if (gateway.shutdown.begun) connection.shutDown()
     }
   })

@@ -2,7 +2,8 @@ import type { Duplex } from 'node:stream'
 import type { WebSocket } from '@fastify/websocket'
 import type { FastifyRequest } from 'fastify'
 import { attempt, decodeText, describe, isPromise, isRecord, isUnexpected, type MaybePromise, refusal, RequestError } from '../../core/index.js'
-import { Connection, type Cut } from '../connection.js'
+import { Connection } from '../connection.js'
+import { CloseCode, type Cut, GOODBYE } from '../cut.js'
 import type { Exchange } from '../exchange.js'
 import type { Admitted, Gateway } from '../gateway.js'
 import { type Bytes, toByteString } from '../outbox.js'
@@ -10,16 +11,6 @@ import { type Params, readJSON } from '../params.js'
 import { badRequest, toRequestError } from '../refusal.js'
 import { closeReason, PING_FRAME, pongFrame, textFrameHead } from './frames.js'
 import { Inbox } from './inbox.js'
-
-export const CloseCode = {
-  TooLarge: 1009,
-  BadRequest: 4400,
-  Unauthorized: 4401,
-  Forbidden: 4403,
-  InitTimeout: 4408,
-  DuplicateId: 4409,
-  SecondInit: 4429
-} as const
 
 const INIT_TIMEOUT_MS = 3000
 const MISSED_PINGS = 2
@@ -178,9 +169,9 @@ export abstract class SocketConnection extends Connection {
     else this.outbox.push(PING_FRAME)
   }
 
-  protected end (cut: Cut | undefined): void {
+  protected end ({ code, reason }: Cut = GOODBYE): void {
     this.outbox.drain()
-    this.#socket.close(cut?.code ?? 1000, closeReason(cut?.reason ?? ''))
+    this.#socket.close(code, closeReason(reason))
   }
 
   protected destroy (): void {

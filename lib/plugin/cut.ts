@@ -1,0 +1,24 @@
+/** WebSocket's close codes, and from 4400 those of graphql-transport-ws. */
+export const CloseCode = {
+  Normal: 1000,
+  GoingAway: 1001,
+  TooLarge: 1009,
+  InternalError: 1011,
+  TryAgainLater: 1013,
+  BadRequest: 4400,
+  Unauthorized: 4401,
+  Forbidden: 4403,
+  UnknownSubprotocol: 4406,
+  InitTimeout: 4408,
+  DuplicateId: 4409,
+  SecondInit: 4429
+} as const
+
+/** Why the server ends a connection. A stream over HTTP has no use for the code: it just ends without completing. */
+export interface Cut {
+  readonly code: typeof CloseCode[keyof typeof CloseCode]
+  readonly reason: string
+}
+
+export const GOING_AWAY: Cut = { code: CloseCode.GoingAway, reason: 'Going away' }
+export const GOODBYE: Cut = { code: CloseCode.Normal, reason: '' }
