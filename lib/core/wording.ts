@@ -29,5 +29,6 @@ export function didYouMean (name: string, known: Iterable<string>): string {
     const distance = editDistance(wanted, candidate.toLowerCase())
     if (distance < least) [nearest, least] = [candidate, distance]
   }
-  return nearest === undefined ? '' : ` Did you mean "${nearest}"?`
+  if (nearest === undefined) return ''
+  return 2 * least <= wanted.length ? ` Did you mean "${nearest}"?` : ` None is much like it; the nearest is "${nearest}".`
 }

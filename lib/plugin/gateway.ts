@@ -38,13 +38,14 @@ export class Gateway {
   readonly options: WireOptions
   readonly encoder: Encoder
   readonly parseJSON: ParseJSON
-  readonly shutdown = new Shutdown()
+  readonly shutdown: Shutdown
   readonly heartbeats: Readonly<Record<'http' | 'websocket', Heartbeat>>
   readonly #documents: DocumentStore
 
   constructor (engine: Engine, options: WireOptions, documents: DocumentStore, log: Logger) {
     this.engine = engine
     this.options = options
+    this.shutdown = new Shutdown(engine.hub)
     this.encoder = new Encoder(options, engine.introspection, log)
     this.parseJSON = options.json?.parseJSON?.bind(options.json) ?? JSON.parse
     this.#documents = documents

@@ -4,11 +4,13 @@ import { createService, engineOf, UsageError } from '../core/index.js'
 import './decorators.js'
 import { Gateway } from './gateway.js'
 import { addGraphiqlRoutes } from './graphiql/routes.js'
+import { checkRenamed, checkSubscriptionObject } from './migration.js'
 import { checkPluginOptions, type PluginOptions, serviceOptionsOf } from './options.js'
 import { DocumentStore } from './persisted/store.js'
 import { addRoutes } from './routes.js'
 
 async function register (app: FastifyInstance, options: PluginOptions & RegisterOptions): Promise<void> {
+  checkRenamed(options)
   checkPluginOptions(options)
   for (const name of ['graphql', 'deliver']) {
     if (!Object.hasOwn(app, name)) continue
@@ -18,6 +20,7 @@ async function register (app: FastifyInstance, options: PluginOptions & Register
   const service = options.service ?? createService({ logger: app.log, ...serviceOptionsOf(options) })
   if (options.service === undefined) app.addHook('onClose', () => service.close())
   const engine = engineOf(service)!
+  checkSubscriptionObject(engine)
   engine.log.offer(app.log)
   app.decorate('graphql', service)
   app.decorate('deliver', service.deliver.bind(service))

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
-import { ignore } from '../core/index.js'
+import { type Engine, ignore } from '../core/index.js'
 import type { Connection } from './connection.js'
 import { watchStragglers } from './stragglers.js'
 
@@ -15,10 +15,15 @@ const registrations = new WeakMap<object, Shutdown[]>()
 /** Knows what is open and what is running, so that closing can cut the one and wait for the other. */
 export class Shutdown {
   begun = false
+  readonly #hub: Engine['hub']
   readonly #connections = new Set<Connection>()
   #mutations = 0
   #onCut = ignore
   #onIdle = ignore
+
+  constructor (hub: Engine['hub']) {
+    this.#hub = hub
+  }
 
   /** Takes part in `app.close()`. Fastify runs its hooks one by one, so one hook serves all registrations on a server. */
   watch (app: FastifyInstance): void {
@@ -64,14 +69,14 @@ export class Shutdown {
     })
   }
 
-  /** `cut` resolves when every stream is closed, and `idle` when every mutation has finished too. */
+  /** `cut` resolves when every stream is closed, and `idle` when every mutation and `NotifyUnsubscribe` has finished too. */
   #run (): Record<'cut' | 'idle', Promise<void>> {
     this.begun = true
     const cut = new Promise<void>((resolve) => { this.#onCut = resolve })
     const idle = new Promise<void>((resolve) => { this.#onIdle = resolve })
     for (const connection of this.#connections) connection.shutDown()
     this.#check()
-    return { cut, idle }
+    return { cut, idle: idle.then(() => this.#hub.released()) }
   }
 
   #check (): void {

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import t from 'tap'
 import { browserTest } from '../support/browser.js'
 import { eventually, startProxy } from '../support/redis.js'
+import { readPage } from '../support/markdown.js'
 import { MISSED, range, tick, ticks } from './support.js'
 import { recipes, startServer } from './wire.js'
 
@@ -69,10 +70,33 @@ async function endWithEvents (t, browser) {
   t.same(await page.evaluate('seen'), [...range(1, 50), MISSED], 'the other server, which has a history of its own, was reached')
 }
 
+async function afterBadGateway (t, browser) {
+  const html = `<!doctype html><script>const seen = []</script><script type="module">
+    ${readPage('docs/history.md').example('function listen')}
+    listen('subscription { tick }', ({ data }) => seen.push(data.tick))
+  </script>`
+  let refusals = 0
+  const { app, service, port } = await startServer(t, { routeOptions: { onRequest: async (_, reply) => refusals-- > 0 ? reply.code(502).send() : undefined } }, (app) => {
+    app.get('/', (_, reply) => reply.type('text/html').send(html))
+  })
+  const page = await browser.newPage()
+  await page.goto(`http://127.0.0.1:${port}/`)
+  await eventually(() => service.count() === 1)
+  await ticks(service, 1, 3)
+  await page.waitForFunction('seen.length === 3')
+
+  refusals = 1
+  app.server.closeAllConnections()
+  await ticks(service, 4, 6)
+  await page.waitForFunction('seen.includes(6)')
+  t.same([await page.evaluate('seen'), refusals], [range(1, 6), -1])
+}
+
 await browserTest(t, 'in Chromium', async (t, browser) => {
   t.jobs = 2
   await Promise.all([
     t.test('a bare EventSource that is cut gets every event once and in order', (t) => bareEventSource(t, browser)),
+    t.test('the recipe for an EventSource carries on after a 502', (t) => afterBadGateway(t, browser)),
     t.test("graphql-sse's recipe reconnects when a stream ends together with its last events", (t) => endWithEvents(t, browser))
   ])
 })

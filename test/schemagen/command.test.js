@@ -42,6 +42,7 @@ t.test('a model path that is relative to the output gets a hint', async (t) => {
   const app = project(t)
   app.write({ 'src/db.ts': 'export interface Row { name: string }' })
   t.match(await app.generate('schema --out src/out --model User=../db.js#Row'), 'Did you mean "./src/db.js"?')
+  t.match(await app.generate('schema --out src/out --model User=src/db.js#Row'), 'For the file, write ./src/db.js.')
 })
 
 t.test('an invalid schema is located, and the old output stays whole', async (t) => {

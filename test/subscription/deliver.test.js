@@ -31,6 +31,13 @@ t.test('deliver', async (t) => {
     await t.rejects(setUp(t).service.deliver({ field: 'posted' }), { code: 'FST_GQL_NO_SUBSCRIPTION_OBJECT' })
   })
 
+  t.test('warns once of an object that lacks the field', async (t) => {
+    const { service, logged } = setUp(t)
+    await service.deliver({ field: 'ticked', subscriptionObject: { ticked: null } })
+    for (const text of 'ab') await service.deliver({ field: 'posted', subscriptionObject: { text } })
+    t.match(logged, { length: 1, 0: 'as in { posted: value }' })
+  })
+
   t.test('names the nearest field or option', async (t) => {
     const { post } = setUp(t)
     await t.rejects(post('a', { field: 'postd' }), { message: 'FST_GQL_UNKNOWN_FIELD: deliver() expects a field of Subscription, got "postd". Did you mean "posted"?' })

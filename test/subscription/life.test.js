@@ -469,6 +469,7 @@ t.test('expiresAt', async (t) => {
   for (const until of ['tomorrow', NaN, new Date(NaN), Promise.resolve(1)]) {
     await t.rejects(listen({ state: { until } }), { code: 'FST_GQL_INVALID_OPTION', errors: [{ message: /"expiresAt" must return a Date/ }] })
   }
+  await t.rejects(listen({ state: { until: Math.floor(until / 1000) } }), { errors: [{ message: /milliseconds, and not seconds/ }] })
   t.equal(service.count(), 3)
 })
 

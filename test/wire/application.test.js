@@ -67,6 +67,10 @@ await t.test('start-up names a mistake', async (t) => {
   }
   await t.rejects(start({ schema }, { schema, path: '/other' }), { code: 'FST_GQL_PLUGIN_CONFLICT', message: /inside a plugin of its own/ })
   await t.rejects(start({ schema, graphiQL: true }), { code: 'FST_GQL_UNKNOWN_OPTION', message: /Did you mean "graphiql"/ })
+  await t.rejects(start({ schema, context () {} }), { code: 'FST_GQL_UNKNOWN_OPTION', message: /Did you mean "state"/ })
+  await t.rejects(start({ schema, jit: 1 }), { code: 'FST_GQL_UNKNOWN_OPTION', message: /None is much like it/ })
+  await t.rejects(start({ schema, subscription: { verifyClient () {} } }), { code: 'FST_GQL_INVALID_OPTION', message: /"verifyClient" would never run/ })
+  await t.resolves(start({ schema: `${schema} extend type Subscription { onConnect: Int }`, subscription: { onConnect () {} } }))
   await t.rejects(start({ schema, sse: { heartbeat: '1s' } }), { code: 'FST_GQL_INVALID_OPTION', message: /milliseconds/ })
   await t.rejects(start({ schema, allowedOrigins: ['*.example.com'] }), { code: 'FST_GQL_INVALID_OPTION', message: /function for a pattern/ })
   await t.rejects(start({ service: createService({ schema }), history: true }), { code: 'FST_GQL_INVALID_OPTION', message: /"history" would do nothing/ })

@@ -1,6 +1,7 @@
 // A close that waited for a client would not end within the test's own time.
 import { once } from 'node:events'
 import { connect } from 'node:http2'
+import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { eventually } from '../support/server.js'
 import { streamingTransports, transports } from '../support/transports.js'
@@ -16,18 +17,20 @@ async function checkCut (t, calls) {
 
 for (const fastify of [{}, { forceCloseConnections: true }]) {
   await t.test(`with ${JSON.stringify(fastify)}`, async (t) => {
-    await t.test('every stream is cut after what was due to it, and its resources are released', async (t) => {
-      let released = 0
+    await t.test('every stream is cut after what was due to it, and its resources are released before the application\'s', async (t) => {
+      let [released, releasedInTime] = [0, 0]
       async function ticked (_, { resolverContext }) {
-        await new Promise(setImmediate)
-        if (resolverContext === 'NotifyUnsubscribe') released++
+        if (resolverContext !== 'NotifyUnsubscribe') return
+        await eventually(() => !server.app.server.listening || fastify.forceCloseConnections)
+        await sleep(20)
+        released++
       }
-      const server = await serve(t, { subscription: { ticked } }, { fastify })
+      const server = await serve(t, { subscription: { ticked } }, { fastify, after: (app) => app.addHook('onClose', async () => { releasedInTime = released }) })
       const calls = await subscribeOnEach(t, server)
       await server.tick('last')
       await server.app.close()
       t.equal(server.app.graphql.count(), 0)
-      t.equal(released, calls.length)
+      t.equal(releasedInTime, calls.length)
       await checkCut(t, calls)
       for (const call of calls) t.match(await call.rest(), [{ data: { ticked: { text: 'last' } } }])
     })

@@ -18,7 +18,7 @@ import type { Topic } from './topic.js'
 export class Dispatcher {
   events = 0
   readonly #hub: Hub
-  #warnedOfAudience = false
+  readonly #warnings = new Set<string>()
 
   constructor (hub: Hub) {
     this.#hub = hub
@@ -30,6 +30,9 @@ export class Dispatcher {
     const object = subscriptionObject ?? this.#hub.options.subscription
     if (object === undefined) {
       throw new UsageError('FST_GQL_NO_SUBSCRIPTION_OBJECT', `deliver() expects a "subscriptionObject" for "${field}", since the service has no default "subscription" object.`)
+    }
+    if (topic.hooks.resolve === undefined && !(field in Object(object))) {
+      this.#warnOnce(topic, `The subscription object has no "${field}", so subscribers get null. Wrap the value, as in { ${field}: value }`)
     }
     if (this.#staysHere(options)) return this.#deliverHere(topic, matcher, object, launch)
     return this.#hub.link!.publish(messageOf('deliver', field, filter, subscriptionObject), launch)
@@ -140,17 +143,19 @@ export class Dispatcher {
   }
 
   #find (topic: Topic, matcher: Matcher): Subscriber[] {
-    if (matcher.audiences !== undefined && this.#hub.options.audiences === undefined) this.#warnOfAudience(topic)
+    // No error, since the filter may be meant for other processes. Without subscribers here, nothing is amiss.
+    if (matcher.audiences !== undefined && this.#hub.options.audiences === undefined && topic.subscribers.size > 0) {
+      this.#warnOnce(topic, 'A filter names an audience, and matches nobody because the option "audiences" is not set')
+    }
     if (matcher.key === undefined) return topic.find(matcher)
     const subscriber = this.#hub.subscribers.get(matcher.key)
     return subscriber !== undefined && topic.subscribers.has(subscriber) ? [subscriber] : []
   }
 
-  /** No error, since the filter may be meant for other processes. Without subscribers here, nothing is amiss. */
-  #warnOfAudience ({ field, subscribers }: Topic): void {
-    if (this.#warnedOfAudience || subscribers.size === 0) return
-    this.#warnedOfAudience = true
-    this.#hub.log.warn({ field: field.name }, 'A filter names an audience, and matches nobody because the option "audiences" is not set')
+  #warnOnce ({ field }: Topic, message: string): void {
+    if (this.#warnings.has(message)) return
+    this.#warnings.add(message)
+    this.#hub.log.warn({ field: field.name }, message)
   }
 
   #staysHere ({ filter, local }: CompleteOptions): boolean {

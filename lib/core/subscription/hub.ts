@@ -162,6 +162,11 @@ export class Hub implements Owner {
     return tracked
   }
 
+  /** Resolves when no `NotifyUnsubscribe` is running. */
+  async released (): Promise<void> {
+    await Promise.all(this.#farewells)
+  }
+
   close (): Promise<void> {
     if (this.#closed === undefined) {
       // Assigned before any code of the application's runs, since that code may close too.
@@ -176,7 +181,7 @@ export class Hub implements Owner {
     this.#closing.abort()
     for (const subscriber of this.subscribers.values()) this.stop(subscriber, { reason: 'closed' })
     // Before the broker goes: a farewell may deliver.
-    await Promise.all(this.#farewells)
+    await this.released()
     await this.link?.close()
   }
 }

@@ -6,9 +6,10 @@ import { RequestError, UsageError } from '../errors.js'
 import { argumentsOf } from '../execution/arguments.js'
 import { execute } from '../execution/execute.js'
 import { FieldParams } from '../execution/params.js'
+import type { ServiceOptions } from '../options.js'
 import { andThen, ignore, isPromise } from '../promise.js'
 import { subscriptionStartChannel } from '../tracing.js'
-import type { Launch, MaybePromise } from '../types.js'
+import type { Launch, MaybePromise, RequestState } from '../types.js'
 import { describe } from '../wording.js'
 import { catchUp, planCatchUp } from './catch-up.js'
 import { detached } from './detached.js'
@@ -68,9 +69,22 @@ function wrongAnswer (option: string, expected: string, value: unknown): UsageEr
   return new UsageError('FST_GQL_INVALID_OPTION', `"${option}" must return ${expected}, got ${describe(value)}.`)
 }
 
+/** As milliseconds these are the early 1970s. As seconds, which is what a JWT's `exp` is, they are our time. */
+const looksLikeSeconds = (time: number): boolean => time > 1e9 && time < 1e11
+
+/** What the option `expiresAt` says of a state, in epoch milliseconds. */
+export function deadlineOf ({ expiresAt }: ServiceOptions, state: RequestState): number | undefined {
+  const deadline: unknown = expiresAt?.(state)
+  if (deadline == null) return undefined
+  const time = deadline instanceof Date ? deadline.getTime() : deadline
+  if (typeof time !== 'number' || Number.isNaN(time)) throw wrongAnswer('expiresAt', 'a Date, epoch milliseconds or undefined', deadline)
+  if (looksLikeSeconds(time)) throw wrongAnswer('expiresAt', 'milliseconds, and not seconds', time)
+  return time
+}
+
 /** Asks the options what follows from the subscriber's state. */
 function identify (hub: Hub, subscriber: Subscriber): void {
-  const { audiences, share, expiresAt } = hub.options
+  const { audiences, share } = hub.options
   const { state } = subscriber
 
   const given: unknown = audiences?.(state)
@@ -85,10 +99,8 @@ function identify (hub: Hub, subscriber: Subscriber): void {
   if (key != null && typeof key !== 'string') throw wrongAnswer('share', 'a string or undefined', key)
   subscriber.shareKey = key ?? undefined
 
-  const deadline: unknown = expiresAt?.(state)
-  if (deadline == null) return
-  const time = deadline instanceof Date ? deadline.getTime() : deadline
-  if (typeof time !== 'number' || Number.isNaN(time)) throw wrongAnswer('expiresAt', 'a Date, epoch milliseconds or undefined', deadline)
+  const time = deadlineOf(hub.options, state)
+  if (time === undefined) return
   // A timer holds the async context that it was set in, and with that the whole request.
   detached(() => expire(hub, subscriber, time))
 }

@@ -11,7 +11,10 @@ export interface Asset {
   readonly version: string
 }
 
-/** GraphiQL 4 is the last that a browser can load without a bundler, and that build runs on React 18 alone. */
+/**
+ * GraphiQL 4 is the last that a browser can load without a bundler, and that build runs on React 18 alone. They are
+ * checked here: as a peer's range, npm would refuse this package to an application that has a later GraphiQL.
+ */
 const MAJORS = { graphiql: 4, react: 18, 'react-dom': 18 }
 
 function missing (problem: string, cause?: unknown): UsageError {

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream'
 import type { WebSocket } from '@fastify/websocket'
 import type { FastifyRequest } from 'fastify'
-import { attempt, decodeText, describe, isPromise, isRecord, isUnexpected, type MaybePromise, refusal, RequestError } from '../../core/index.js'
+import { attempt, deadlineOf, decodeText, describe, isPromise, isRecord, isUnexpected, type MaybePromise, refusal, RequestError } from '../../core/index.js'
 import { Connection } from '../connection.js'
 import { CloseCode, type Cut, GOODBYE } from '../cut.js'
 import type { Exchange } from '../exchange.js'
@@ -129,13 +129,13 @@ export abstract class SocketConnection extends Connection {
   /** A socket outlives the credentials of its handshake. A subscription watches their time itself; the rest is checked here. */
   #run (exchange: Exchange, admitted: Admitted | RequestError, params: Params): Promise<void> | undefined {
     if (exchange.over || admitted instanceof RequestError || admitted.operation.type === 'subscription') return exchange.run(admitted, params)
-    let deadline: unknown
+    let deadline: number | undefined
     try {
-      deadline = this.gateway.engine.hub.options.expiresAt?.(admitted.state)
+      deadline = deadlineOf(this.gateway.engine.hub.options, admitted.state)
     } catch (error) {
       return exchange.run(toRequestError(error), params)
     }
-    if (deadline == null || Number(deadline) > Date.now()) return exchange.run(admitted, params)
+    if (deadline === undefined || deadline > Date.now()) return exchange.run(admitted, params)
     return void exchange.ended({ reason: 'expired' })
   }
 

@@ -18,7 +18,10 @@ export function typeExpression (text: string, out: string, notes: string[]): str
   }
 
   const [, module, name] = match
-  if (!isPath) return `import(${stringLiteral(module)}).${name}`
+  if (!isPath) {
+    if (module.includes('/') && moduleExists(module)) notes.push(`${module} is taken for a package. For the file, write ./${module}.`)
+    return `import(${stringLiteral(module)}).${name}`
+  }
 
   const path = module.replaceAll('\\', '/')
   // Only a note: the module may be written later, or by another generator.
