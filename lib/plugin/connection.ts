@@ -1,11 +1,12 @@
 import type { Writable } from 'node:stream'
 import type { GraphQLError } from 'graphql'
 import { codedError, limitError, type Logger, type Parcel } from '../core/index.js'
+import type { Bytes } from './bytes.js'
 import { CloseCode, type Cut, GOING_AWAY, GOODBYE } from './cut.js'
 import { Exchange } from './exchange.js'
 import type { Gateway } from './gateway.js'
 import type { Heartbeat } from './heartbeat.js'
-import { type Bytes, Outbox, type OutboxOwner } from './outbox.js'
+import { Outbox, type OutboxOwner } from './outbox.js'
 import { PATIENCE_AT_SHUTDOWN_MS } from './shutdown.js'
 
 /** How long a cut waits for running mutations, and then for the client to take its leave. */
@@ -145,6 +146,8 @@ export abstract class Connection implements OutboxOwner {
   }
 
   overflowed (): void {
+    // Its last message is queued already, so there is no cut to make in good order.
+    if (this.#phase === 'ending' && this.#cut === undefined) return this.destroy()
     if (!this.open) return
     this.outbox.discard()
     this.exceeded('bufferedBytes', 'The client is too far behind')
@@ -195,10 +198,11 @@ export abstract class Connection implements OutboxOwner {
   protected close (): void {
     if (!this.alive) return
     this.#phase = 'ending'
-    // A client that was not cut may take as long as it needs over its last result.
     if (this.gateway.shutdown.begun) this.shutDown()
     else if (this.#cut !== undefined) this.#after(PATIENCE_MS, () => this.destroy())
-    this.end(this.#cut)
+    // A client that was not cut may take as long as it needs over what is left, within the limit.
+    if (this.#cut === undefined) this.outbox.finish(() => this.end(undefined))
+    else this.end(this.#cut)
   }
 
   #after (ms: number, task: () => void): void {

@@ -1,7 +1,7 @@
 import { GraphQLError } from 'graphql'
 import { describe, ignore, isGraphQLError, isRecord, isUnexpected, type Logger, markUnexpected, type Operation, type Parcel, type Result } from '../core/index.js'
+import { type Bytes, toBytes } from './bytes.js'
 import type { WireOptions } from './options.js'
-import { type Bytes, toBytes } from './outbox.js'
 
 /** One result may hold thousands of errors, mostly alike. */
 const LOGGED_A_RESULT = 10

@@ -1,31 +1,19 @@
 import type { Writable } from 'node:stream'
-
-/**
- * UTF-8, ready to send. A short one is a string with a character for each byte: those are quick to join, and the
- * socket takes them without encoding. A long one is a buffer, which all its sockets share.
- */
-export type Bytes = string | Buffer
-
-const LONG = 32 * 1024
-
-export function toBytes (text: string): Bytes {
-  return text.length < LONG ? toByteString(text) : Buffer.from(text)
-}
-
-export function toByteString (text: string): string {
-  return Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1')
-}
+import type { Bytes } from './bytes.js'
+import { flushSoon } from './flush-queue.js'
 
 /** The most for one write, so that a burst waits here, where it is shared, and not in a copy for each socket. */
 const CHUNK = 256 * 1024
+/** How far past the limit one turn may go before the client has had a chance to read. */
+const BURST = 64 * 1024 * 1024
 /** How long a client that is over the limit may take nothing, when no further message comes to decide it. */
 const STALL_MS = 1000
-/** How long a flush may hold the event loop. */
-const SLICE_MS = 4
 
 /** Whole messages. */
 interface Chunk {
+  /** Short pieces, which are joined only for the write; or else what is written as it is. */
   readonly parts: readonly Bytes[]
+  readonly joins: boolean
   readonly bytes: number
   vital: boolean
 }
@@ -36,21 +24,6 @@ export interface OutboxOwner {
   overflowed (): void
   /** Something was due, and the protocol allows no more. */
   lost (): void
-}
-
-let due: Outbox[] = []
-let flushing: Outbox[] = []
-let flushed = 0
-
-function flushSlice (): void {
-  if (flushed === flushing.length) [flushing, due, flushed] = [due, [], 0]
-  const until = performance.now() + SLICE_MS
-  while (flushed < flushing.length) {
-    flushing[flushed++].flush()
-    if (flushed % 8 === 0 && performance.now() > until) break
-  }
-  if (flushed === flushing.length) [flushing, flushed] = [[], 0]
-  if (flushing.length > 0 || due.length > 0) setImmediate(flushSlice)
 }
 
 /** All that is due to one connection. It writes once a turn of the event loop, and bounds what a slow client leaves. */
@@ -68,6 +41,7 @@ export class Outbox {
   #largest = 0
   #scheduled = false
   #blocked = false
+  #last: (() => void) | undefined
   #stall: NodeJS.Timeout | undefined
   #waiting: { promise: Promise<void>, resolve: () => void } | undefined
 
@@ -84,9 +58,10 @@ export class Outbox {
     return this.#blocked
   }
 
-  /** Whether a further message would be one too many. A burst within one turn is not the client's fault. */
+  /** Whether a further message would be one too many. A burst within one turn is not the client's fault, so it gets more room. */
   get full (): boolean {
-    return this.#blocked && this.#pieceBytes + this.#chunkBytes + this.#stream.writableLength - this.#largest > this.#limit
+    const queued = this.#pieceBytes + this.#chunkBytes - this.#largest
+    return this.#blocked ? queued + this.#stream.writableLength > this.#limit : queued > this.#limit + BURST
   }
 
   /** One whole message. `framing` goes before all of it. */
@@ -104,7 +79,7 @@ export class Outbox {
     }
     if (this.#scheduled || this.#blocked) return
     this.#scheduled = true
-    if (due.push(this) === 1 && flushing.length === 0) setImmediate(flushSlice)
+    flushSoon(this)
   }
 
   /** What `write` pushes is sent even if the rest is discarded. */
@@ -143,6 +118,17 @@ export class Outbox {
     }
     this.#largest = 0
     this.#wake()
+    this.#last?.()
+  }
+
+  /** Runs `task` once the client has taken all that is queued, at its own pace. Nothing may be pushed after this. */
+  finish (task: () => void): void {
+    const last = (): void => {
+      this.#last = undefined
+      task()
+    }
+    this.#last = last
+    this.flush()
   }
 
   /** Hands the stream all that is left, whether or not it is ready for it. */
@@ -155,43 +141,45 @@ export class Outbox {
   /** Drops what is unsent, but for what is vital unless `all`. */
   discard (all = false): void {
     const kept = all ? [] : this.#chunks?.filter((chunk) => chunk.vital) ?? []
-    this.#pieces = undefined
-    this.#pieceBytes = 0
+    this.#takePieces()
     this.#chunks = kept.length === 0 ? undefined : kept
     this.#chunkBytes = kept.reduce((sum, chunk) => sum + chunk.bytes, 0)
     clearTimeout(this.#stall)
     this.#wake()
   }
 
-  #takeText (): string {
-    const text = this.#pieces?.join('') ?? ''
+  #takePieces (): string[] | undefined {
+    const pieces = this.#pieces
     this.#pieces = undefined
     this.#pieceBytes = 0
-    return text
+    return pieces
   }
 
   #seal (): void {
-    const text = this.#takeText()
-    if (text === '') return
+    const bytes = this.#pieceBytes
+    const pieces = this.#takePieces()
+    if (bytes === 0) return
     // What a stalled client leaves is kept off the heap, which is far smaller than the memory.
-    this.#add([this.#blocked ? Buffer.from(text, 'latin1') : text], text.length)
+    if (this.#blocked) this.#add([Buffer.from(pieces!.join(''), 'latin1')], bytes)
+    else this.#add(pieces!, bytes, true)
   }
 
-  #add (parts: readonly Bytes[], bytes: number): void {
-    (this.#chunks ??= []).push({ parts, bytes, vital: false })
+  #add (parts: readonly Bytes[], bytes: number, joins = false): void {
+    (this.#chunks ??= []).push({ parts, joins, bytes, vital: false })
     this.#chunkBytes += bytes
   }
 
   /** These two tell whether the stream can take more. */
   #writeText (): boolean {
-    const text = this.#takeText()
-    if (text === '') return true
+    const text = this.#takePieces()?.join('')
+    if (!text) return true
     return this.#stream.write(this.#chunked ? `${text.length.toString(16)}\r\n${text}\r\n` : text, 'latin1') || this.#stream.writableLength === 0
   }
 
   #writeChunk (): boolean {
     const stream = this.#stream
-    const { parts, bytes } = this.#chunks!.shift()!
+    const { parts: given, joins, bytes } = this.#chunks!.shift()!
+    const parts = joins ? [given.join('')] : given
     if (this.#chunks!.length === 0) this.#chunks = undefined
     this.#chunkBytes -= bytes
     let room = true
@@ -205,8 +193,11 @@ export class Outbox {
 
   #block (): void {
     this.#blocked = true
-    if (this.full) this.#stall = setTimeout(() => this.#owner.overflowed(), STALL_MS).unref()
+    let stalled = true
+    // If the server itself was held up, the timer comes before word of what the client has read meanwhile.
+    if (this.full) this.#stall = setTimeout(() => setImmediate(() => stalled && this.#owner.overflowed()), STALL_MS).unref()
     this.#stream.once('drain', () => {
+      stalled = false
       clearTimeout(this.#stall)
       this.#blocked = false
       this.flush()

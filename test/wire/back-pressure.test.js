@@ -80,6 +80,38 @@ for (const transport of streamingTransports) {
   })
 }
 
+await t.test('a burst waits once for all its sockets', async (t) => {
+  const server = await serve(t)
+  const streams = await Promise.all(range(100).map(() => openResponse(t, server.url + asked(TICKED))))
+  const held = () => process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers
+  const before = held()
+  for (let n = 0; n < 200; n++) server.tick(TEXT)
+  t.ok(held() - before < 100 * 200 * TEXT.length / 5)
+  for (const { response } of streams) response.destroy()
+})
+
+await t.test('a burst without end is cut within its own turn', async (t) => {
+  const server = await serve(t, { limits: { bufferedBytes: MIB } })
+  const client = await (await openSocket(t, server)).init()
+  for (const n of range(100)) client.start(`${n}`, TICKED)
+  await server.subscribed(100)
+  for (let n = 0; n < 50; n++) server.tick(TEXT)
+  t.equal(server.app.graphql.count(), 0)
+  t.equal((await client.closed).code, 1013)
+})
+
+await t.test('a stream that completes far past the limit is sent to a reader, and dropped for one that has stopped', async (t) => {
+  const server = await serve(t, { limits: { bufferedBytes: MIB } })
+  const sockets = watchSockets(server)
+  const link = await network(t, server)
+  const [, healthy] = [await openResponse(t, link.url + asked(TICKED)), await openResponse(t, server.url + asked(TICKED))]
+  link.stall()
+  for (let n = 0; n < 1500; n++) server.tick(TEXT)
+  await server.app.graphql.complete({ field: 'ticked' })
+  t.match((await healthy.closed).slice(-20 * KIB), /"n":1499.*event: complete/s)
+  t.ok(await eventually(() => sockets.open.size === 0))
+})
+
 await t.test('heartbeats resume after a pause', async (t) => {
   const server = await serve(t, { sse: { heartbeat: 10 } })
   const sockets = watchSockets(server)

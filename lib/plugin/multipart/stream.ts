@@ -1,8 +1,8 @@
 import type { FastifyReply } from 'fastify'
+import type { Bytes } from '../bytes.js'
 import type { Exchange } from '../exchange.js'
 import type { Gateway } from '../gateway.js'
 import { HttpStream } from '../http/stream.js'
-import type { Bytes } from '../outbox.js'
 
 // A client takes a part as whole only when it sees the next boundary, so each part ends with one.
 const BOUNDARY = '\r\n--graphql'

@@ -1,8 +1,8 @@
 import type { FastifyReply } from 'fastify'
+import type { Bytes } from '../bytes.js'
 import type { Exchange } from '../exchange.js'
 import type { Gateway } from '../gateway.js'
 import { HttpStream } from '../http/stream.js'
-import type { Bytes } from '../outbox.js'
 import { COMMENT, cutComment, EVENT_STREAM } from './frames.js'
 
 /** An `EventSource` reconnects when any stream ends. It sends this id back then, and gets the 204 that stops it. */

@@ -2,11 +2,11 @@ import type { Duplex } from 'node:stream'
 import type { WebSocket } from '@fastify/websocket'
 import type { FastifyRequest } from 'fastify'
 import { attempt, deadlineOf, decodeText, describe, isPromise, isRecord, isUnexpected, type MaybePromise, refusal, RequestError } from '../../core/index.js'
+import { type Bytes, toByteString } from '../bytes.js'
 import { Connection } from '../connection.js'
 import { CloseCode, type Cut, GOODBYE } from '../cut.js'
 import type { Exchange } from '../exchange.js'
 import type { Admitted, Gateway } from '../gateway.js'
-import { type Bytes, toByteString } from '../outbox.js'
 import { type Params, readJSON } from '../params.js'
 import { badRequest, toRequestError } from '../refusal.js'
 import { closeReason, PING_FRAME, pongFrame, textFrameHead } from './frames.js'
@@ -80,6 +80,7 @@ export abstract class SocketConnection extends Connection {
 
   #read (data: Buffer, isBinary: boolean): void {
     if (!this.alive) return
+    // For a version of `ws` whose own limit the constructor could not lower.
     if (data.length > this.#maxPayload) return this.cut({ code: CloseCode.TooLarge, reason: `The limit "bodyLimit" is ${this.#maxPayload} bytes` })
     try {
       const message = readJSON(isBinary ? binaryText(data) : data.toString().replace(/^\uFEFF/, ''), 'The message', this.gateway.parseJSON)

@@ -1,7 +1,7 @@
 import type { GraphQLError } from 'graphql'
 import { describe, isRecord } from '../../core/index.js'
+import { toBytes } from '../bytes.js'
 import { type Exchange, readId } from '../exchange.js'
-import { toBytes } from '../outbox.js'
 import { readParams } from '../params.js'
 import { badRequest } from '../refusal.js'
 import { SocketConnection } from './socket.js'
