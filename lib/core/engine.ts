@@ -1,4 +1,5 @@
 import type { DocumentNode, OperationDefinitionNode } from 'graphql'
+import { copyData } from './data.js'
 import { DocumentCache } from './document/cache.js'
 import type { Document } from './document/document.js'
 import type { GivenVariables } from './document/variables.js'
@@ -62,7 +63,9 @@ export class Engine {
   admit ({ type, name, document, given }: Operation, state: RequestState): MaybePromise<void> {
     const { onOperation } = this.#options
     if (onOperation === undefined) return
-    return attempt(() => onOperation({ type, operationName: name, document: document.node, variables: given, state }), ignore, (error) => {
+    // A subscription's variables choose its group, so a hook that changed them could put it in another's.
+    const variables = type === 'subscription' ? copyData(given) : given
+    return attempt(() => onOperation({ type, operationName: name, document: document.node, variables, state }), ignore, (error) => {
       throw new RequestError([refusal(error)])
     })
   }

@@ -38,11 +38,12 @@ export class Operation {
     return stringify(this.plan.root(this.variables), data)
   }
 
-  /** Variables that one execution may change. A subscription runs many times, and for many. */
+  /** Variables that one execution may change. A subscription runs many times, and for many; and plans are made from those of `@skip`. */
   ownVariables (): Variables {
     const { variables, node, plan: { bound: { schema } } } = this
-    if (this.type !== 'subscription') return variables
-    if (!holdsObjects(variables)) return withValues(variables, Object.assign(Object.create(null), variables.coerced))
+    const once = this.type !== 'subscription'
+    if (once && this.document.measure.conditions.size === 0) return variables
+    if (once || !holdsObjects(variables)) return withValues(variables, Object.assign(Object.create(null), variables.coerced))
     try {
       // Only a custom scalar can make another instance of its class.
       return readVariables(schema, node, this.given, Infinity)

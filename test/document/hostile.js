@@ -52,6 +52,7 @@ export const hostile = {
   'the same with a long alias': [() => ({ query: nested('friends', 20, `${long(900_000)}: id`) }), 'resultValues'],
   'the same with 15,000 aliases': [() => ({ query: nested('friends', 20, times(15_000, (n) => `a${n}: id`)) }), 'resultValues'],
   'the same with 6,000 selections': [() => ({ query: nested('friends', 20, times(6000, (n) => `a${n}: manager { id }`)) }), 'resultValues'],
+  'the same with 9,000 shapes of object': [() => ({ query: `{ viewer { ${times(150, (n) => `a${n}: friends { friends { ${times(60, (m) => `b${m}: manager { c${n}_${m}: id }`)} } }`)} } }` }), 'resultValues'],
   'the same with a list literal': [() => ({ query: nested('friends', 20, `echo(list: [${zeros(240)}])`) }), 'resultValues'],
   'the same with a large variable inside a literal': [() => ({ query: `query ($v: JSON) ${nested('friends', 20, 'echo(json: [$v])')}`, variables: { v: zeros(100_000) } }), 'resultValues'],
   'errors below a long alias': [() => ({ query: `{ ${long(900_000)}: viewer { friends { friends { friends { broken } } } } }` }), 'resultValues'],

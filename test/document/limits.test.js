@@ -9,7 +9,6 @@ await t.test('each limit lets through what is exactly at it, and names itself on
   const through = '{ viewer { ...A ...A } } fragment A on User { manager { id } }'
   for (const [limit, at, query, variables] of [
     ['tokens', 6, '{ viewer { id } } # A comment is no token.'],
-    ['tokens', 6, `{ viewer { id } } ${'# Nor in a long text.\n'.repeat(10_000)}`],
     ['depth', 3, through],
     ['depth', 3, '{ echo(json: [{ a: [1] }]) }'],
     ['depth', 3, 'query ($v: JSON) { echo(json: $v) }', { v: [{ a: [1] }] }],
@@ -25,6 +24,7 @@ await t.test('a document may have a quarter as many fragments as fields, and tex
   const withFragments = (count) => `{ ${times(count, (n) => `...F${n}`)} } ${times(count, (n) => `fragment F${n} on Query { hello }`)}`
   t.equal(await limitOf({}, withFragments(5000)), undefined)
   t.equal(await limitOf({}, withFragments(5001)), 'fields')
+  t.equal(await limitOf({}, `{ : } ${withFragments(5001)}`), 'fields', 'which is found before parsing')
   t.equal(await limitOf({}, `{ echo(json: "${withFragments(6000)}") ${times(6000, 'viewer { id } fragment: hello')} }`), undefined)
 })
 

@@ -33,8 +33,12 @@ export function roomFor (limits: Limits): number {
   return Math.max(limits.fields, DEFAULT_LIMITS.fields)
 }
 
+export function mostFragments (limits: Limits): number {
+  return roomFor(limits) / FIELDS_A_FRAGMENT
+}
+
 export function checkFragmentCount (count: number, limits: Limits): void {
-  if (count * FIELDS_A_FRAGMENT > roomFor(limits)) throw limitError(limits, 'fields', 'The document has too many fragments')
+  if (count > mostFragments(limits)) throw limitError(limits, 'fields', 'The document has too many fragments')
 }
 
 /**

@@ -6,7 +6,7 @@ import { isGraphQLError, UsageError } from '../errors.js'
 import { limitError, type Limits } from '../limits.js'
 import { decodeText } from '../text.js'
 import { describe } from '../wording.js'
-import { scanIfLong, tooManyTokens } from './scan.js'
+import { scanFragments } from './scan.js'
 
 export function isDocument (value: unknown): value is DocumentNode {
   return isRecord(value) && value.kind === Kind.DOCUMENT && Array.isArray(value.definitions)
@@ -80,11 +80,14 @@ function withoutComments (document: DocumentNode): DocumentNode {
 /** Parses a client's text. Throws a `GraphQLError`. */
 export function parseWithin (text: string, limits: Limits): DocumentNode {
   try {
-    scanIfLong(text, limits)
+    scanFragments(text, limits)
     return withoutComments(parse(text, { maxTokens: limits.tokens }))
   } catch (error) {
     // The parser recurses, and has no bound on depth but the stack.
     if (error instanceof RangeError) throw limitError(limits, 'depth', 'The document is nested too deeply')
-    throw /^Syntax Error: Document contains more /.test((error as GraphQLError).message) ? tooManyTokens(limits) : error
+    if (/^Syntax Error: Document contains more /.test((error as GraphQLError).message)) {
+      throw limitError(limits, 'tokens', 'The document has too many tokens')
+    }
+    throw error
   }
 }

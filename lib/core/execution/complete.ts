@@ -8,7 +8,7 @@ import { objectTypeNamed, typeNameOf, wrongType } from './abstract.js'
 import { callTypeTest, fromProperty, resolveField } from './call.js'
 import { compile, HOT_RUNS } from './compile.js'
 import { drop } from './drop.js'
-import type { Execution } from './execution.js'
+import { COLD_OBJECT_CHARS, type Execution } from './execution.js'
 import { completeLeaf, isReady } from './leaf.js'
 import type { Path } from './path.js'
 import { nullOrThrow, Pending } from './pending.js'
@@ -20,6 +20,7 @@ export function executeSelection (run: Execution, selection: Selection, source: 
   const { fields, compiled } = selection
   run.spend(fields.length, selection.keyChars)
   if (compiled !== undefined && typeof source === 'object' && source !== null) return compiled(run, source, field, shape, path)
+  if (selection.runs < HOT_RUNS) run.spend(0, COLD_OBJECT_CHARS)
   if (++selection.runs === HOT_RUNS) selection.compiled = compile(selection, { abandon, completeField, completeProperty, executeField, failField })
 
   const object = {}

@@ -35,6 +35,8 @@ export interface Caller {
 // need a plan each. So it has a second budget, in characters, which those are charged to.
 const CHARS_A_VALUE = 32
 export const PENDING_CHARS = 256
+/** Objects of many different shapes become dictionaries, which are large. */
+export const COLD_OBJECT_CHARS = 320
 export const ERROR_CHARS = 3000
 
 /** One run of an operation: who asked, what has gone wrong, and what it may still spend. */

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util'
 import { type GraphQLLeafType, isEnumType } from 'graphql'
 import { SERIALIZE, serializeLeaf } from '../compat.js'
+import { copyData } from '../data.js'
 import { isGraphQLError, markUnexpected } from '../errors.js'
 import type { Execution } from './execution.js'
 import type { Shape } from './plan.js'
@@ -51,7 +52,12 @@ export function completeLeaf (run: Execution, shape: Shape, value: unknown): unk
   }
   if (typeof json === 'string') run.spend(0, json.length)
   else if (typeof json === 'object') run.spend(0, charsOf(json!, run.chars))
-  return json
+  return settled(run, json)
+}
+
+/** An event's result may wait its turn, and the application may change its object meanwhile. */
+export function settled (run: Execution, json: unknown): unknown {
+  return typeof json === 'object' && run.caller.context === 'Subscription' ? copyData(json) : json
 }
 
 /** A value in a message, much as graphql-js shows one. */

@@ -2,7 +2,7 @@ import { isEnumType } from 'graphql'
 import type { JSONValue } from '../types.js'
 import { describe } from '../wording.js'
 import type { Execution } from './execution.js'
-import { charsOf, isReady } from './leaf.js'
+import { charsOf, isReady, settled } from './leaf.js'
 import type { FieldPlan, Shape } from './plan.js'
 
 export class RawValue {
@@ -44,6 +44,6 @@ function misfit (run: Execution, shape: Shape, value: unknown): string | undefin
 
 export function unwrapRaw (run: Execution, field: FieldPlan, shape: Shape, { json }: RawValue): unknown {
   const found = misfit(run, shape, json)
-  if (found === undefined) return json
+  if (found === undefined) return settled(run, json)
   throw new TypeError(`The raw value of ${field.parentType.name}.${field.name} does not fit its type ${String(field.definition.type)}: found ${found}.`)
 }

@@ -59,7 +59,7 @@ export interface BrokerLink {
    */
   continues (field: string, position: Position): boolean
   /**
-   * The entries that directly follow `after`, up to `until` at most: at least one, and each the caller's own copy.
+   * The entries that directly follow `after`, up to `until` at most: at least one, and not to be changed, since others read them too.
    * `undefined` where the next is no longer kept. `until` was once the head, and continues `after`.
    */
   read (field: string, after: Position, until: Position): MaybePromise<Entry[] | undefined>

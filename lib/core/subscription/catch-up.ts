@@ -1,6 +1,7 @@
 // Brings a subscriber up to the present: what it missed or its `initial` result, then what came meanwhile.
 // All of it keeps to the client's pace, and joins the live events with no gap and no repeat.
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { copyData } from '../data.js'
 import { fieldError } from '../document/locate.js'
 import { codedError } from '../errors.js'
 import { argumentsOf } from '../execution/arguments.js'
@@ -77,11 +78,12 @@ class CatchUp {
 
       const due: Due[] = []
       for (const { position, message } of entries) {
-        const read = dispatcher.read(topic, message)
+        const read = dispatcher.readKept(topic, message)
         if (read === undefined) return yield* this.#startOver(head)
         if (!topic.matches(read.matcher, this.#subscriber)) continue
         if (message.kind === 'complete') due.push(() => { this.#hub.stop(this.#subscriber, { reason: 'complete' }) })
-        else due.push({ object: read.object, launch: 'sync', cursor: writeCursor(position) })
+        // A copy, so that no resolver changes the past.
+        else due.push({ object: copyData(message.subscriptionObject) ?? read.object, launch: 'sync', cursor: writeCursor(position) })
       }
       while (due.length > 0) yield* this.#play(due)
       at = entries.at(-1)!.position

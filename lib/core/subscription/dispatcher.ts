@@ -14,10 +14,16 @@ import { Fanout } from './share.js'
 import type { Event, Slot, Subscriber } from './subscriber.js'
 import type { Topic } from './topic.js'
 
+interface Reading {
+  readonly matcher: Matcher
+  readonly object: unknown
+}
+
 /** Takes `deliver` and `complete` to the subscribers that they match, through the broker where there is one. */
 export class Dispatcher {
   events = 0
   readonly #hub: Hub
+  readonly #readings = new WeakMap<Message, Reading>()
   readonly #warnings = new Set<string>()
 
   constructor (hub: Hub) {
@@ -59,14 +65,21 @@ export class Dispatcher {
   receive (message: Message, launch?: Launch): MaybePromise<void> {
     const topic = this.#hub.topics.get(message.field)
     if (topic === undefined) return
-    const read = this.read(topic, message)
+    const read = this.#read(topic, message)
     if (read === undefined) return this.missed(message.field)
     if (message.kind === 'complete') return this.#completeHere(topic, read.matcher)
     return this.#deliverHere(topic, read.matcher, read.object, launch)
   }
 
+  /** Reads a kept message once, however many subscribers resume across it. */
+  readKept (topic: Topic, message: Message): Reading | undefined {
+    const reading = this.#readings.get(message) ?? this.#read(topic, message)
+    if (reading !== undefined) this.#readings.set(message, reading)
+    return reading
+  }
+
   /** `undefined`, with a line in the log, for a message that this process can't act on. */
-  read (topic: Topic, { kind, filter, subscriptionObject }: Message): { matcher: Matcher, object: unknown } | undefined {
+  #read (topic: Topic, { kind, filter, subscriptionObject }: Message): Reading | undefined {
     const { bound, options, log } = this.#hub
     try {
       const object = subscriptionObject ?? options.subscription

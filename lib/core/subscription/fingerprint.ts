@@ -47,8 +47,9 @@ function writeObject (value: object, exact: boolean, inner: (item: unknown) => s
   const { toJSON, toString, constructor } = value as { toJSON?: unknown } & object
   const name = JSON.stringify(constructor?.name)
   if (typeof toJSON === 'function') return `${name}(${inner(toJSON.call(value))})`
-  if (Object.keys(value).length > 0) return `${name}{${members()}}`
-  return typeof toString === 'function' && toString !== Object.prototype.toString ? `${name}(${inner(String(value))})` : identityOf(value)
+  // Its text may tell of private members.
+  const text = typeof toString === 'function' && toString !== Object.prototype.toString ? inner(String(value)) : ''
+  return text === '' && Object.keys(value).length === 0 ? identityOf(value) : `${name}(${text}){${members()}}`
 }
 
 /** Coercion puts an input object's fields in the schema's order, but hands a custom scalar its value as it came. */

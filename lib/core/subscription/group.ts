@@ -13,6 +13,9 @@ import { fingerprint, OMITTED, variablesFingerprint } from './fingerprint.js'
 const NOBODY: Caller = { context: 'Subscription', state: {}, launch: 'sync', abort: new AbortController(), key: undefined }
 const GROUP_BYTES = 1500
 const PLAN_BYTES_A_FIELD = 400
+const ROOM = getHeapStatistics().heap_size_limit / 3
+/** Half the room is kept for groups up to this size, so that a few large ones can't shut everybody out. */
+const ORDINARY_BYTES = 32 * 1024
 
 /** The fingerprint of each argument's value, in the order of the arguments' definitions. */
 export type Prints = readonly string[]
@@ -62,7 +65,7 @@ export class Groups {
   readonly #hooksOf: (field: Field) => Hooks
   readonly #groups = new Map<string, Group>()
   readonly #documents = new Map<Document, { groups: number, bytes: number }>()
-  #room = getHeapStatistics().heap_size_limit / 3
+  #room = ROOM
 
   constructor (environment: Environment, hooksOf: (field: Field) => Hooks) {
     this.#environment = environment
@@ -91,7 +94,7 @@ export class Groups {
     const { document } = operation
     const held = this.#documents.get(document) ?? { groups: 0, bytes: document.bytes + document.measure.fields * PLAN_BYTES_A_FIELD }
     const bytes = bytesOf(operation) + (held.groups === 0 ? held.bytes : 0)
-    if (bytes > this.#room) {
+    if (bytes > this.#room - (bytes > ORDINARY_BYTES ? ROOM / 2 : 0)) {
       const message = 'The documents and variables of the live subscriptions fill the memory that is set aside for them.'
       throw new RequestError([new GraphQLError(message, { extensions: { code: 'LIMIT_EXCEEDED' } })])
     }

@@ -35,7 +35,7 @@ class FieldHistory {
     if (after + 1 < this.#first) return undefined
     return Array.from({ length: Math.min(until - after, PAGE) }, (_, index) => {
       const sequence = after + 1 + index
-      return { position: { epoch: this.epoch, sequence }, message: copyData(this.#kept.get(sequence)!.message) }
+      return { position: { epoch: this.epoch, sequence }, message: this.#kept.get(sequence)!.message }
     })
   }
 }
