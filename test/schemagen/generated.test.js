@@ -19,6 +19,7 @@ const [notes] = await Promise.all([
   app.generate('awkward --out generated/awkward --scalar Date=Date'),
   app.generate('awkward --out generated/awkward-separate --separate-files --import-extension ts'),
   app.generate(`${shop} --out generated/shop`),
+  app.generate('numbered.graphql --out generated/numbered --model Size=number'),
   app.generate(`${shop} --out generated/bare --no-stubs --separate-files`)
 ])
 

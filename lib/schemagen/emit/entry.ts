@@ -1,8 +1,9 @@
 import { isAbstractType, isEnumType, isObjectType, isScalarType, type GraphQLNamedType, type GraphQLObjectType } from 'graphql'
+import { filterInputs, filterMember } from './filter.js'
 import type { Binding } from './layout.js'
 import type { Module } from './module.js'
 import { subscriptionObjectType } from './object-type.js'
-import { filterMember, namedType, optionalMember } from './references.js'
+import { namedType, optionalMember } from './references.js'
 import { block, indent, jsdoc } from './text.js'
 
 interface Root {
@@ -19,7 +20,7 @@ export function declareEntry (module: Module, typeDefs: Binding): void {
     { option: 'subscription', type: schema.getSubscriptionType() }
   ].filter((root): root is Root => root.type != null)
 
-  module.add(createOperations(module, roots, typeDefs), options(module, roots), events(module), registration(module), resolvers(module))
+  module.add(createOperations(module, roots, typeDefs), options(module, roots), events(module), filterInputs(module), registration(module), resolvers(module))
 }
 
 /** A default subscription object runs for every new subscription, so a stub there would refuse them all. */
@@ -30,7 +31,7 @@ function defaultsToStub ({ context: { job } }: Module, { option, type }: Root): 
 function createOperations (module: Module, roots: Root[], typeDefs: Binding): string {
   const { layout, job } = module.context
   const { Events, OperationsOptions } = layout.entry
-  const optional = job.stubs && !roots.some((root) => isRequired(module, root))
+  const optional = job.stubs && !roots.some((root) => isRequired(module, root)) && enumNeeds(module).length === 0
   const members = [
     '...options',
     `schema: ${module.value(typeDefs)}`,
@@ -57,8 +58,14 @@ function options (module: Module, roots: Root[]): string {
     return `${jsdoc({ description })}${root.option}${isRequired(module, root) ? '' : '?'}: ${namedType(module, root.type)};`
   })
   const common = block(`${module.helper('CommonOptions')} &`, [...members, `resolvers?: ${layout.entry.Resolvers.name};`])
-  const needs = job.stubs ? [] : completeness(module, roots)
+  const needs = [...enumNeeds(module), ...job.stubs ? [] : completeness(module, roots)]
   return `export type ${layout.entry.OperationsOptions.name} = ${common}${needs.map((need) => `\n${indent(`& ${need}`)}`).join('')};`
+}
+
+/** Without its map, an enum's values would be its names, whatever its model says. */
+function enumNeeds ({ context: { layout, job } }: Module): string[] {
+  const names = layout.types.filter((type) => isEnumType(type) && job.models.has(type.name)).map(({ name }) => `${name}: {};`)
+  return names.length === 0 ? [] : [`{ resolvers: { ${names.join(' ')} } }`]
 }
 
 /** Without stubs, a field that neither an object nor a resolver supplies must not compile. */

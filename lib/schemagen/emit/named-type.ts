@@ -10,7 +10,7 @@ import {
 } from 'graphql'
 import type { Module } from './module.js'
 import { declareObject } from './object-type.js'
-import { inputMember, inputType, namedType } from './references.js'
+import { inputMember, inputType, namedType, oneOf } from './references.js'
 import { block, indent, jsdoc, union } from './text.js'
 
 /** Declares all that belongs to one of the schema's types. */
@@ -43,10 +43,6 @@ function enumType (module: Module, type: GraphQLEnumType, name: string): string 
 }
 
 function inputObject (module: Module, type: GraphQLInputObjectType, name: string): string {
-  const fields = Object.values(type.getFields())
-  if (!type.isOneOf) return block(`export interface ${name}`, fields.map((field) => inputMember(module, field)))
-
-  const choices = fields.map((chosen) => block('|', fields.map((field) =>
-    field === chosen ? `${jsdoc(field)}${field.name}: ${inputType(module, field.type)};` : `${field.name}?: never;`)))
-  return `export type ${name} =\n${indent(choices.join('\n'))};`
+  if (type.isOneOf) return `export type ${name} =\n${indent(oneOf(module, type, (field) => inputType(module, field.type)))};`
+  return block(`export interface ${name}`, Object.values(type.getFields()).map((field) => inputMember(module, field)))
 }

@@ -12,7 +12,8 @@ export function declareObject (module: Module, type: GraphQLObjectType): void {
 
   module.add(jsdoc(type) + block(`export interface ${layout.type(type).name}`, [
     `readonly __typename?: '${type.name}';`,
-    ...fields.map((field) => `${jsdoc(field)}${field.name}: ${fieldType(module, type, field)};`)
+    ...fields.map((field) => `${jsdoc(field)}${field.name}: ${fieldType(module, type, field)};`),
+    ...notAFunction(fields)
   ]))
 
   for (const field of fields.filter(({ args }) => args.length > 0)) {
@@ -32,6 +33,11 @@ export function declareObject (module: Module, type: GraphQLObjectType): void {
       '\n\n'
     )}`)
   }
+}
+
+/** Every function has a `name` and a `length`, so it would pass for a type with only such fields, whatever it returns. */
+function notAFunction (fields: readonly Field[]): string[] {
+  return fields.every(({ name }) => name === 'name' || name === 'length') ? ['/** Keeps a function from passing for this type. */\nreadonly bind?: never;'] : []
 }
 
 /** What an event on this field of the subscription type is resolved against. */

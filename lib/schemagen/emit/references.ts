@@ -5,16 +5,17 @@ import {
   isNonNullType,
   isObjectType,
   isSpecifiedScalarType,
-  type GraphQLArgument,
+  type GraphQLInputField,
+  type GraphQLInputObjectType,
   type GraphQLNamedType,
   type GraphQLType
 } from 'graphql'
 import { hasDefault, type InputValue } from '../schema.js'
 import type { Module } from './module.js'
-import { jsdoc } from './text.js'
+import { block, jsdoc } from './text.js'
 
 /** Resolvers receive an ID as a string, but may return one, or filter by one, as a number too. */
-const GIVEN_ID = 'string | number'
+export const GIVEN_ID = 'string | number'
 const BUILT_IN: Record<string, string> = { ID: 'string', String: 'string', Int: 'number', Float: 'number', Boolean: 'boolean' }
 
 /** What stands for a named type at run time: an object type's model if it has one, else its own declaration. */
@@ -38,18 +39,20 @@ export function outputType (module: Module, type: GraphQLType): string {
   return nullable(type, isLeafType(getNamedType(type)) ? ` | ${module.helper('RawValue')}` : '')
 }
 
+type Naming = (type: GraphQLNamedType) => string
+
 /** What a resolver receives for an argument or input field of this type, when it is not null. */
-export function inputType (module: Module, type: GraphQLType, id = BUILT_IN.ID): string {
-  if (isNonNullType(type)) return inputType(module, type.ofType, id)
+export function inputType (module: Module, type: GraphQLType, nameOf?: Naming): string {
+  if (isNonNullType(type)) return inputType(module, type.ofType, nameOf)
   if (isListType(type)) {
-    const item = nullableInputType(module, type.ofType, id)
+    const item = nullableInputType(module, type.ofType, nameOf)
     return item.includes(' | ') ? `(${item})[]` : `${item}[]`
   }
-  return type.name === 'ID' ? id : namedType(module, type)
+  return nameOf?.(type) ?? namedType(module, type)
 }
 
-function nullableInputType (module: Module, type: GraphQLType, id?: string): string {
-  return inputType(module, type, id) + (isNonNullType(type) ? '' : ' | null')
+export function nullableInputType (module: Module, type: GraphQLType, nameOf?: Naming): string {
+  return inputType(module, type, nameOf) + (isNonNullType(type) ? '' : ' | null')
 }
 
 /** An argument or input field as resolvers see it: absent only if it is nullable and has no default. */
@@ -58,9 +61,12 @@ export function inputMember (module: Module, input: InputValue): string {
   return `${jsdoc(input)}${input.name}${optional}: ${nullableInputType(module, input.type)};`
 }
 
-/** An argument as a filter gives it. */
-export function filterMember (module: Module, argument: GraphQLArgument): string {
-  return `${jsdoc(argument)}${optionalMember(module, argument.name, nullableInputType(module, argument.type, GIVEN_ID))}`
+/** A union that allows exactly one of the input's fields. */
+export function oneOf (module: Module, type: GraphQLInputObjectType, typeOf: (field: GraphQLInputField) => string): string {
+  const fields = Object.values(type.getFields())
+  return fields.map((chosen) => block('|', fields.map((field) => {
+    return field === chosen ? `${jsdoc(field)}${field.name}: ${typeOf(field)};` : optionalMember(module, field.name, 'never')
+  }))).join('\n')
 }
 
 /** An optional member. The compiler finds one such as `constructor` on every object, so that must fit as well. */
