@@ -146,16 +146,16 @@ export abstract class Connection implements OutboxOwner {
   }
 
   overflowed (): void {
-    // Its last message is queued already, so there is no cut to make in good order.
-    if (this.#phase === 'ending' && this.#cut === undefined) return this.destroy()
-    if (!this.open) return
+    if (this.#cut !== undefined || this.#phase === 'gone') return
     this.outbox.discard()
     this.exceeded('bufferedBytes', 'The client is too far behind')
+    // It had completed, so there was no cut to make in good order.
+    if (this.#cut === undefined) this.destroy()
   }
 
   exceeded (limit: 'bufferedBytes' | 'pendingEvents', problem: string): void {
     const { message } = limitError(this.gateway.engine.limits, limit, problem)
-    if (this.open) this.log.warn({ limit }, `A stream was cut. ${message}`)
+    if (this.#cut === undefined) this.log.warn({ limit }, `A stream was cut. ${message}`)
     this.cut({ code: CloseCode.TryAgainLater, reason: `LIMIT_EXCEEDED: ${message}` })
   }
 

@@ -6,8 +6,8 @@ import { flushSoon } from './flush-queue.js'
 const CHUNK = 256 * 1024
 /** How far past the limit one turn may go before the client has had a chance to read. */
 const BURST = 64 * 1024 * 1024
-/** How long a client that is over the limit may take nothing, when no further message comes to decide it. */
-const STALL_MS = 1000
+/** How long a client that is over the limit may take nothing. The kernel tells of room only once much of its buffer is free. */
+const STALL_MS = 5000
 
 /** Whole messages. */
 interface Chunk {
@@ -39,6 +39,8 @@ export class Outbox {
   #chunkBytes = 0
   /** The largest unsent message, which the limit does not count. */
   #largest = 0
+  /** What is left of a burst that was over the limit by itself. */
+  #credit = 0
   #scheduled = false
   #blocked = false
   #last: (() => void) | undefined
@@ -60,8 +62,11 @@ export class Outbox {
 
   /** Whether a further message would be one too many. A burst within one turn is not the client's fault, so it gets more room. */
   get full (): boolean {
-    const queued = this.#pieceBytes + this.#chunkBytes - this.#largest
-    return this.#blocked ? queued + this.#stream.writableLength > this.#limit : queued > this.#limit + BURST
+    return this.#blocked ? this.#queued + this.#stream.writableLength > this.#limit + this.#credit : this.#queued > this.#limit + BURST
+  }
+
+  get #queued (): number {
+    return this.#pieceBytes + this.#chunkBytes - this.#largest
   }
 
   /** One whole message. `framing` goes before all of it. */
@@ -104,6 +109,7 @@ export class Outbox {
   flush (): void {
     this.#scheduled = false
     if (this.#blocked) return
+    if (this.#credit === 0 && this.#queued > this.#limit) this.#credit = BURST
     if (!this.#owner.writable) {
       this.discard(true)
       return this.#owner.lost()
@@ -116,7 +122,7 @@ export class Outbox {
         if (!this.#writeChunk()) return this.#block()
       }
     }
-    this.#largest = 0
+    this.#largest = this.#credit = 0
     this.#wake()
     this.#last?.()
   }
@@ -193,9 +199,11 @@ export class Outbox {
 
   #block (): void {
     this.#blocked = true
+    const unsent = this.#queued + this.#stream.writableLength
+    this.#credit = Math.max(0, Math.min(this.#credit, unsent))
     let stalled = true
     // If the server itself was held up, the timer comes before word of what the client has read meanwhile.
-    if (this.full) this.#stall = setTimeout(() => setImmediate(() => stalled && this.#owner.overflowed()), STALL_MS).unref()
+    if (unsent > this.#limit) this.#stall = setTimeout(() => setImmediate(() => stalled && this.#owner.overflowed()), STALL_MS).unref()
     this.#stream.once('drain', () => {
       stalled = false
       clearTimeout(this.#stall)

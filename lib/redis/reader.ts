@@ -95,20 +95,22 @@ export class Reader {
   async #follow (): Promise<void> {
     const feeds = [...this.#feeds.values()]
     let count = MAX_COUNT
-    let renewed = false
+    let [renewed, misfits] = [false, 0]
     while (!this.#stopped) {
       try {
         const due = feeds.map((feed) => feed.due)
         const after = new Map(feeds.map((feed) => [feed.field, feed.lastId]))
         const found = await this.#store.follow(this.#connection, after, count, due.some(Boolean) ? 1 : BLOCK_MS)
-        let doubtful = false
+        let [doubtful, fitted] = [false, true]
         for (const [index, feed] of feeds.entries()) {
           const entries = found.get(feed.field)
-          if (entries) await this.#handOn(feed, entries)
+          if (entries) fitted = await this.#handOn(feed, entries) && fitted
           else if (due[index] && !renewed) doubtful = true
           else if (due[index] && !this.#stopped) feed.giveUp(due[index])
         }
-        // After a failover this connection may be left on the old server, so only a new one can show that entries are gone.
+        misfits = fitted ? 0 : misfits + 1
+        // After a failover this connection may be left on the old server. Then its entries never fit, and only a new one can show that entries are gone.
+        doubtful ||= misfits > 2
         if (doubtful) this.#connection.renew()
         renewed = doubtful
         count = Math.min(count * 8, MAX_COUNT)
@@ -122,16 +124,18 @@ export class Reader {
     }
   }
 
-  async #handOn (feed: Feed, entries: readonly StoredEntry[]): Promise<void> {
+  /** Gives false if an entry did not fit, and the field was looked at again. */
+  async #handOn (feed: Feed, entries: readonly StoredEntry[]): Promise<boolean> {
     let sliceEnd = performance.now() + SLICE_MS
     for (const entry of entries) {
-      if (this.#stopped) return
-      if (!feed.accept(entry)) return this.#look(feed)
+      if (this.#stopped) break
+      if (!feed.accept(entry)) return this.#look(feed).then(() => false)
       this.#store.saw(feed.field, feed.head)
       if (performance.now() < sliceEnd) continue
       await nextTurn()
       sliceEnd = performance.now() + SLICE_MS
     }
+    return true
   }
 
   #reportForeign (published: readonly string[]): void {

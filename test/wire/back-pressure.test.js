@@ -90,6 +90,43 @@ await t.test('a burst waits once for all its sockets', async (t) => {
   for (const { response } of streams) response.destroy()
 })
 
+await t.test('an event that follows a burst does not cut a client that is reading it', async (t) => {
+  const server = await serve(t, { limits: { bufferedBytes: MIB } })
+  const sockets = watchSockets(server)
+  const link = await network(t, server)
+  const stream = await openResponse(t, link.url + asked(TICKED))
+  link.stall()
+  for (let n = 0; n < 1500; n++) server.tick(TEXT)
+  await eventually(sockets.backedUp)
+  await server.tick('last')
+  await server.app.graphql.complete({ field: 'ticked' })
+  link.resume()
+  t.match((await stream.closed).slice(-20 * KIB), /"n":1499.*"last".*event: complete/s)
+})
+
+await t.test('many replays and sources on one socket keep to its pace together', async (t) => {
+  const server = await serve(t, { history: true, limits: { bufferedBytes: 512 * KIB } })
+  const sockets = watchSockets(server)
+  const link = await network(t, server)
+  const client = await (await openSocket(t, link)).init()
+  client.send({ id: 'first', type: 'subscribe', payload: { query: inRoom('a'), extensions: { acknowledge: true } } })
+  const after = (await client.received({ id: 'first' })).payload.extensions.cursor
+  client.stop('first')
+  await server.subscribed(0)
+  for (let n = 0; n < 3; n++) await server.tick('x'.repeat(100 * KIB))
+
+  link.stall()
+  for (const n of range(50)) {
+    client.send({ id: `replay ${n}`, type: 'subscribe', payload: { query: TICKED, extensions: { after } } })
+    client.start(`source ${n}`, `subscription { pulled(size: ${100 * KIB}) { text } }`)
+  }
+  await server.subscribed(100)
+  await eventually(sockets.backedUp)
+  link.resume()
+  await eventually(() => client.messages.filter(({ id }) => id?.startsWith('replay')).length === 150 || server.logs.length > 0)
+  t.same(server.logs, [])
+})
+
 await t.test('a burst without end is cut within its own turn', async (t) => {
   const server = await serve(t, { limits: { bufferedBytes: MIB } })
   const client = await (await openSocket(t, server)).init()
@@ -110,6 +147,7 @@ await t.test('a stream that completes far past the limit is sent to a reader, an
   await server.app.graphql.complete({ field: 'ticked' })
   t.match((await healthy.closed).slice(-20 * KIB), /"n":1499.*event: complete/s)
   t.ok(await eventually(() => sockets.open.size === 0))
+  t.match(server.logs, [{ limit: 'bufferedBytes' }])
 })
 
 await t.test('heartbeats resume after a pause', async (t) => {

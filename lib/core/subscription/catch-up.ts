@@ -13,7 +13,7 @@ import type { Hub } from './hub.js'
 import type { Outcome } from './runner.js'
 import { type Due, type Event, parcelOf, type Subscriber } from './subscriber.js'
 
-/** Events that run side by side, so that slow resolvers don't keep a subscriber behind for ever. */
+/** The most events that run side by side, so that slow resolvers don't keep a subscriber behind for ever. */
 const BATCH = 64
 
 export interface Past {
@@ -44,6 +44,8 @@ type Steps<T = void> = Generator<unknown, T, unknown>
 class CatchUp {
   readonly #hub: Hub
   readonly #subscriber: Subscriber
+  /** Grows while resolvers are what it waits for. Results wait unsent, so it starts again whenever the client is. */
+  #batch = 1
 
   constructor (hub: Hub, subscriber: Subscriber) {
     this.#hub = hub
@@ -54,10 +56,9 @@ class CatchUp {
     const subscriber = this.#subscriber
     if (past !== undefined) yield* this.#past(past)
     const backlog = subscriber.backlog!
-    while (backlog.length > 0) {
-      const long = backlog.length > BATCH
+    for (let rounds = 1; backlog.length > 0; rounds++) {
       yield* this.#play(backlog)
-      if (long) yield nextTurn()
+      if (rounds % BATCH === 0) yield nextTurn()
     }
     subscriber.backlog = undefined
   }
@@ -66,7 +67,7 @@ class CatchUp {
     if (missed) return yield* this.#startOver(head)
     if (from === undefined) return initialDue ? yield* this.#initial(head) : undefined
 
-    const { link, dispatcher } = this.#hub
+    const { link, dispatcher, options } = this.#hub
     const { topic } = this.#subscriber
     let owesInitial = initialDue
     for (let at = from, pages = 0; at.sequence < head!.sequence; pages++) {
@@ -79,26 +80,34 @@ class CatchUp {
       const due: Due[] = []
       for (const { position, message } of entries) {
         const read = dispatcher.readKept(topic, message)
-        if (read === undefined) return yield* this.#startOver(head)
+        if (read === undefined) {
+          due.push({ lostUntil: head })
+          break
+        }
         if (!topic.matches(read.matcher, this.#subscriber)) continue
         if (message.kind === 'complete') due.push(() => { this.#hub.stop(this.#subscriber, { reason: 'complete' }) })
-        // A copy, so that no resolver changes the past.
-        else due.push({ object: copyData(message.subscriptionObject) ?? read.object, launch: 'sync', cursor: writeCursor(position) })
+        else due.push({ object: read.object, launch: 'sync', cursor: writeCursor(position) })
       }
-      while (due.length > 0) yield* this.#play(due)
+      const lost = 'lostUntil' in (due.at(-1) ?? {})
+      // Each gets a copy, so that no resolver changes the past.
+      while (due.length > 0) yield* this.#play(due, (object) => object === options.subscription ? object : copyData(object))
+      if (lost) return
       at = entries.at(-1)!.position
       this.#subscriber.position = writeCursor(at)
     }
     if (owesInitial) yield* this.#initial(from)
   }
 
-  /** Takes the next batch of events off `queue`, or else the one other thing that leads it. */
-  * #play (queue: Due[]): Steps {
+  /** Takes the next batch of events off `queue`, or else the one other thing that leads it. `own` prepares an event's object. */
+  * #play (queue: Due[], own = (object: unknown) => object): Steps {
     const subscriber = this.#subscriber
     const outcomes: Outcome[] = []
-    while (outcomes.length < BATCH && queue.length > 0 && 'object' in queue[0] && !subscriber.ended) {
-      outcomes.push(this.#hub.runner.alone(subscriber, queue.shift() as Event))
+    yield* this.#room()
+    while (outcomes.length < this.#batch && queue.length > 0 && 'object' in queue[0] && !subscriber.ended) {
+      const event = queue.shift() as Event
+      outcomes.push(this.#hub.runner.alone(subscriber, { ...event, object: own(event.object) }))
     }
+    if (outcomes.some(isPromise)) this.#batch = Math.min(2 * this.#batch, BATCH)
     for (const outcome of outcomes) yield* this.#send(outcome)
     if (outcomes.length > 0) return
 
@@ -130,8 +139,16 @@ class CatchUp {
   * #send (outcome: Outcome): Steps {
     const parcel = (yield outcome) as Awaited<Outcome>
     if (parcel === null) return
+    yield* this.#room()
     this.#hub.handOver(this.#subscriber, parcel)
-    yield this.#subscriber.sink.ready()
+  }
+
+  /** Others on the same connection are woken too, and may have filled it again. */
+  * #room (): Steps {
+    for (let behind; (behind = this.#subscriber.sink.ready());) {
+      this.#batch = 1
+      yield behind
+    }
   }
 }
 

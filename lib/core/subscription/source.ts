@@ -35,6 +35,8 @@ export class Source {
     try {
       for (let count = 1; !subscriber.ended; count++) {
         const step = await this.#step!
+        // Other sources on the same connection were pulled at the same moment.
+        for (let behind; !subscriber.ended && (behind = subscriber.sink.ready());) await behind
         // Out of its topic, it is ending already.
         if (!subscriber.topic.subscribers.has(subscriber)) return
         if (step.done) {
