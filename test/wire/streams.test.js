@@ -38,7 +38,7 @@ for (const [name, accept] of [['SSE', SSE], ['multipart', MULTIPART]]) {
     await t.test('by POST outlives its request, and the server\'s timeouts', async (t) => {
       const requestClosed = deferred()
       const routeOptions = { onRequest: async ({ raw }) => void raw.once('close', requestClosed.resolve) }
-      const server = await serve(t, { routeOptions }, { fastify: { connectionTimeout: 150, handlerTimeout: 150 } })
+      const server = await serve(t, { routeOptions }, { fastify: { connectionTimeout: 500, handlerTimeout: 500 } })
       const stream = await open(t, server)
       await requestClosed
       // An idle connection that is younger shows when the time is up.

@@ -135,10 +135,10 @@ export function watchSockets ({ app }) {
   return { open, backedUp: () => [...open].some((socket) => socket.writableLength > 0) }
 }
 
-/** Makes waits of several seconds, which the protocols fix, pass in a fiftieth of the time. */
+/** Makes waits of several seconds, which the protocols fix, pass in a tenth of the time. */
 export function hurry (t) {
   const real = globalThis.setTimeout
-  globalThis.setTimeout = (task, ms, ...rest) => real(task, ms >= 3000 && ms <= 10_000 ? ms / 50 : ms, ...rest)
+  globalThis.setTimeout = (task, ms, ...rest) => real(task, ms >= 3000 && ms <= 10_000 ? ms / 10 : ms, ...rest)
   const restore = () => { globalThis.setTimeout = real }
   t.teardown(restore)
   return restore

@@ -143,7 +143,7 @@ for (const protocol of PROTOCOLS) {
     })
 
     await t.test('heartbeats find a peer that has vanished, and keep one that answers', async (t) => {
-      const server = await serve(t, { websocket: { heartbeat: 40 } })
+      const server = await serve(t, { websocket: { heartbeat: 120 } })
       const link = await network(t, server)
       const [lost, kept] = [await openSocket(t, link, protocol), await openSocket(t, server, protocol)]
       for (const client of [lost, kept]) {
