@@ -1,6 +1,8 @@
 // A close that waited for a client would not end within the test's own time.
+import dns from 'node:dns'
 import { once } from 'node:events'
 import { connect } from 'node:http2'
+import { networkInterfaces } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { eventually } from '../support/server.js'
@@ -55,10 +57,14 @@ for (const fastify of [{}, { forceCloseConnections: true }]) {
 }
 
 await t.test('on localhost, streams on each of its addresses are cut', async (t) => {
+  // Fastify starts a further server for each. Where there is no ::1, Linux has a second IPv4 address to stand in for it.
+  const second = Object.values(networkInterfaces()).flat().some(({ address }) => address === '::1') ? { address: '::1', family: 6 } : { address: '127.0.0.2', family: 4 }
+  const { lookup } = dns
+  t.capture(dns, 'lookup', (name, options, done) => name === 'localhost' && options.all ? done(null, [{ address: '127.0.0.1', family: 4 }, second]) : lookup(name, options, done))
   const server = await serve(t, {}, { host: 'localhost' })
   const calls = []
   for (const { address } of server.app.addresses()) calls.push(await subscribeOnEach(t, await network(t, server, { host: address })))
-  t.comment(`localhost has ${calls.length} addresses here`)
+  t.equal(calls.length, 2)
   await server.app.close()
   for (const each of calls) await checkCut(t, each)
 })
