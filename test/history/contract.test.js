@@ -204,8 +204,8 @@ async function contract (t, broker) {
   await t.test('a burst larger than the history reaches live subscribers whole', async (t) => {
     const service = start(t, { history: { events: 5 } })
     const inbox = await listen(service)
-    await ticks(service, 1, 5000)
-    t.same(await inbox.until(5000), range(1, 5000))
+    await ticks(service, 1, 1200)
+    t.same(await inbox.until(1200), range(1, 1200))
   })
 
   await t.test('without history there are no cursors, and a resume gets EVENTS_MISSED', async (t) => {

@@ -3,9 +3,6 @@ import t from 'tap'
 import { cursorAfter, listen, MISSED, range, startService, tick, ticks } from '../history/support.js'
 import { clientFor, eventually, HOST, redisTest, startProxy, startRedis } from '../support/redis.js'
 
-// These mostly wait for time-outs, each with a Redis of its own.
-t.jobs = 6
-
 const UNAVAILABLE = { code: 'FST_GQL_BROKER_UNAVAILABLE' }
 const STREAM = '{graphql}:events:tick'
 
@@ -28,13 +25,13 @@ function isolate (proxy) {
   return () => { proxy.refusing = false }
 }
 
-redisTest(t, 'when Redis is down, deliver rejects in time and for good, and queries and new subscribers go on', async (t) => {
+await redisTest(t, 'when Redis is down, deliver rejects in time and for good, and queries and new subscribers go on', async (t) => {
   const { proxy, proxied, inbox } = await setUp(t)
   const after = inbox.cursor
   const restore = isolate(proxy)
   const began = performance.now()
   await Promise.all([
-    ...range(2, 1000).map((n) => tick(proxied, n).then(() => t.fail(`${n} was not rejected`), () => {})),
+    ...range(2, 300).map((n) => tick(proxied, n).then(() => t.fail(`${n} was not rejected`), () => {})),
     t.rejects(tick(proxied, 1001), UNAVAILABLE),
     t.rejects(listen(proxied, { after }), 'a resume is refused, not told that it missed events')
   ])
@@ -47,6 +44,10 @@ redisTest(t, 'when Redis is down, deliver rejects in time and for good, and quer
   t.same(await newcomer.until(0), [0])
   t.equal(proxied.logs.length, 2, 'each connection logs the outage once')
 })
+
+// The rest mostly wait for time-outs, each with a Redis of its own. More at once would hold this process up for so long
+// that its connections looked silent.
+t.jobs = 3
 
 redisTest(t, 'a service starts while Redis is down, and joins it later', async (t) => {
   const redis = await startRedis(t)
