@@ -4,6 +4,7 @@ import { relative } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { buildSchema } from 'graphql'
 import t from 'tap'
+import { plain } from '../execution/support.js'
 import { Project, STRICT } from './project.js'
 
 // Importing it would first scan all of its source for exports.
@@ -41,7 +42,6 @@ const mistakes = readFileSync(app.path('mistakes.ts'), 'utf8').split(/\r?\n/).fl
 })
 
 const load = (name) => import(pathToFileURL(app.path('dist', name)))
-const plain = (value) => JSON.parse(JSON.stringify(value))
 const messages = (result) => result.errors?.map(({ message }) => message)
 
 t.test('generated code, and code that fits the schema, compiles under the strictest settings', async (t) => {

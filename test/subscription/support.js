@@ -1,6 +1,8 @@
 import { createService } from 'fastify-graphql-deliver/core'
 
 export { setImmediate as nextTurn } from 'node:timers/promises'
+export { plain } from '../execution/support.js'
+export { deferred as gate } from '../support/server.js'
 
 export const schema = `
   directive @tag(name: String, weight: Int = 1) repeatable on FIELD
@@ -17,17 +19,6 @@ export const schema = `
   }`
 
 export const POSTED = 'subscription { posted { text } }'
-
-/** A promise, with the functions that settle it. */
-export function gate () {
-  const settlers = {}
-  return Object.assign(new Promise((resolve, reject) => Object.assign(settlers, { resolve, reject })), settlers)
-}
-
-/** A result as a client would read it. */
-export function plain (value) {
-  return JSON.parse(JSON.stringify(value))
-}
 
 /** Keeps what one subscription hears. */
 export class Listener {

@@ -2,6 +2,7 @@
 import { once } from 'node:events'
 import { GraphQLError } from 'graphql'
 import t from 'tap'
+import { times } from '../document/hostile.js'
 import { deferred, eventually } from '../support/server.js'
 import { streamingTransports, transports } from '../support/transports.js'
 import { codeOf, hashed, httpError, MASKED, serve, sha256, TICK, unwritable } from './app.js'
@@ -9,7 +10,6 @@ import { codeOf, hashed, httpError, MASKED, serve, sha256, TICK, unwritable } fr
 const HELLO = { data: { hello: 'world' } }
 const COMPLETE = { reason: 'complete' }
 const multiplexed = transports.filter((transport) => transport.multiplexed)
-const times = (count, text) => Array.from({ length: count }, (_, index) => text(index)).join(' ')
 const ticks = (...values) => values.map((tick) => ({ data: { tick } }))
 const limited = (limit) => ({ errors: [{ message: `"${limit}"`, extensions: { code: 'LIMIT_EXCEEDED', limit } }] })
 
