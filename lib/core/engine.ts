@@ -1,20 +1,21 @@
-import type { DocumentNode, OperationDefinitionNode } from 'graphql'
-import { copyData } from './data.js'
+import type { DocumentNode, GraphQLSchema, OperationDefinitionNode } from 'graphql'
+import { copyData } from './support/data.js'
 import { DocumentCache } from './document/cache.js'
 import type { Document } from './document/document.js'
 import type { GivenVariables } from './document/variables.js'
-import { refusal, RequestError } from './errors.js'
+import { refusal, RequestError } from './support/errors.js'
 import { execute } from './execution/execute.js'
-import { type Environment, Execution, type SignalSource } from './execution/execution.js'
-import { type Limits, readLimits } from './limits.js'
-import { Log } from './log.js'
-import { Operation } from './operation.js'
+import { type Environment, Execution, SoleCaller } from './execution/execution.js'
+import type { SignalSource } from './support/lazy-abort.js'
+import { type Limits, readLimits } from './support/limits.js'
+import { Log } from './support/log.js'
+import { Operation } from './execution/operation.js'
 import type { ServiceOptions } from './options.js'
-import { attempt, ignore } from './promise.js'
+import { attempt, ignore } from './support/promise.js'
 import { BoundSchema } from './schema/bind.js'
-import { Hub } from './subscription/hub.js'
-import { isTraced, operationChannel } from './tracing.js'
-import type { Launch, MaybePromise, RequestState, Result } from './types.js'
+import { Subscriptions } from './subscription/subscriptions.js'
+import { isTraced, operationChannel } from './support/tracing.js'
+import type { Launch, MaybePromise, RequestState, Result } from './support/types.js'
 
 const NO_VARIABLES: GivenVariables = Object.freeze({})
 
@@ -27,17 +28,19 @@ export class Engine {
   readonly log: Log
   readonly introspection: boolean
   readonly documents: DocumentCache
-  readonly hub: Hub
-  readonly #options: ServiceOptions
+  readonly subscriptions: Subscriptions
+  readonly schema: GraphQLSchema
+  readonly options: ServiceOptions
   readonly #bound: BoundSchema
   readonly #environment: Environment
 
   constructor (options: ServiceOptions) {
-    this.#options = options
+    this.options = options
     this.limits = readLimits(options.limits)
     this.log = new Log(options.logger)
     this.introspection = options.introspection ?? true
     this.#bound = new BoundSchema(options.schema, options.resolvers)
+    this.schema = this.#bound.schema
     this.#environment = { limits: this.limits, loaders: options.loaders }
     this.documents = new DocumentCache(this.#bound, {
       schema: this.#bound.schema,
@@ -45,7 +48,7 @@ export class Engine {
       introspection: this.introspection,
       rules: [...options.validationRules ?? []]
     })
-    this.hub = new Hub(this.#bound, options, this.#environment, this.log)
+    this.subscriptions = new Subscriptions(this.#bound, options, this.#environment, this.log)
   }
 
   /** Parses and validates. Throws a `RequestError`. */
@@ -61,7 +64,7 @@ export class Engine {
 
   /** Asks `onOperation`. Throws or rejects with a `RequestError`. */
   admit ({ type, name, document, given }: Operation, state: RequestState): MaybePromise<void> {
-    const { onOperation } = this.#options
+    const { onOperation } = this.options
     if (onOperation === undefined) return
     // A subscription's variables choose its group, so a hook that changed them could put it in another's.
     const variables = type === 'subscription' ? copyData(given) : given
@@ -71,10 +74,10 @@ export class Engine {
   }
 
   /** Runs a query or a mutation. Never throws or rejects. */
-  execute (operation: Operation, state: RequestState, abort: SignalSource, launch: Launch = this.#options.launch ?? 'sync'): Result | Promise<Result> {
+  execute (operation: Operation, state: RequestState, abort: SignalSource, launch: Launch = this.options.launch ?? 'sync'): Result | Promise<Result> {
     const isQuery = operation.type === 'query'
-    const root = isQuery ? this.#options.query : this.#options.mutation
-    const run = new Execution(this.#environment, operation, { context: isQuery ? 'Query' : 'Mutation', state, launch, abort, key: undefined }, root)
+    const root = isQuery ? this.options.query : this.options.mutation
+    const run = new Execution(this.#environment, operation, new SoleCaller(isQuery ? 'Query' : 'Mutation', state, launch, abort), root)
     if (!isTraced(operationChannel)) return execute(run)
     const { type, name, document, given } = operation
     const details = { type, operationName: name, document: document.node, variables: given, state }

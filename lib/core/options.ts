@@ -1,10 +1,10 @@
 import type { DocumentNode, GraphQLSchema, ValidationRule } from 'graphql'
-import { checkOptions, either, is, isRecord, type Rule, type Rules } from './check.js'
+import { checkOptions, either, is, isRecord, type Rule, type Rules } from './support/check.js'
 import type { FieldParams } from './execution/params.js'
-import type { Limits } from './limits.js'
+import type { Limits } from './support/limits.js'
 import type { Resolvers } from './schema/resolvers.js'
-import { type Broker, connect, type HistoryBounds } from './subscription/broker.js'
-import type { Launch, Logger, OperationType, RequestState } from './types.js'
+import { type Broker, connect, type HistoryBounds } from './history/broker.js'
+import type { Launch, Logger, OperationType, RequestState } from './support/types.js'
 
 export interface OperationDetails {
   readonly type: OperationType

@@ -1,16 +1,16 @@
 import { type DocumentNode, GraphQLError, Kind } from 'graphql'
-import { CALL_RULES, isQuery, type ResolveOptions, type Stats, type SubscribeOptions, type UnsubscribeOptions } from './calls.js'
-import { checkOptions } from './check.js'
+import { CALL_RULES, isQuery, type ResolveOptions, type Stats, type SubscribeOptions, type UnsubscribeOptions } from './method-options.js'
+import { checkOptions } from './support/check.js'
 import { findOperation } from './document/document.js'
 import { Engine } from './engine.js'
-import { isGraphQLError, RequestError } from './errors.js'
-import type { CompleteOptions, CountOptions, DeliverCall, DeliverOptions, EventName, Events, SubscriptionKey } from './events.js'
-import { LazyAbort } from './execution/abort.js'
+import { isGraphQLError, RequestError } from './support/errors.js'
+import type { CompleteOptions, CountOptions, DeliverCall, DeliverOptions, EventName, Events, SubscriptionKey } from './support/event-types.js'
+import { LazyAbort } from './support/lazy-abort.js'
 import { SERVICE_RULES, type ServiceOptions } from './options.js'
-import { isPromise } from './promise.js'
-import { CallbackSink } from './subscription/callback-sink.js'
-import { deliverChannel, isTraced } from './tracing.js'
-import type { OperationDefinition, Result } from './types.js'
+import { isPromise } from './support/promise.js'
+import { CallbackSink } from './callback-sink.js'
+import { deliverChannel, isTraced } from './support/tracing.js'
+import type { OperationDefinition, Result } from './support/types.js'
 
 const engines = new WeakMap<object, Engine>()
 
@@ -60,39 +60,38 @@ export class Service<E extends Events = Events> {
     if (operation.type !== 'subscription') throw new RequestError([new GraphQLError(`subscribe() starts subscriptions. Run a ${operation.type} with resolve().`)])
     const admitted = this.#engine.admit(operation, state)
     if (isPromise(admitted)) await admitted
-    return new CallbackSink(options, this.#engine.log).open((sink) => this.#engine.hub.open(operation, { state, launch, subscriptionObject, after }, sink))
+    return new CallbackSink(options, this.#engine.log).open((sink) => this.#engine.subscriptions.open(operation, { state, launch, subscriptionObject, after }, sink))
   }
 
   /** Ends a subscription: no callback follows the call. Resolves after `NotifyUnsubscribe`. */
   async unsubscribe (options: UnsubscribeOptions): Promise<void> {
     checkOptions('unsubscribe()', options, CALL_RULES.unsubscribe, ['key'])
-    return this.#engine.hub.unsubscribe(options.key, options)
+    return this.#engine.subscriptions.unsubscribe(options.key, options)
   }
 
   /** Sends an event to the subscriptions that it matches. It never waits for a client, so any resolver may await it. */
   async deliver<Name extends EventName<E>> (options: DeliverCall<E, Name>): Promise<void> {
     checkOptions('deliver()', options, CALL_RULES.deliver, ['field'])
-    const { dispatcher } = this.#engine.hub
+    const { subscriptions } = this.#engine
     const event = options as DeliverOptions
-    if (!isTraced(deliverChannel)) return dispatcher.deliver(event)
-    await deliverChannel.tracePromise(async () => dispatcher.deliver(event), { field: event.field, filter: event.filter, local: event.local === true })
+    if (!isTraced(deliverChannel)) return subscriptions.deliver(event)
+    await deliverChannel.tracePromise(async () => subscriptions.deliver(event), { field: event.field, filter: event.filter, local: event.local === true })
   }
 
   /** Ends the matching subscriptions, after the events that are already due to them. */
   async complete (options: CompleteOptions<E>): Promise<void> {
     checkOptions('complete()', options, CALL_RULES.complete)
-    return this.#engine.hub.dispatcher.complete(options as CompleteOptions)
+    return this.#engine.subscriptions.complete(options as CompleteOptions)
   }
 
   /** How many subscriptions in this process match. */
   count (options: CountOptions<E> = {}): number {
     checkOptions('count()', options, CALL_RULES.count)
-    return this.#engine.hub.dispatcher.count(options as CountOptions)
+    return this.#engine.subscriptions.count(options as CountOptions)
   }
 
   stats (): Stats {
-    const { dispatcher, runner, results } = this.#engine.hub
-    return { subscriptions: dispatcher.count({}), events: dispatcher.events, executions: runner.executions, results }
+    return this.#engine.subscriptions.stats()
   }
 
   /** The operation that a request would run. `undefined` where there is none, or the text does not parse. */
@@ -110,6 +109,6 @@ export class Service<E extends Events = Events> {
 
   /** Ends every subscription, and waits for its clean-up. */
   close (): Promise<void> {
-    return this.#engine.hub.close()
+    return this.#engine.subscriptions.close()
   }
 }

@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream'
 import type { GraphQLError } from 'graphql'
-import { codedError, limitError, type Logger, type Parcel } from '../core/index.js'
+import { codedError, limitError, type Logger, type SharedResult } from '../core/index.js'
 import type { Bytes } from './bytes.js'
 import { CloseCode, type Cut, GOING_AWAY, GOODBYE } from './cut.js'
 import { Exchange } from './exchange.js'
@@ -103,12 +103,12 @@ export abstract class Connection implements OutboxOwner {
     this.#forget(exchange)
   }
 
-  next (exchange: Exchange, parcel: Parcel): void {
+  next (exchange: Exchange, parcel: SharedResult): void {
     if (this.hasRoom()) this.writeNext(exchange, this.gateway.encoder.parcel(parcel), parcel.result.extensions?.cursor)
   }
 
   /** The one result of a query or mutation. A mutation's is sent whatever happens, or its client would run it again. */
-  answer (exchange: Exchange, parcel: Parcel, isMutation: boolean): void {
+  answer (exchange: Exchange, parcel: SharedResult, isMutation: boolean): void {
     const write = (): void => {
       this.writeNext(exchange, this.gateway.encoder.parcel(parcel, this.log), undefined)
       this.writeComplete(exchange)

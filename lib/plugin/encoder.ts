@@ -1,5 +1,5 @@
 import { GraphQLError } from 'graphql'
-import { describe, ignore, isGraphQLError, isRecord, isUnexpected, type Logger, markUnexpected, type Operation, type Parcel, type Result } from '../core/index.js'
+import { describe, ignore, isGraphQLError, isRecord, isUnexpected, type Logger, markUnexpected, type Operation, type SharedResult, type Result } from '../core/index.js'
 import { type Bytes, toBytes } from './bytes.js'
 import type { WireOptions } from './options.js'
 
@@ -41,7 +41,7 @@ export class Encoder {
   }
 
   /** For a stream, and once however many subscribers share the parcel. */
-  parcel (parcel: Parcel, log?: Logger): Bytes {
+  parcel (parcel: SharedResult, log?: Logger): Bytes {
     if (parcel.encoder !== this) {
       parcel.encoded = this.#oneLine(this.text(parcel.result, log))
       parcel.encoder = this

@@ -1,4 +1,4 @@
-import { describe, type Ending, LazyAbort, type Parcel, parcelOf, RequestError, type Result, type Sink, type Subscription } from '../core/index.js'
+import { describe, type EndReason, LazyAbort, type SharedResult, toSharedResult, RequestError, type Result, type Sink, type Subscription } from '../core/index.js'
 import type { Connection } from './connection.js'
 import { CloseCode, GOING_AWAY } from './cut.js'
 import type { Admitted } from './gateway.js'
@@ -45,7 +45,7 @@ export class Exchange implements Sink {
 
     const isMutation = this.mutating = admitted.operation.type === 'mutation'
     const answer = (result: Result): void => {
-      if (!this.over) this.#connection.answer(this, parcelOf(result), isMutation)
+      if (!this.over) this.#connection.answer(this, toSharedResult(result), isMutation)
     }
     this.#connection.started()
     const result = gateway.execute(admitted, this.#abort = new LazyAbort())
@@ -53,11 +53,11 @@ export class Exchange implements Sink {
   }
 
   #subscribe ({ operation, state }: Admitted, acknowledge: boolean, after: unknown): void {
-    const { hub } = this.#connection.gateway.engine
-    if (hub.closed) return this.ended({ reason: 'closed' })
+    const { subscriptions } = this.#connection.gateway.engine
+    if (subscriptions.closed) return this.ended({ reason: 'closed' })
     this.#acknowledge = acknowledge
     try {
-      this.subscription = hub.open(operation, { state, after: after === '' ? undefined : after }, this)
+      this.subscription = subscriptions.open(operation, { state, after: after === '' ? undefined : after }, this)
       // Its first results may have been too many for the connection.
       if (this.over) this.subscription.cancel()
     } catch (error) {
@@ -84,14 +84,14 @@ export class Exchange implements Sink {
     this.live = true
     const { cursor } = subscription
     this.#connection.accepted(cursor)
-    if (this.#acknowledge) this.next(parcelOf({ extensions: cursor === undefined ? { live: true } : { live: true, cursor } }))
+    if (this.#acknowledge) this.next(toSharedResult({ extensions: cursor === undefined ? { live: true } : { live: true, cursor } }))
   }
 
-  next (parcel: Parcel): void {
+  next (parcel: SharedResult): void {
     if (!this.over) this.#connection.next(this, parcel)
   }
 
-  ended (ending: Ending): void {
+  ended (ending: EndReason): void {
     if (this.over) return
     const connection = this.#connection
     switch (ending.reason) {

@@ -45,7 +45,7 @@ export class Gateway {
   constructor (engine: Engine, options: WireOptions, documents: DocumentStore, log: Logger) {
     this.engine = engine
     this.options = options
-    this.shutdown = new Shutdown(engine.hub)
+    this.shutdown = new Shutdown(engine.subscriptions)
     this.encoder = new Encoder(options, engine.introspection, log)
     this.parseJSON = options.json?.parseJSON?.bind(options.json) ?? JSON.parse
     this.#documents = documents

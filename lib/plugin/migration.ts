@@ -19,9 +19,9 @@ export function checkRenamed (options: object): void {
 }
 
 /** In Mercurius, `subscription` holds the functions that authenticate. Here they would be ignored, and let everyone in. */
-export function checkSubscriptionObject ({ hub: { options: { subscription }, topics } }: Engine): void {
+export function checkSubscriptionObject ({ options: { subscription }, schema }: Engine): void {
   if (!isPlainObject(subscription)) return
-  const name = ['onConnect', 'verifyClient', 'context'].find((key) => typeof subscription[key] === 'function' && !topics.has(key))
+  const name = ['onConnect', 'verifyClient', 'context'].find((key) => typeof subscription[key] === 'function' && schema.getSubscriptionType()?.getFields()[key] === undefined)
   if (name === undefined) return
   throw new UsageError('FST_GQL_INVALID_OPTION', `"subscription" is the default subscription object, so its "${name}" would never run. Authenticate with the options "onConnect" and "state".`)
 }

@@ -15,14 +15,14 @@ const registrations = new WeakMap<object, Shutdown[]>()
 /** Knows what is open and what is running, so that closing can cut the one and wait for the other. */
 export class Shutdown {
   begun = false
-  readonly #hub: Engine['hub']
+  readonly #subscriptions: Engine['subscriptions']
   readonly #connections = new Set<Connection>()
   #mutations = 0
   #onCut = ignore
   #onIdle = ignore
 
-  constructor (hub: Engine['hub']) {
-    this.#hub = hub
+  constructor (subscriptions: Engine['subscriptions']) {
+    this.#subscriptions = subscriptions
   }
 
   /** Takes part in `app.close()`. Fastify runs its hooks one by one, so one hook serves all registrations on a server. */
@@ -76,7 +76,7 @@ export class Shutdown {
     const idle = new Promise<void>((resolve) => { this.#onIdle = resolve })
     for (const connection of this.#connections) connection.shutDown()
     this.#check()
-    return { cut, idle: idle.then(() => this.#hub.released()) }
+    return { cut, idle: idle.then(() => this.#subscriptions.released()) }
   }
 
   #check (): void {

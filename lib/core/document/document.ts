@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { type DocumentNode, GraphQLError, type OperationDefinitionNode, print } from 'graphql'
-import { RequestError } from '../errors.js'
+import { RequestError } from '../support/errors.js'
 import { Plan } from '../execution/plan.js'
 import type { BoundSchema } from '../schema/bind.js'
 import type { Measure } from './measure.js'

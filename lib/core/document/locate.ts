@@ -1,5 +1,5 @@
 import { type ASTNode, GraphQLError, locatedError, type Source } from 'graphql'
-import { isGraphQLError, isIntended, markUnexpected } from '../errors.js'
+import { isGraphQLError, isIntended, markUnexpected } from '../support/errors.js'
 
 /** Each error may quote the whole input, in a long name or value, so a long input gets fewer than the `usual` number. */
 export function mostErrors (chars: number, usual: number): number {

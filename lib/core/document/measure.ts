@@ -8,7 +8,7 @@ import {
   type TypeNode,
   type ValueNode
 } from 'graphql'
-import { DEFAULT_LIMITS, limitError, type Limits } from '../limits.js'
+import { DEFAULT_LIMITS, limitError, type Limits } from '../support/limits.js'
 
 /** A selection set's size with its fragments expanded. */
 interface Size {

@@ -13,8 +13,8 @@ import {
   type SelectionSetNode,
   type ValueNode
 } from 'graphql'
-import { append } from '../data.js'
-import { limitError, type Limits } from '../limits.js'
+import { append } from '../support/data.js'
+import { limitError, type Limits } from '../support/limits.js'
 import { fieldOf } from '../schema/field.js'
 import { type Measure, roomFor } from './measure.js'
 

@@ -1,11 +1,11 @@
 import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
 import { type DocumentNode, type GraphQLError, Kind, parse, print, Source, type Token, TokenKind } from 'graphql'
-import { isRecord } from '../check.js'
-import { isGraphQLError, UsageError } from '../errors.js'
-import { limitError, type Limits } from '../limits.js'
-import { decodeText } from '../text.js'
-import { describe } from '../wording.js'
+import { isRecord } from '../support/check.js'
+import { isGraphQLError, UsageError } from '../support/errors.js'
+import { limitError, type Limits } from '../support/limits.js'
+import { decodeText } from '../support/text.js'
+import { describe } from '../support/wording.js'
 import { scanFragments } from './scan.js'
 
 export function isDocument (value: unknown): value is DocumentNode {

@@ -1,5 +1,5 @@
 import { Lexer, Source, TokenKind } from 'graphql'
-import type { Limits } from '../limits.js'
+import type { Limits } from '../support/limits.js'
 import { checkFragmentCount, mostFragments } from './measure.js'
 
 function mayHaveMoreThan (count: number, text: string): boolean {

@@ -11,8 +11,8 @@ import {
   validate,
   type ValidationRule
 } from 'graphql'
-import { isGraphQLError } from '../errors.js'
-import type { Limits } from '../limits.js'
+import { isGraphQLError } from '../support/errors.js'
+import type { Limits } from '../support/limits.js'
 import { locating, mostErrors } from './locate.js'
 import { isCondition, type Measure } from './measure.js'
 import { Overlap } from './overlap.js'

@@ -1,9 +1,9 @@
 import { type GraphQLInputType, type GraphQLSchema, type OperationDefinitionNode, typeFromAST } from 'graphql'
-import { coerceVariables, type Variables, withValues } from '../compat.js'
-import { isPlainObject } from '../data.js'
-import { RequestError } from '../errors.js'
+import { coerceVariables, type Variables, withValues } from '../support/compat.js'
+import { isPlainObject } from '../support/data.js'
+import { RequestError } from '../support/errors.js'
 import { copyInput } from '../execution/arguments.js'
-import { limitError, type Limits } from '../limits.js'
+import { limitError, type Limits } from '../support/limits.js'
 import { locating, mostErrors } from './locate.js'
 
 export type GivenVariables = Readonly<Record<string, unknown>>

@@ -1,8 +1,8 @@
 // The specification's "ResolveAbstractType".
 import { type GraphQLAbstractType, GraphQLError, type GraphQLObjectType, isObjectType } from 'graphql'
-import { NOT_A_TYPE_NAME } from '../compat.js'
-import { markUnexpected } from '../errors.js'
-import { ignore, isPromise } from '../promise.js'
+import { NOT_A_TYPE_NAME } from '../support/compat.js'
+import { markUnexpected } from '../support/errors.js'
+import { ignore, isPromise } from '../support/promise.js'
 import { callTypeTest } from './call.js'
 import type { Execution } from './execution.js'
 import { show } from './leaf.js'

@@ -11,10 +11,10 @@ import {
   isSpecifiedScalarType,
   Kind
 } from 'graphql'
-import { coerceArguments, defaultValueOf, type HasArguments, type Variables } from '../compat.js'
-import { copyData } from '../data.js'
+import { coerceArguments, defaultValueOf, type HasArguments, type Variables } from '../support/compat.js'
+import { copyData } from '../support/data.js'
 import { locating } from '../document/locate.js'
-import type { Directive } from '../types.js'
+import type { Directive } from '../support/types.js'
 import type { Execution } from './execution.js'
 import type { FieldPlan } from './plan.js'
 

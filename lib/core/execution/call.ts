@@ -21,13 +21,13 @@ export function launched (run: Execution, task: () => unknown): unknown {
 export function callResolver (run: Execution, field: FieldPlan, resolve: Callable, source: unknown, parentPath: Path | undefined): unknown {
   const args = argumentsOf(field, run)
   return field.plan.bound.native
-    ? resolve(source, args, run.readState(), resolveInfo(run, field, parentPath))
+    ? resolve(source, args, run.caller.readState(field), resolveInfo(run, field, parentPath))
     : resolve(source, args, new FieldParams(run, field, parentPath))
 }
 
 function callMethod (run: Execution, field: FieldPlan, method: Callable, source: unknown, parentPath: Path | undefined, args: Arguments): unknown {
   return field.plan.bound.native
-    ? method.call(source, args, run.readState(), resolveInfo(run, field, parentPath))
+    ? method.call(source, args, run.caller.readState(field), resolveInfo(run, field, parentPath))
     : method.call(source, args, new FieldParams(run, field, parentPath))
 }
 
@@ -36,7 +36,7 @@ export function callTypeTest (run: Execution, field: FieldPlan, test: Callable, 
   let own = path
   while (typeof own.key === 'number') own = own.prev!
   return field.plan.bound.native
-    ? test(value, run.readState(), resolveInfo(run, field, own.prev), field.shape.type)
+    ? test(value, run.caller.readState(field), resolveInfo(run, field, own.prev), field.shape.type)
     : test(value, new FieldParams(run, field, own.prev))
 }
 

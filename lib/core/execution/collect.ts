@@ -11,7 +11,7 @@ import {
   type SelectionNode,
   type SelectionSetNode
 } from 'graphql'
-import { coerceArguments, type Variables } from '../compat.js'
+import { coerceArguments, type Variables } from '../support/compat.js'
 import { locating } from '../document/locate.js'
 import { isCondition } from '../document/measure.js'
 import type { Plan, Planner } from './plan.js'

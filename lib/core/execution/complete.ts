@@ -1,9 +1,9 @@
 // The specification's "ExecuteSelectionSet", "ExecuteField" and "CompleteValue". Each function gives a
 // finished value or a `Pending`, and throws where a non-null place has failed.
 import { GraphQLError, type GraphQLObjectType } from 'graphql'
-import { ASYNC_LISTS, VALUE_TICKS, WAITS_FOR_SIBLINGS } from '../compat.js'
-import { setKey } from '../data.js'
-import { isPromise } from '../promise.js'
+import { ASYNC_LISTS, VALUE_TICKS, WAITS_FOR_SIBLINGS } from '../support/compat.js'
+import { setKey } from '../support/data.js'
+import { isPromise } from '../support/promise.js'
 import { objectTypeNamed, typeNameOf, wrongType } from './abstract.js'
 import { callTypeTest, fromProperty, resolveField } from './call.js'
 import { compile, HOT_RUNS } from './compile.js'

@@ -1,4 +1,4 @@
-import { ignore } from '../promise.js'
+import { ignore } from '../support/promise.js'
 import type { Execution } from './execution.js'
 import type { Shape } from './plan.js'
 

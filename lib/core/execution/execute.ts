@@ -1,19 +1,34 @@
 import type { GraphQLError } from 'graphql'
-import { setKey } from '../data.js'
-import { refusal } from '../errors.js'
-import type { JSONObject, Result } from '../types.js'
-import { executeField, executeSelection } from './complete.js'
+import { setKey } from '../support/data.js'
+import { refusal } from '../support/errors.js'
+import { andThen } from '../support/promise.js'
+import type { JSONObject, MaybePromise, Result } from '../support/types.js'
+import { completeField, executeField, executeSelection } from './complete.js'
 import type { Execution } from './execution.js'
 import { Pending } from './pending.js'
-import type { Selection } from './plan.js'
+import type { FieldPlan, Selection } from './plan.js'
 
 /** The specification's "ExecuteRequest". Never throws or rejects, and makes a promise only if a resolver did. */
 export function execute (run: Execution): Result | Promise<Result> {
+  return toResult(run, executeRoot)
+}
+
+/** Completes a value that the caller has resolved for a subscription's root field, and gives the errors. */
+export function completeRootField (run: Execution, field: FieldPlan, value: unknown): MaybePromise<Result['errors']> {
+  return andThen(toResult(run, () => completeField(run, field, undefined, value)), ({ errors }) => errors)
+}
+
+function executeRoot (run: Execution): unknown {
+  const { plan, variables, type } = run.operation
+  const selection = plan.root(variables)
+  const serial = type === 'mutation' && selection.fields.length > 1
+  return serial ? executeSerially(run, selection) : executeSelection(run, selection, run.root)
+}
+
+function toResult (run: Execution, start: (run: Execution) => unknown): Result | Promise<Result> {
   let data: unknown
   try {
-    const { plan, variables, type } = run.operation
-    const selection = plan.root(variables)
-    data = type === 'mutation' && selection.fields.length > 1 ? executeSerially(run, selection) : executeSelection(run, selection, run.root)
+    data = start(run)
   } catch (error) {
     return failed(run, error)
   }

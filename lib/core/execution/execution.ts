@@ -1,16 +1,14 @@
 import type { GraphQLError } from 'graphql'
-import type { HasArguments, Variables } from '../compat.js'
-import { DEFAULT_LIMITS, limitError, type Limits } from '../limits.js'
-import type { Operation } from '../operation.js'
-import type { Launch, RequestState, ResolverContext } from '../types.js'
+import type { HasArguments, Variables } from '../support/compat.js'
+import { DEFAULT_LIMITS, limitError, type Limits } from '../support/limits.js'
+import type { Operation } from './operation.js'
+import type { Launch, RequestState, ResolverContext } from '../support/types.js'
+import type { SignalSource } from '../support/lazy-abort.js'
 import type { Arguments } from './arguments.js'
 import type { FieldParams } from './params.js'
 import type { Path } from './path.js'
 import type { Receiver } from './pending.js'
-
-/** How much of who asked an execution has seen. */
-export const Read = { Nothing: 0, State: 1, Identity: 2 } as const
-export type Read = typeof Read[keyof typeof Read]
+import type { FieldPlan } from './plan.js'
 
 /** What all executions of a service have in common. */
 export interface Environment {
@@ -18,17 +16,42 @@ export interface Environment {
   readonly loaders: ((params: FieldParams) => object) | undefined
 }
 
-/** Has a signal, and may put off making it: an `AbortController` costs more than a small query. */
-export interface SignalSource {
-  readonly signal: AbortSignal
-}
-
+/** Whom an execution runs for. */
 export interface Caller {
   readonly context: ResolverContext
-  readonly state: RequestState
   readonly launch: Launch
   readonly abort: SignalSource
-  readonly key: number | undefined
+  /**
+   * The only way to the state, since sharing rests on every read being seen. `field` is the one whose resolver asks.
+   * Call it for each resolver, and only when the application is about to get the answer.
+   */
+  readState (field?: FieldPlan): RequestState
+  readSubscriptionKey (field?: FieldPlan): number | undefined
+}
+
+/** A caller whose result nobody shares, so that its reads need no tracking. */
+export class SoleCaller implements Caller {
+  readonly context: ResolverContext
+  readonly launch: Launch
+  readonly abort: SignalSource
+  readonly #state: RequestState
+  readonly #key: number | undefined
+
+  constructor (context: ResolverContext, state: RequestState, launch: Launch, abort: SignalSource, key?: number) {
+    this.context = context
+    this.launch = launch
+    this.abort = abort
+    this.#state = state
+    this.#key = key
+  }
+
+  readState (): RequestState {
+    return this.#state
+  }
+
+  readSubscriptionKey (): number | undefined {
+    return this.#key
+  }
 }
 
 // A result can fill the heap with fewer values than the limit, if they are long strings, errors or promises, or
@@ -65,10 +88,8 @@ export class Execution {
   /** The later turn that the resolvers launched in this one wait for. */
   nextTurn: Promise<void> | undefined
 
-  read: Read = Read.Nothing
-  /** What reading the state counts as. */
-  stateRead: Read = Read.State
-  onRead: (() => void) | undefined
+  /** Whether a custom scalar gave an object, which may run the application's code when it is written as JSON. */
+  hasObjectLeaves = false
 
   #variables: Variables | undefined
   #loaders: object | undefined
@@ -87,23 +108,6 @@ export class Execution {
 
   get variables (): Variables {
     return this.#variables ??= this.operation.ownVariables()
-  }
-
-  /** The only way to the state: sharing rests on every read being seen. */
-  readState (): RequestState {
-    this.#saw(this.stateRead)
-    return this.caller.state
-  }
-
-  readKey (): number | undefined {
-    this.#saw(Read.Identity)
-    return this.caller.key
-  }
-
-  #saw (read: Read): void {
-    if (read <= this.read) return
-    this.read = read
-    this.onRead?.()
   }
 
   loaders (params: FieldParams): object {

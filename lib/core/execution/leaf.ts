@@ -1,8 +1,8 @@
 import { inspect } from 'node:util'
 import { type GraphQLLeafType, isEnumType } from 'graphql'
-import { SERIALIZE, serializeLeaf } from '../compat.js'
-import { copyData } from '../data.js'
-import { isGraphQLError, markUnexpected } from '../errors.js'
+import { SERIALIZE, serializeLeaf } from '../support/compat.js'
+import { copyData } from '../support/data.js'
+import { isGraphQLError, markUnexpected } from '../support/errors.js'
 import type { Execution } from './execution.js'
 import type { Shape } from './plan.js'
 
@@ -57,7 +57,9 @@ export function completeLeaf (run: Execution, shape: Shape, value: unknown): unk
 
 /** An event's result may wait its turn, and the application may change its object meanwhile. */
 export function settled (run: Execution, json: unknown): unknown {
-  return typeof json === 'object' && run.caller.context === 'Subscription' ? copyData(json) : json
+  if (typeof json !== 'object' || run.caller.context !== 'Subscription') return json
+  run.hasObjectLeaves = true
+  return copyData(json)
 }
 
 /** A value in a message, much as graphql-js shows one. */

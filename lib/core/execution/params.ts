@@ -1,6 +1,6 @@
 import { type DirectiveNode, type GraphQLResolveInfo, Kind } from 'graphql'
-import { completeInfo } from '../compat.js'
-import type { Directive, Loaders, RequestState, ResolverContext } from '../types.js'
+import { completeInfo } from '../support/compat.js'
+import type { Directive, Loaders, RequestState, ResolverContext } from '../support/types.js'
 import { directivesOf } from './arguments.js'
 import type { Via } from './collect.js'
 import type { Execution } from './execution.js'
@@ -22,7 +22,7 @@ export class FieldParams {
 
   /** In an event, reading this makes the result this subscriber's own. */
   get state (): RequestState {
-    return this.#run.readState()
+    return this.#run.caller.readState(this.#field)
   }
 
   get resolverContext (): ResolverContext {
@@ -62,7 +62,7 @@ export class FieldParams {
 
   /** In the three subscription contexts. In an event, reading this makes the result this subscriber's own. */
   get subscriptionKey (): number | undefined {
-    return this.#run.readKey()
+    return this.#run.caller.readSubscriptionKey(this.#field)
   }
 
   get info (): GraphQLResolveInfo {

@@ -1,5 +1,5 @@
 import type { GraphQLError } from 'graphql'
-import { setKey } from '../data.js'
+import { setKey } from '../support/data.js'
 import { fieldError } from '../document/locate.js'
 import { drop } from './drop.js'
 import { ERROR_CHARS, type Execution, PENDING_CHARS } from './execution.js'

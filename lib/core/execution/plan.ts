@@ -14,8 +14,8 @@ import {
   type SelectionSetNode,
   specifiedScalarTypes
 } from 'graphql'
-import type { Variables } from '../compat.js'
-import { ignore } from '../promise.js'
+import type { Variables } from '../support/compat.js'
+import { ignore } from '../support/promise.js'
 import type { BoundSchema, Callable, Field } from '../schema/bind.js'
 import { fieldOf } from '../schema/field.js'
 import { type ArgumentPlan, planArguments } from './arguments.js'

@@ -1,6 +1,6 @@
 import { isEnumType } from 'graphql'
-import type { JSONValue } from '../types.js'
-import { describe } from '../wording.js'
+import type { JSONValue } from '../support/types.js'
+import { describe } from '../support/wording.js'
 import type { Execution } from './execution.js'
 import { charsOf, isReady, settled } from './leaf.js'
 import type { FieldPlan, Shape } from './plan.js'

@@ -8,10 +8,10 @@ import {
   isLeafType,
   isObjectType
 } from 'graphql'
-import { isRecord } from '../check.js'
-import { isPlainObject } from '../data.js'
-import { UsageError } from '../errors.js'
-import { describe, didYouMean } from '../wording.js'
+import { isRecord } from '../support/check.js'
+import { isPlainObject } from '../support/data.js'
+import { UsageError } from '../support/errors.js'
+import { describe, didYouMean } from '../support/wording.js'
 import { assertValid, buildFromSDL } from './build.js'
 import type { Resolvers } from './resolvers.js'
 

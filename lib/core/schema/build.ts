@@ -17,11 +17,11 @@ import {
   Source,
   validateSchema
 } from 'graphql'
-import { isRecord } from '../check.js'
-import { SCALAR_FUNCTIONS } from '../compat.js'
+import { isRecord } from '../support/check.js'
+import { SCALAR_FUNCTIONS } from '../support/compat.js'
 import { isDocument } from '../document/parse.js'
-import { isGraphQLError, UsageError } from '../errors.js'
-import { describe, didYouMean } from '../wording.js'
+import { isGraphQLError, UsageError } from '../support/errors.js'
+import { describe, didYouMean } from '../support/wording.js'
 import type { Resolvers } from './resolvers.js'
 
 function invalidSchema (errors: readonly unknown[]): UsageError {

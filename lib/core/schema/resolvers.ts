@@ -1,7 +1,7 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- Without generated types, a parent and its arguments can be anything. */
 import type { GraphQLScalarType } from 'graphql'
 import type { FieldParams } from '../execution/params.js'
-import type { MaybePromise } from '../types.js'
+import type { MaybePromise } from '../support/types.js'
 
 export type FieldResolver<Parent = any, Args = any, Value = unknown> = (parent: Parent, args: Args, params: FieldParams) => Value
 

@@ -1,17 +1,18 @@
 // Brings a subscriber up to the present: what it missed or its `initial` result, then what came meanwhile.
 // All of it keeps to the client's pace, and joins the live events with no gap and no repeat.
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { copyData } from '../data.js'
+import { copyData } from '../support/data.js'
 import { fieldError } from '../document/locate.js'
-import { codedError } from '../errors.js'
+import { codedError } from '../support/errors.js'
 import { argumentsOf } from '../execution/arguments.js'
 import { FieldParams } from '../execution/params.js'
-import { attempt, isPromise } from '../promise.js'
-import type { Entry, Position } from './broker.js'
-import { readCursor, writeCursor } from './cursor.js'
-import type { Hub } from './hub.js'
+import { attempt, isPromise } from '../support/promise.js'
+import type { Entry, Position } from '../history/broker.js'
+import { readCursor, writeCursor } from '../history/cursor.js'
+import type { Subscriptions } from './subscriptions.js'
 import type { Outcome } from './runner.js'
-import { type Due, type Event, parcelOf, type Subscriber } from './subscriber.js'
+import { toSharedResult } from './sink.js'
+import type { Due, Event, Subscriber } from './subscriber.js'
 
 /** The most events that run side by side, so that slow resolvers don't keep a subscriber behind for ever. */
 const BATCH = 64
@@ -26,7 +27,7 @@ export interface Past {
 }
 
 /** Called as the subscriber is registered. */
-export function planCatchUp (hub: Hub, subscriber: Subscriber, after: unknown): Past {
+export function planCatchUp (hub: Subscriptions, subscriber: Subscriber, after: unknown): Past {
   const field = subscriber.topic.field.name
   const head = hub.history && hub.link!.head(field)
   const cursor = readCursor(after)
@@ -42,12 +43,12 @@ export function planCatchUp (hub: Hub, subscriber: Subscriber, after: unknown): 
 type Steps<T = void> = Generator<unknown, T, unknown>
 
 class CatchUp {
-  readonly #hub: Hub
+  readonly #hub: Subscriptions
   readonly #subscriber: Subscriber
   /** Grows while resolvers are what it waits for. Results wait unsent, so it starts again whenever the client is. */
   #batch = 1
 
-  constructor (hub: Hub, subscriber: Subscriber) {
+  constructor (hub: Subscriptions, subscriber: Subscriber) {
     this.#hub = hub
     this.#subscriber = subscriber
   }
@@ -119,7 +120,7 @@ class CatchUp {
   * #startOver (position: Position | undefined): Steps {
     const hasInitial = this.#subscriber.group.hooks.initial !== undefined
     const error = codedError('EVENTS_MISSED', 'Some events were missed, and can no longer be sent. Load the current state again.')
-    yield* this.#send(parcelOf({ errors: [error] }, position && writeCursor(position, hasInitial)))
+    yield* this.#send(toSharedResult({ errors: [error] }, position && writeCursor(position, hasInitial)))
     if (hasInitial) yield* this.#initial(position)
   }
 
@@ -132,7 +133,7 @@ class CatchUp {
     yield* this.#send(attempt(
       () => hooks.initial!(argumentsOf(field, run), new FieldParams(run, field, undefined)),
       (object) => subscriber.ended ? null : runner.first(subscriber, { object, launch: 'sync', cursor }),
-      (error) => parcelOf({ errors: [fieldError(error, field.nodes, [field.key])], data: field.shape.nonNull ? null : { [field.key]: null } }, cursor)
+      (error) => toSharedResult({ errors: [fieldError(error, field.nodes, [field.key])], data: field.shape.nonNull ? null : { [field.key]: null } }, cursor)
     ))
   }
 
@@ -153,7 +154,7 @@ class CatchUp {
 }
 
 /** Without `past`, only the backlog is played. Resolves once the subscriber is live or gone, and never rejects. */
-export async function catchUp (hub: Hub, subscriber: Subscriber, past?: Past): Promise<void> {
+export async function catchUp (hub: Subscriptions, subscriber: Subscriber, past?: Past): Promise<void> {
   const steps = new CatchUp(hub, subscriber).run(past)
   try {
     let value: unknown

@@ -1,15 +1,15 @@
-import { append } from '../data.js'
-import { UsageError } from '../errors.js'
-import type { CompleteOptions, CountOptions, DeliverOptions, Filter } from '../events.js'
-import { ignore } from '../promise.js'
-import type { Launch, MaybePromise } from '../types.js'
-import { describe, didYouMean } from '../wording.js'
-import type { Message } from './broker.js'
+import { append } from '../support/data.js'
+import { UsageError } from '../support/errors.js'
+import type { CompleteOptions, CountOptions, DeliverOptions, Filter } from '../support/event-types.js'
+import { ignore } from '../support/promise.js'
+import type { Launch, MaybePromise } from '../support/types.js'
+import { describe, didYouMean } from '../support/wording.js'
+import type { Message } from '../history/broker.js'
 import { catchUp } from './catch-up.js'
 import { detached } from './detached.js'
 import { checkFilter, EVERYONE, type Matcher, matchesEveryone, toMatcher } from './filter.js'
 import type { Group } from './group.js'
-import type { Hub } from './hub.js'
+import type { Subscriptions } from './subscriptions.js'
 import { Fanout } from './share.js'
 import type { Event, Slot, Subscriber } from './subscriber.js'
 import type { Topic } from './topic.js'
@@ -22,11 +22,11 @@ interface Reading {
 /** Takes `deliver` and `complete` to the subscribers that they match, through the broker where there is one. */
 export class Dispatcher {
   events = 0
-  readonly #hub: Hub
+  readonly #hub: Subscriptions
   readonly #readings = new WeakMap<Message, Reading>()
   readonly #warnings = new Set<string>()
 
-  constructor (hub: Hub) {
+  constructor (hub: Subscriptions) {
     this.#hub = hub
   }
 

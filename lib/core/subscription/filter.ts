@@ -9,15 +9,15 @@ import {
   isInputObjectType,
   isListType
 } from 'graphql'
-import { isRecord } from '../check.js'
-import { defaultValueOf } from '../compat.js'
-import { isPlainObject } from '../data.js'
-import { UsageError } from '../errors.js'
-import type { Filter } from '../events.js'
-import { ignore, isPromise } from '../promise.js'
+import { isRecord } from '../support/check.js'
+import { defaultValueOf } from '../support/compat.js'
+import { isPlainObject } from '../support/data.js'
+import { UsageError } from '../support/errors.js'
+import type { Filter } from '../support/event-types.js'
+import { ignore, isPromise } from '../support/promise.js'
 import type { Field } from '../schema/bind.js'
-import type { Directive } from '../types.js'
-import { describe, didYouMean } from '../wording.js'
+import type { Directive } from '../support/types.js'
+import { describe, didYouMean } from '../support/wording.js'
 import { fingerprint, OMITTED } from './fingerprint.js'
 import type { Group, Prints } from './group.js'
 

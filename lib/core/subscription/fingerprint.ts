@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { getNamedType, type GraphQLInputType, isInputObjectType, typeFromAST } from 'graphql'
-import { isPlainObject } from '../data.js'
-import type { Operation } from '../operation.js'
+import { isPlainObject } from '../support/data.js'
+import type { Operation } from '../execution/operation.js'
 
 /** Stands for what was left out. No fingerprint is empty. */
 export const OMITTED = ''

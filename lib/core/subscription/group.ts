@@ -1,16 +1,16 @@
 import { getHeapStatistics } from 'node:v8'
 import { type GraphQLArgument, GraphQLError } from 'graphql'
 import type { Document } from '../document/document.js'
-import { RequestError } from '../errors.js'
+import { RequestError } from '../support/errors.js'
 import { type Arguments, argumentsOf, directivesOf } from '../execution/arguments.js'
-import { type Caller, type Environment, Execution } from '../execution/execution.js'
+import { type Environment, Execution, SoleCaller } from '../execution/execution.js'
 import type { FieldPlan } from '../execution/plan.js'
-import type { Operation } from '../operation.js'
+import type { Operation } from '../execution/operation.js'
 import type { Field, Hooks } from '../schema/bind.js'
-import type { Directive } from '../types.js'
+import type { Directive } from '../support/types.js'
 import { fingerprint, OMITTED, variablesFingerprint } from './fingerprint.js'
 
-const NOBODY: Caller = { context: 'Subscription', state: {}, launch: 'sync', abort: new AbortController(), key: undefined }
+const NOBODY = new SoleCaller('Subscription', {}, 'sync', new AbortController())
 const GROUP_BYTES = 1500
 const PLAN_BYTES_A_FIELD = 400
 const ROOM = getHeapStatistics().heap_size_limit / 3

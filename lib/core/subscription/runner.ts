@@ -1,15 +1,18 @@
 import { argumentsOf } from '../execution/arguments.js'
 import { launched } from '../execution/call.js'
 import { execute } from '../execution/execute.js'
-import { type Environment, Execution, Read, type SignalSource } from '../execution/execution.js'
+import { type Environment, Execution, SoleCaller } from '../execution/execution.js'
+import type { SignalSource } from '../support/lazy-abort.js'
+import { EventCaller, Read } from './event-caller.js'
 import { FieldParams } from '../execution/params.js'
-import { andThen, attempt } from '../promise.js'
-import type { Launch, Logger, MaybePromise, ResolverContext } from '../types.js'
+import { andThen, attempt } from '../support/promise.js'
+import type { Launch, Logger, MaybePromise, ResolverContext } from '../support/types.js'
 import { detached } from './detached.js'
-import { type Event, type Parcel, parcelOf, type Subscriber } from './subscriber.js'
+import { type SharedResult, toSharedResult } from './sink.js'
+import type { Event, Subscriber } from './subscriber.js'
 
 /** Null where `accepts` turned the event down. */
-export type Outcome = MaybePromise<Parcel | null>
+export type Outcome = MaybePromise<SharedResult | null>
 
 /** Runs a subscriber's operation. */
 export class Runner {
@@ -27,12 +30,12 @@ export class Runner {
   /** For the subscriber's own affairs: its signal aborts when the subscription ends. */
   own (subscriber: Subscriber, context: ResolverContext, launch: Launch, root: unknown, abort: SignalSource = subscriber): Execution {
     const { group, state, key } = subscriber
-    return new Execution(this.#environment, group.operation, { context, state, launch, abort, key }, root)
+    return new Execution(this.#environment, group.operation, new SoleCaller(context, state, launch, abort, key), root)
   }
 
   /** Others may come to share this one, so it must not end when the subscriber does. */
   forEvent (subscriber: Subscriber, { launch, object }: Event): Execution {
-    return this.own(subscriber, 'Subscription', launch, object, this.#closing)
+    return new Execution(this.#environment, subscriber.group.operation, new EventCaller(subscriber, launch, this.#closing), object)
   }
 
   /** Never throws or rejects. */
@@ -42,11 +45,12 @@ export class Runner {
       if (accepts === undefined) return this.#execute(run, event)
 
       // A share key says that its holders see the same, and not that they may see the same events.
-      run.stateRead = Read.Identity
+      const caller = run.caller as EventCaller
+      caller.stateRead = Read.Identity
       return attempt(
         () => launched(run, () => accepts(event.object, argumentsOf(field, run), new FieldParams(run, field, undefined))),
         (accepted) => {
-          run.stateRead = Read.State
+          caller.stateRead = Read.State
           return accepted ? this.#execute(run, event) : null
         },
         (error) => {
@@ -62,12 +66,12 @@ export class Runner {
   }
 
   /** `initial`'s result, which no `accepts` stands before. */
-  first (subscriber: Subscriber, event: Event): MaybePromise<Parcel> {
+  first (subscriber: Subscriber, event: Event): MaybePromise<SharedResult> {
     return detached(() => this.#execute(this.own(subscriber, 'Subscription', event.launch, event.object), event))
   }
 
-  #execute (run: Execution, { cursor }: Event): MaybePromise<Parcel> {
+  #execute (run: Execution, { cursor }: Event): MaybePromise<SharedResult> {
     this.executions++
-    return andThen(execute(run), (result) => parcelOf(result, cursor))
+    return andThen(execute(run), (result) => toSharedResult(result, cursor))
   }
 }

@@ -1,9 +1,10 @@
-import { append } from '../data.js'
-import { Read } from '../execution/execution.js'
-import { isPromise } from '../promise.js'
+import { append } from '../support/data.js'
+import { type EventCaller, Read } from './event-caller.js'
+import { isPromise } from '../support/promise.js'
 import { detached } from './detached.js'
 import type { Runner } from './runner.js'
-import type { Event, Parcel, Slot } from './subscriber.js'
+import type { SharedResult } from './sink.js'
+import type { Event, Slot } from './subscriber.js'
 
 /**
  * One event on its way to the subscribers that it matched. In each group one member runs first. If that execution
@@ -27,17 +28,18 @@ export class Fanout {
     if (at === slots.length - 1) return this.alone(leader)
 
     const run = this.#runner.forEvent(leader.subscriber, this.#event)
+    const caller = run.caller as EventCaller
     let followers = slots.slice(at + 1)
     let covered: Read = sameKey ? Read.State : Read.Nothing
     const release = (): void => {
-      if (run.read <= covered) return
-      covered = run.read
+      if (caller.read <= covered) return
+      covered = caller.read
       const released = followers
       followers = []
       if (covered === Read.Identity) for (const slot of released) this.alone(slot)
       else followers = this.#shareByKey(released, leader.subscriber.shareKey)
     }
-    const finish = (parcel: Parcel | null): void => {
+    const finish = (parcel: SharedResult | null): void => {
       leader.fill(parcel)
       release()
       // What is read from here on can't reach the result.
@@ -49,7 +51,7 @@ export class Fanout {
     if (!isPromise(outcome)) return finish(outcome)
     // Not inside the read itself: the leader's resolver is in the middle of a statement.
     const onRead = (): void => detached(() => queueMicrotask(release))
-    run.onRead = onRead
+    caller.onRead = onRead
     this.#running.push(outcome.then(finish))
     release()
   }

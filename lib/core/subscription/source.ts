@@ -1,11 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fieldError } from '../document/locate.js'
-import { UsageError } from '../errors.js'
+import { UsageError } from '../support/errors.js'
 import { callResolver } from '../execution/call.js'
-import { andThen, attempt, ignore } from '../promise.js'
-import type { MaybePromise } from '../types.js'
-import { describe } from '../wording.js'
-import type { Hub } from './hub.js'
+import { andThen, attempt, ignore } from '../support/promise.js'
+import type { MaybePromise } from '../support/types.js'
+import { describe } from '../support/wording.js'
+import type { Subscriptions } from './subscriptions.js'
 import type { Subscriber } from './subscriber.js'
 
 /** A source that is always ready would keep the event loop to itself, so it gives way after this many values. */
@@ -13,13 +13,13 @@ const VALUES_A_TURN = 128
 
 /** The async iterable that a field's `subscribe` gave one subscriber. */
 export class Source {
-  readonly #hub: Hub
+  readonly #hub: Subscriptions
   readonly #subscriber: Subscriber
   readonly #iterator: AsyncIterator<unknown>
   #step: Promise<IteratorResult<unknown>> | undefined
   #exhausted = false
 
-  constructor (hub: Hub, subscriber: Subscriber, iterator: AsyncIterator<unknown>) {
+  constructor (hub: Subscriptions, subscriber: Subscriber, iterator: AsyncIterator<unknown>) {
     this.#hub = hub
     this.#subscriber = subscriber
     this.#iterator = iterator
@@ -77,7 +77,7 @@ export class Source {
   }
 }
 
-export function openSource (hub: Hub, subscriber: Subscriber, parent: unknown): MaybePromise<Source | undefined> {
+export function openSource (hub: Subscriptions, subscriber: Subscriber, parent: unknown): MaybePromise<Source | undefined> {
   const { field, hooks: { subscribe } } = subscriber.group
   if (subscribe === undefined) return undefined
   const run = hub.runner.own(subscriber, 'NotifySubscribe', 'sync', parent)

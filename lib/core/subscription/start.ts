@@ -2,25 +2,25 @@
 // the subscription is live when `open` returns; and after each, the client may be gone.
 import { GraphQLError } from 'graphql'
 import { fieldError } from '../document/locate.js'
-import { RequestError, UsageError } from '../errors.js'
+import { RequestError, UsageError } from '../support/errors.js'
 import { argumentsOf } from '../execution/arguments.js'
 import { execute } from '../execution/execute.js'
 import { FieldParams } from '../execution/params.js'
 import type { ServiceOptions } from '../options.js'
-import { andThen, ignore, isPromise } from '../promise.js'
-import { subscriptionStartChannel } from '../tracing.js'
-import type { Launch, MaybePromise, RequestState } from '../types.js'
-import { describe } from '../wording.js'
+import { andThen, ignore, isPromise } from '../support/promise.js'
+import { subscriptionStartChannel } from '../support/tracing.js'
+import type { Launch, MaybePromise, RequestState } from '../support/types.js'
+import { describe } from '../support/wording.js'
 import { catchUp, planCatchUp } from './catch-up.js'
 import { detached } from './detached.js'
-import type { Hub, SubscriptionRequest } from './hub.js'
+import type { Subscriptions, SubscriptionRequest } from './subscriptions.js'
 import { openSource, type Source } from './source.js'
 import type { Subscriber } from './subscriber.js'
 
 const LONGEST_TIMER = 2 ** 31 - 1
 
 /** Never rejects. */
-export async function start (hub: Hub, subscriber: Subscriber, request: SubscriptionRequest): Promise<void> {
+export async function start (hub: Subscriptions, subscriber: Subscriber, request: SubscriptionRequest): Promise<void> {
   const { field, operation } = subscriber.group
   try {
     const ready = hub.link?.catchUp(field.name, request.after != null)
@@ -83,7 +83,7 @@ export function deadlineOf ({ expiresAt }: ServiceOptions, state: RequestState):
 }
 
 /** Asks the options what follows from the subscriber's state. */
-function identify (hub: Hub, subscriber: Subscriber): void {
+function identify (hub: Subscriptions, subscriber: Subscriber): void {
   const { audiences, share } = hub.options
   const { state } = subscriber
 
@@ -105,7 +105,7 @@ function identify (hub: Hub, subscriber: Subscriber): void {
   detached(() => expire(hub, subscriber, time))
 }
 
-function expire (hub: Hub, subscriber: Subscriber, time: number): void {
+function expire (hub: Subscriptions, subscriber: Subscriber, time: number): void {
   let timer: NodeJS.Timeout | undefined
   const check = (): void => {
     const left = time - Date.now()
@@ -116,7 +116,7 @@ function expire (hub: Hub, subscriber: Subscriber, time: number): void {
   check()
 }
 
-function authorize (hub: Hub, subscriber: Subscriber): MaybePromise<void> {
+function authorize (hub: Subscriptions, subscriber: Subscriber): MaybePromise<void> {
   const { field, hooks } = subscriber.group
   if (hooks.authorize === undefined) return
   const run = hub.runner.own(subscriber, 'NotifySubscribe', 'sync', undefined)
@@ -125,7 +125,7 @@ function authorize (hub: Hub, subscriber: Subscriber): MaybePromise<void> {
   })
 }
 
-function notify (hub: Hub, subscriber: Subscriber, object: unknown, launch: Launch): MaybePromise<void> {
+function notify (hub: Subscriptions, subscriber: Subscriber, object: unknown, launch: Launch): MaybePromise<void> {
   // Recorded before it runs: its own resolver may end the subscription, which must then wait for the outcome.
   let settle!: (succeeded: boolean) => void
   const notified = subscriber.notified = { object, outcome: new Promise<boolean>((resolve) => { settle = resolve }) as boolean | Promise<boolean> }

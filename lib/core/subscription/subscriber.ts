@@ -1,47 +1,8 @@
-import type { GraphQLError } from 'graphql'
-import type { CompleteReason, Launch, RequestState, Result } from '../types.js'
-import type { Position } from './broker.js'
+import type { Launch, RequestState } from '../support/types.js'
+import type { Position } from '../history/broker.js'
 import type { Group } from './group.js'
+import type { EndReason, SharedResult, Sink, Subscription } from './sink.js'
 import type { Topic } from './topic.js'
-
-/** A result on its way. All who share the result get the same parcel, so a transport encodes it once. */
-export interface Parcel {
-  readonly result: Result
-  /** Whoever wrote `encoded`. */
-  encoder: object | undefined
-  encoded: unknown
-}
-
-export function parcelOf (result: Result, cursor?: string): Parcel {
-  return { result: cursor === undefined ? result : { ...result, extensions: { cursor } }, encoder: undefined, encoded: undefined }
-}
-
-/** `failed` is a source that threw. `unavailable` is a broker that can't be reached, and is worth another try. */
-export type Ending =
-  | { readonly reason: CompleteReason }
-  | { readonly reason: 'refused' | 'failed', readonly errors: readonly GraphQLError[] }
-  | { readonly reason: 'unavailable', readonly error: unknown }
-
-/** Where a subscription's results go. */
-export interface Sink {
-  /** Events reach it from now on, though it may yet be refused. */
-  registered? (): void
-  /** It is registered and authorised. Comes before any result. */
-  accepted (subscription: Subscription): void
-  next (parcel: Parcel): void
-  /** The server ended it. Nothing follows. */
-  ended (ending: Ending): void
-  /** While the client is behind, a promise that resolves once it is not, or is gone. */
-  ready (): Promise<void> | undefined
-}
-
-/** A subscription, as its transport sees it. */
-export interface Subscription {
-  readonly key: number
-  /** Under history, where the client may resume after all that it was handed so far. */
-  readonly cursor: string | undefined
-  cancel (): void
-}
 
 /** One call of `deliver`, or one value of a source. */
 export interface Event {
@@ -57,14 +18,14 @@ export type Due = Event | { readonly lostUntil: Position | undefined } | (() => 
 export class Slot {
   readonly subscriber: Subscriber
   /** Null for an event that gives this subscriber nothing. */
-  content: Parcel | (() => void) | null | undefined
+  content: SharedResult | (() => void) | null | undefined
   next: Slot | undefined
 
   constructor (subscriber: Subscriber) {
     this.subscriber = subscriber
   }
 
-  fill (content: Parcel | (() => void) | null): void {
+  fill (content: SharedResult | (() => void) | null): void {
     this.content = content
     this.subscriber.flush()
   }
@@ -73,8 +34,8 @@ export class Slot {
 /** What a subscriber needs of the hub. */
 export interface Owner {
   headCursor (topic: Topic): string | undefined
-  stop (subscriber: Subscriber, ending?: Ending): unknown
-  handOver (subscriber: Subscriber, parcel: Parcel): void
+  stop (subscriber: Subscriber, ending?: EndReason): unknown
+  handOver (subscriber: Subscriber, parcel: SharedResult): void
 }
 
 const NO_AUDIENCES: readonly string[] = []

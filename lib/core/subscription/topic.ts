@@ -1,5 +1,5 @@
 import type { Field, Hooks } from '../schema/bind.js'
-import type { Logger } from '../types.js'
+import type { Logger } from '../support/types.js'
 import { type Matcher, matchesGroup, type Wanted } from './filter.js'
 import { OMITTED } from './fingerprint.js'
 import type { Group } from './group.js'

@@ -132,7 +132,7 @@ export abstract class SocketConnection extends Connection {
     if (exchange.over || admitted instanceof RequestError || admitted.operation.type === 'subscription') return exchange.run(admitted, params)
     let deadline: number | undefined
     try {
-      deadline = deadlineOf(this.gateway.engine.hub.options, admitted.state)
+      deadline = deadlineOf(this.gateway.engine.options, admitted.state)
     } catch (error) {
       return exchange.run(toRequestError(error), params)
     }

@@ -1,23 +1,25 @@
 import { setMaxListeners } from 'node:events'
-import { refusal, RequestError, UsageError } from '../errors.js'
-import { LazyAbort } from '../execution/abort.js'
+import { refusal, RequestError, UsageError } from '../support/errors.js'
+import type { CompleteOptions, CountOptions, DeliverOptions } from '../support/event-types.js'
+import { LazyAbort } from '../support/lazy-abort.js'
 import { execute } from '../execution/execute.js'
 import type { Environment } from '../execution/execution.js'
-import type { Operation } from '../operation.js'
+import type { Operation } from '../execution/operation.js'
 import { readHistory, type ServiceOptions } from '../options.js'
-import { andThen, isPromise } from '../promise.js'
+import { andThen, isPromise } from '../support/promise.js'
 import type { BoundSchema } from '../schema/bind.js'
-import { subscriptionEndChannel } from '../tracing.js'
-import type { Launch, Logger, MaybePromise, RequestState } from '../types.js'
-import { type BrokerHost, type BrokerLink, connect, type HistoryBounds } from './broker.js'
-import { writeCursor } from './cursor.js'
+import { subscriptionEndChannel } from '../support/tracing.js'
+import type { Launch, Logger, MaybePromise, RequestState } from '../support/types.js'
+import { type BrokerHost, type BrokerLink, connect, type HistoryBounds } from '../history/broker.js'
+import { writeCursor } from '../history/cursor.js'
 import { detached } from './detached.js'
 import { Dispatcher } from './dispatcher.js'
 import { Groups } from './group.js'
-import { MemoryLink } from './memory.js'
+import { MemoryLink } from '../history/memory-link.js'
 import { Runner } from './runner.js'
 import { start } from './start.js'
-import { type Ending, type Owner, type Parcel, type Sink, Subscriber } from './subscriber.js'
+import type { EndReason, SharedResult, Sink } from './sink.js'
+import { type Owner, Subscriber } from './subscriber.js'
 import { Topic } from './topic.js'
 
 export interface SubscriptionRequest {
@@ -36,7 +38,7 @@ export interface Farewell {
 let lastKey = 0
 
 /** A service's subscriptions: who they are, and how each begins and ends. */
-export class Hub implements Owner {
+export class Subscriptions implements Owner {
   readonly bound: BoundSchema
   readonly options: ServiceOptions
   readonly environment: Environment
@@ -98,11 +100,28 @@ export class Hub implements Owner {
     return subscriber
   }
 
+  deliver (options: DeliverOptions): MaybePromise<void> {
+    return this.dispatcher.deliver(options)
+  }
+
+  complete (options: CompleteOptions): MaybePromise<void> {
+    return this.dispatcher.complete(options)
+  }
+
+  count (options: CountOptions): number {
+    return this.dispatcher.count(options)
+  }
+
+  stats (): { subscriptions: number, events: number, executions: number, results: number } {
+    const { dispatcher, runner, results } = this
+    return { subscriptions: this.count({}), events: dispatcher.events, executions: runner.executions, results }
+  }
+
   headCursor (topic: Topic): string | undefined {
     return this.history === undefined ? undefined : writeCursor(this.link!.head(topic.field.name))
   }
 
-  handOver (subscriber: Subscriber, parcel: Parcel): void {
+  handOver (subscriber: Subscriber, parcel: SharedResult): void {
     if (subscriber.ended) return
     this.results++
     if (this.history !== undefined) subscriber.position = parcel.result.extensions?.cursor ?? subscriber.position
@@ -114,7 +133,7 @@ export class Hub implements Owner {
   }
 
   /** Every subscription ends here. `ending` is absent where its client ended it. Settles after `NotifyUnsubscribe`. */
-  stop (subscriber: Subscriber, ending?: Ending, farewell: Farewell = {}): MaybePromise<void> {
+  stop (subscriber: Subscriber, ending?: EndReason, farewell: Farewell = {}): MaybePromise<void> {
     if (subscriber.ended) return
     subscriber.ended = true
     subscriber.topic.delete(subscriber)

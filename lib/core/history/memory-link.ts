@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
-import { copyData } from '../data.js'
-import type { Launch, MaybePromise } from '../types.js'
+import { copyData } from '../support/data.js'
+import type { Launch, MaybePromise } from '../support/types.js'
 import type { BrokerHost, BrokerLink, Entry, HistoryBounds, Message, Position } from './broker.js'
 
 const PAGE = 256

@@ -1,4 +1,7 @@
-import type { SignalSource } from './execution.js'
+/** Has a signal, and may put off making it: an `AbortController` costs more than a small query. */
+export interface SignalSource {
+  readonly signal: AbortSignal
+}
 
 /** An `AbortController` that is made only if somebody asks for its signal. */
 export class LazyAbort implements SignalSource {

@@ -1,13 +1,13 @@
 import type { OperationDefinitionNode } from 'graphql'
-import { type Variables, withValues } from './compat.js'
-import { copyData } from './data.js'
-import type { Document } from './document/document.js'
-import { copyVariables, type GivenVariables, holdsObjects, readVariables, weighVariables } from './document/variables.js'
-import type { Plan } from './execution/plan.js'
-import { stringify } from './execution/stringify.js'
-import type { Limits } from './limits.js'
-import type { BoundSchema } from './schema/bind.js'
-import type { OperationType } from './types.js'
+import { type Variables, withValues } from '../support/compat.js'
+import { copyData } from '../support/data.js'
+import type { Document } from '../document/document.js'
+import { copyVariables, type GivenVariables, holdsObjects, readVariables, weighVariables } from '../document/variables.js'
+import type { Plan } from './plan.js'
+import { stringify } from './stringify.js'
+import type { Limits } from '../support/limits.js'
+import type { BoundSchema } from '../schema/bind.js'
+import type { OperationType } from '../support/types.js'
 
 /** One operation of a valid document, with valid variables: ready to run. */
 export class Operation {

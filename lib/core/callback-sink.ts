@@ -1,10 +1,10 @@
 import type { GraphQLError } from 'graphql'
-import type { SubscribeOptions } from '../calls.js'
-import { RequestError, UsageError } from '../errors.js'
-import type { SubscriptionKey } from '../events.js'
-import { attempt, ignore } from '../promise.js'
-import type { CompleteReason, Logger } from '../types.js'
-import type { Ending, Parcel, Sink, Subscription } from './subscriber.js'
+import type { SubscribeOptions } from './method-options.js'
+import { RequestError, UsageError } from './support/errors.js'
+import type { SubscriptionKey } from './support/event-types.js'
+import { attempt, ignore } from './support/promise.js'
+import type { CompleteReason, Logger } from './support/types.js'
+import type { EndReason, SharedResult, Sink, Subscription } from './subscription/sink.js'
 
 /** A mistake of the application's keeps its `code`, as it does when any other call meets it. */
 function rejection (errors: readonly GraphQLError[]): RequestError {
@@ -40,12 +40,12 @@ export class CallbackSink implements Sink {
     this.#starting = undefined
   }
 
-  next ({ result }: Parcel): void {
+  next ({ result }: SharedResult): void {
     const answer = this.#callback(result)
     if (answer instanceof Promise) answer.catch((error) => this.#log.error({ err: error }, 'A subscription\'s callback failed'))
   }
 
-  ended (ending: Ending): void {
+  ended (ending: EndReason): void {
     if (ending.reason === 'refused') return this.#starting?.reject(rejection(ending.errors))
     if (ending.reason === 'unavailable') {
       if (this.#starting !== undefined) return this.#starting.reject(ending.error)

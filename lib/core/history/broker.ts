@@ -1,5 +1,5 @@
-import type { Filter } from '../events.js'
-import type { Launch, Logger, MaybePromise } from '../types.js'
+import type { Filter } from '../support/event-types.js'
+import type { Launch, Logger, MaybePromise } from '../support/types.js'
 
 /** A call of `deliver` or `complete` for one field, as the application made it. */
 export interface Message {
@@ -8,6 +8,8 @@ export interface Message {
   readonly filter?: Filter
   /** Absent where each process is to use its default object. */
   readonly subscriptionObject?: object
+  /** For `complete`: when it was called, in epoch milliseconds by the caller's clock. Older releases send none. */
+  readonly sentAt?: number
 }
 
 /** A place in one field's order of messages. */
