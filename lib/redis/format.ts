@@ -34,9 +34,10 @@ const operations = {
   }
 }
 
-export function encode ({ kind, filter, subscriptionObject }: Message): string {
+export function encode ({ kind, filter, subscriptionObject, sentAt }: Message): string {
+  const members = Object.entries({ kind, filter, subscriptionObject, sentAt }).filter(([, value]) => value != null)
   try {
-    return stringify({ kind, ...filter && { filter }, ...subscriptionObject && { subscriptionObject } }, undefined, { operations })
+    return stringify(Object.fromEntries(members), undefined, { operations })
   } catch (error) {
     const what = error instanceof DevalueError ? `${error.path.slice(1)} ${describe(error.value)}` : `reading it failed (${String(error)})`
     throw new UsageError(

@@ -2,6 +2,7 @@
 // changed: a new format gets a new fixture, and the old ones must still open.
 import { deepStrictEqual } from 'node:assert'
 import { readFileSync } from 'node:fs'
+import { parse, stringify } from 'devalue'
 import { redisBroker } from 'fastify-graphql-deliver/redis'
 import t from 'tap'
 import { listen, startService } from '../history/support.js'
@@ -71,7 +72,10 @@ await redisTest(t, 'format version 1', async (t) => {
     const written = await redis.admin.xrange(STREAM, '-', '+')
     t.same(written, fixture.streams[STREAM].map(([, values], index) => {
       const time = written[index][1].find((text) => /^\d{13}$/.test(text))
-      return [`${state.base}-${index + 1}`, Object.entries({ ...values, epoch: state.epoch, time }).flat()]
+      // A `complete` also says when it was called, in a last member that a reader may ignore.
+      const { sentAt } = parse(written[index][1].at(-1))
+      const data = sentAt === undefined ? values.data : stringify({ ...parse(values.data), sentAt })
+      return [`${state.base}-${index + 1}`, Object.entries({ ...values, epoch: state.epoch, time, data }).flat()]
     }))
     t.same(inbox.results.map(({ extensions }) => extensions.cursor), [1, 2, 4].map((sequence) => `1.${state.epoch}.${sequence}`))
   })
