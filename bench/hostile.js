@@ -19,7 +19,7 @@ const LINEAR = 15
 
 /** Gives `task` a fresh server, and a function that times a query on it and checks the answer. */
 async function withServer (transport, task) {
-  const server = startChild('hostile/server.js', 'server', ['--max-old-space-size=256'])
+  const server = startChild('hostile/server.js', 'server', { heap: 256 })
   const port = await server.call('start')
 
   async function ask ({ title, query, data, mayRefuse }) {

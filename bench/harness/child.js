@@ -2,13 +2,15 @@ import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
+import { until } from './tools.js'
 
 /** The two cores to pin to, or undefined where there is no taskset or only one core. */
 export const cores = findCores()
 
 function findCores () {
   if (spawnSync('taskset', ['--version']).status !== 0) return undefined
-  const allowed = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1].split(',').flatMap((range) => {
+  const [, ranges] = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'utf8'))
+  const allowed = ranges.split(',').flatMap((range) => {
     const [first, last = first] = range.split('-').map(Number)
     return Array.from({ length: last - first + 1 }, (_, index) => first + index)
   })
@@ -36,7 +38,7 @@ process.on('exit', () => { for (const child of running) child.kill('SIGKILL') })
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1))
 
 /** Spawns a command on the 'server' or the 'load' core. It does not outlive this process. */
-export function spawnOn (core, command, options) {
+function spawnOn (core, command, options) {
   const [file, ...args] = cores ? ['taskset', '--cpu-list', String(cores[core]), ...command] : command
   const child = spawn(file, args, options)
   running.add(child)
@@ -44,19 +46,35 @@ export function spawnOn (core, command, options) {
   return child
 }
 
-export async function kill (child) {
+async function kill (child, signal = 'SIGKILL') {
   if (!running.has(child)) return
-  child.kill('SIGKILL')
+  child.kill(signal)
   await once(child, 'exit')
+}
+
+/** Starts Redis or PostgreSQL on the load's core, and waits until its log says that it is ready. */
+export async function startDatabase (command, { stopSignal, ...options } = {}) {
+  const child = spawnOn('load', command, { ...options, stdio: ['ignore', 'pipe', 'pipe'] })
+  let log = ''
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => { log += text })
+  await until(() => {
+    if (child.exitCode !== null) throw new Error(`${command[0]} did not start:\n${log}`)
+    return /ready to accept connections/i.test(log)
+  }, command[0])
+  return { stop: () => kill(child, stopSignal) }
 }
 
 const PATIENCE = 120_000
 
-/** Starts a script of bench/ that calls `serve`, and returns a handle to call its methods with. */
-export function startChild (script, core, nodeFlags = []) {
-  const child = spawnOn(core, [process.execPath, ...nodeFlags, fileURLToPath(new URL(`../${script}`, import.meta.url))], {
+/**
+ * Starts a script of bench/ that calls `serve`, and returns a handle to call its methods with. `heap` limits its heap,
+ * in megabytes, and `dist` is a build of this package to load in place of this checkout's.
+ */
+export function startChild (script, core, { heap, dist } = {}) {
+  const file = fileURLToPath(new URL(`../${script}`, import.meta.url))
+  const child = spawnOn(core, [process.execPath, ...heap ? [`--max-old-space-size=${heap}`] : [], file], {
     stdio: ['ignore', 2, 2, 'ipc'],
-    env: { ...process.env, NODE_ENV: 'production' }
+    env: { ...process.env, NODE_ENV: 'production', BENCH_DIST: dist || '' }
   })
   const calls = new Map()
   let lastId = 0

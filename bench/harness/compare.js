@@ -1,22 +1,34 @@
-import { FLOOR, OURS } from '../workloads/rig.js'
+import { OTHER_BUILD, OURS, peerNames } from './contenders.js'
 import { median } from './tools.js'
 
-/** The ratio is the median of each round's own, against the baseline or else the peer with the best median. */
-export function compare ({ higherIsBetter, baseline, target, summarise = median }, samples) {
+/**
+ * The figures of one measure, from its samples by contender. `rival` is the workload's baseline, or else the peer with
+ * the best median. `lead` is how many times better this server is than a peer, or how many times its baseline it
+ * takes. `change` is how many times better it is than the other build.
+ */
+export function compare ({ higherIsBetter, target, noRatio, summarise = median }, baseline, samples) {
   const values = new Map(Object.entries(samples).map(([name, rounds]) => [name, summarise(rounds)]))
-  const [rival] = [...values.keys()]
-    .filter((name) => name !== OURS && name !== FLOOR)
+  const [bestPeer] = [...values.keys()]
+    .filter((name) => name in peerNames)
     .sort((a, b) => (values.get(a) - values.get(b)) * (higherIsBetter ? -1 : 1))
+  const rival = values.has(baseline) ? baseline : bestPeer
   const figures = { values, rival, rounds: Object.values(samples)[0].length }
   if (!values.has(OURS)) return figures
-  if (target?.atMost) return { ...figures, met: values.get(OURS) <= target.atMost }
-  if (!rival) return figures
 
-  const ratios = samples[OURS].map((ours, round) => {
-    const theirs = samples[rival][round]
-    return higherIsBetter || baseline ? ours / theirs : theirs / ours
-  })
-  const ratio = median(ratios)
-  const met = target && (baseline ? ratio <= target.within : ratio >= target.lead)
-  return { ...figures, ratio, range: [Math.min(...ratios), Math.max(...ratios)], met }
+  // The median of each round's own ratio, which a slow spell of the machine moves less than a ratio of medians.
+  function ratioTo (name, oursOnTop) {
+    if (noRatio || !values.has(name)) return undefined
+    const ratios = samples[OURS].map((ours, round) => (ours / samples[name][round]) ** (oursOnTop ? 1 : -1))
+    return { ratio: median(ratios), range: [Math.min(...ratios), Math.max(...ratios)] }
+  }
+  const lead = ratioTo(rival, higherIsBetter || baseline)
+  const change = ratioTo(OTHER_BUILD, higherIsBetter)
+  return { ...figures, lead, change, met: target && meets(target, values.get(OURS), lead, change) }
+}
+
+function meets (target, value, lead, change) {
+  if ('atMost' in target) return value <= target.atMost
+  if ('atLeast' in target) return value >= target.atLeast
+  if ('overOtherBuild' in target) return change && change.ratio >= target.overOtherBuild
+  return lead && (target.within ? lead.ratio <= target.within : lead.ratio >= target.lead)
 }

@@ -1,61 +1,84 @@
-import { FLOOR, OURS } from '../workloads/rig.js'
 import { startChild } from './child.js'
+import { FLOOR, OTHER_BUILD, OURS } from './contenders.js'
 import { saveProfile } from './profile.js'
-import { startRedis } from './redis.js'
 import { figure, median } from './tools.js'
 
 const ROUND = 400
 const ROUNDS = 5
 const WARM_UP = 1000
 
-/** Runs a workload on the named servers, which take turns, and returns each one's figure for each round. */
-export async function measure (workload, names, { rounds, profile }) {
+/**
+ * Runs a workload on the named contenders, which take turns. In the result, `samples[measure][name]` has a figure for
+ * each round, and `unsaturated` names the servers that the load could not keep busy.
+ */
+export async function measure (workload, names, { rounds, profile, small, otherDist }) {
   rounds = workload.once ? 1 : rounds || workload.rounds || ROUNDS
-  const started = []
-  const own = (child) => started[started.push(child) - 1]
-  const scope = {
-    start: (script, core) => own(startChild(script, core)),
-    startRedis: async () => own(await startRedis()).port
+  const running = []
+  const contenders = new Map()
+  const samples = Object.fromEntries(Object.keys(workload.measures).map((key) => [key, {}]))
+
+  function scopeOf (name) {
+    const isOtherBuild = name === OTHER_BUILD
+    const own = (child) => running[running.push(child) - 1]
+    return {
+      own,
+      isOtherBuild,
+      start: (script, core, options) => own(startChild(script, core, { ...options, dist: isOtherBuild && otherDist })),
+      sized: (count) => small ? Math.ceil(count / 20) : count
+    }
+  }
+
+  // An older build may lack what a workload needs, or run out of memory. That is a finding, and the others go on.
+  async function attempt (name, doing, task) {
+    if (CLEAR) process.stderr.write(`${CLEAR}  ${doing}: ${name}`)
+    try {
+      await task()
+    } catch (cause) {
+      if (name !== OTHER_BUILD) throw new Error(`${name}, ${doing}: ${cause.message}`, { cause })
+      print(`${name} is left out, ${doing}: ${cause.message}`)
+      contenders.delete(name)
+      for (const byName of Object.values(samples)) delete byName[name]
+    }
   }
 
   try {
-    const contenders = new Map()
     for (const name of names) {
-      await as(name, 'starting', async () => {
-        const contender = await workload.start(scope, name)
-        if (!workload.once) await contender.round(name === FLOOR ? WARM_UP : workload.warmUp ?? WARM_UP)
+      await attempt(name, 'starting', async () => {
+        const contender = await workload.start(scopeOf(name), name === OTHER_BUILD ? OURS : name)
+        if (!workload.once) await warmUp(contender, name === FLOOR || small ? WARM_UP : workload.warmUp ?? WARM_UP)
         contenders.set(name, contender)
       })
     }
 
     const profiled = profile ? contenders.get(OURS)?.server : undefined
     await profiled?.call('startProfile')
-    const samples = Object.fromEntries(names.map((name) => [name, []]))
     for (let round = 0; round < rounds; round++) {
       // Back and forth, so that a steady drift in the machine's speed favours nobody.
-      for (const name of round % 2 === 0 ? names : names.toReversed()) {
-        const sample = await as(name, `round ${round + 1}`, () => contenders.get(name).round(ROUND))
-        samples[name].push(Number(sample.toPrecision(5)))
+      for (const name of round % 2 === 0 ? [...contenders.keys()] : [...contenders.keys()].reverse()) {
+        await attempt(name, `round ${round + 1}`, async () => {
+          const figures = await contenders.get(name).round(ROUND)
+          for (const key in samples) (samples[key][name] ??= []).push(Number(figures[key].toPrecision(6)))
+        })
       }
-      print(`round ${round + 1}: ${names.map((name) => `${name} ${figure(samples[name][round])}`).join(', ')}`)
+      const figuresOf = (name) => Object.values(samples).map((byName) => figure(byName[name][round])).join(' / ')
+      print(`round ${round + 1}: ${[...contenders.keys()].map((name) => `${name} ${figuresOf(name)}`).join(', ')}`)
     }
     if (profiled) saveProfile(`${workload.name}.cpuprofile`, await profiled.call('stopProfile'))
 
-    const unsaturated = names.filter((name) => contenders.get(name).busy && median(contenders.get(name).busy) < 0.9)
+    const unsaturated = [...contenders].filter(([, { busy }]) => busy && median(busy) < 0.9).map(([name]) => name)
     return { samples, unsaturated }
   } finally {
-    await Promise.all(started.map((child) => child.stop()))
+    // Last started, first stopped: a server whose database went first would log errors.
+    for (const child of running.toReversed()) await child.stop()
   }
+}
+
+async function warmUp ({ server, round, busy }, milliseconds) {
+  const start = await server.call('cpu')
+  await round(milliseconds)
+  // A server that the load should keep busy may have had less of its core, if the machine has other work.
+  while (busy && await server.call('cpu') - start < milliseconds * 900) await round(ROUND)
 }
 
 const CLEAR = process.stderr.isTTY ? '\r\x1b[K' : ''
 const print = (line) => console.error(`${CLEAR}  ${line}`)
-
-async function as (name, doing, task) {
-  if (CLEAR) process.stderr.write(`${CLEAR}  ${doing}: ${name}`)
-  try {
-    return await task()
-  } catch (cause) {
-    throw new Error(`${name}, ${doing}: ${cause.message}`, { cause })
-  }
-}

@@ -1,27 +1,19 @@
 import { spawnSync } from 'node:child_process'
-import { once } from 'node:events'
-import { createServer } from 'node:net'
-import { kill, spawnOn } from './child.js'
-import { until } from './tools.js'
+import { startDatabase } from './child.js'
+import { freePort } from './tools.js'
 
-/** Undefined where redis-server is not installed. */
-export const redisVersion = /v=(\S+)/.exec(spawnSync('redis-server', ['--version']).stdout ?? '')?.[1]
+/** The version is undefined where Redis is not installed. */
+export const REDIS = {
+  name: 'Redis',
+  version: /v=(\S+)/.exec(spawnSync('redis-server', ['--version']).stdout ?? '')?.[1]
+}
 
-/** Starts a Redis that saves nothing, on a free loopback port. */
-export async function startRedis () {
-  const probe = createServer().listen(0, '127.0.0.1')
-  await once(probe, 'listening')
-  const { port } = probe.address()
-  await once(probe.close(), 'close')
-
-  const child = spawnOn('load', ['redis-server', '--bind', '127.0.0.1', '--port', String(port), '--save', ''], { stdio: ['ignore', 'pipe', 2] })
-  let log = ''
-  child.stdout.on('data', (text) => { log += text })
-  await until(() => {
-    if (child.exitCode !== null) throw new Error(`redis-server did not start:\n${log}`)
-    return log.includes('Ready to accept connections')
-  }, 'redis-server')
-  return { port, stop: () => kill(child) }
+/** Starts a Redis that saves nothing, on a free loopback port, for as long as the scope lasts. Returns the port. */
+export async function startRedis (scope) {
+  const port = await freePort()
+  const command = ['redis-server', '--bind', '127.0.0.1', '--port', String(port), '--save', '']
+  scope.own(await startDatabase(command))
+  return port
 }
 
 /** The memory that all keys take, by Redis's own account. */

@@ -1,79 +1,97 @@
 import { workloads } from '../workloads/index.js'
-import { FLOOR, OURS } from '../workloads/rig.js'
 import { compare } from './compare.js'
+import { FLOOR, OTHER_BUILD, OURS, peerNames, serverNames } from './contenders.js'
 import { figure, table, verdict } from './tools.js'
 
-export const serverNames = {
-  [OURS]: 'This server',
-  mercurius: 'Mercurius',
-  yoga: 'Yoga',
-  apollo: 'Apollo',
-  'graphql-ws': 'graphql-ws',
-  'graphql-sse': 'graphql-sse',
-  [FLOOR]: 'Floor'
-}
+/** Results by workload name, as a row for each measure, in the workloads' order. */
+export const rowsOf = (results) => workloads.filter(({ name }) => name in results).flatMap((workload) => {
+  const { samples, ...rest } = results[workload.name]
+  return Object.entries(workload.measures).map(([key, measure], index) => ({
+    id: `${workload.name} ${key}`,
+    isFirst: index === 0,
+    workload,
+    measure,
+    ...rest,
+    ...compare(measure, workload.baseline, samples[key])
+  }))
+})
 
-/** Results by workload name, as rows in the workloads' order. */
-export const rowsOf = (results) => workloads
-  .filter(({ name }) => name in results)
-  .map((workload) => ({ workload, ...results[workload.name], ...compare(workload, results[workload.name].samples) }))
-
-// Rounded towards the miss, so that no ratio reads as its target while it misses it.
+// Rounded against this server, so that no ratio reads better than it is.
 export function times (ratio, round = Math.floor) {
-  const digits = ratio < 10 ? 2 : 1
-  return `${(round(ratio * 10 ** digits) / 10 ** digits).toFixed(digits)}×`
+  const digits = ratio < 10 ? 2 : ratio < 100 ? 1 : 0
+  return `${figure(round(ratio * 10 ** digits) / 10 ** digits, digits)}×`
 }
 
-function targetOf ({ target, unit }) {
-  if (!target) return 'none'
-  if (target.atMost) return `at most ${target.atMost} ${unit}`
+const rounded = ({ ratio }, { baseline }) => times(ratio, baseline ? Math.ceil : Math.floor)
+
+function withRange (comparison, workload) {
+  if (!comparison) return ''
+  const [least, most] = comparison.range
+  return `**${rounded(comparison, workload)}**${least === most ? '' : ` (${figure(least)} to ${figure(most)})`}`
+}
+
+function targetOf ({ target }) {
+  if (!target) return ''
+  if ('atMost' in target) return `at most ${figure(target.atMost)}`
+  if ('atLeast' in target) return `at least ${figure(target.atLeast)}`
+  if ('overOtherBuild' in target) return 'ahead of the other build'
   if (target.within) return `at most ${target.within}×`
   if (target.lead < 1) return `level (${target.lead}×)`
   return (target.lead === 1 ? 'ahead' : `${target.lead}×`) + (target.aim ? `; aim ${target.aim}×` : '')
 }
 
-const cell = (value) => value === undefined ? '' : figure(value)
+const valueOf = (name) => ({ values }) => values.has(name) ? figure(values.get(name)) : ''
+const rivalOf = (row) => row.rival ? `${valueOf(row.rival)(row)} (${serverNames[row.rival] ?? row.rival})` : ''
 
-function ratioOf ({ ratio, range, workload }) {
-  if (ratio === undefined) return ''
-  const spread = range[0] === range[1] ? '' : ` (${range.map(figure).join(' to ')})`
-  return `**${times(ratio, workload.baseline ? Math.ceil : Math.floor)}**${spread}`
+/** A Markdown table from `{ heading: (row) => cell }`. A column with no cells is left out. */
+function tableOf (rows, columns) {
+  const filled = Object.entries(columns).filter(([, cell]) => rows.some((row) => cell(row) !== ''))
+  return table(filled.map(([heading]) => heading), rows.map((row) => filled.map(([, cell]) => cell(row))))
 }
 
-/** The results as Markdown. */
-export function report (rows) {
-  const isAlone = ({ workload }) => workload.servers.length === 1
-  const compared = rows.filter((row) => !isAlone(row))
-  const alone = rows.filter(isAlone)
-  const columns = Object.keys(serverNames).filter((name) => name !== OURS && name !== FLOOR && compared.some(({ values }) => values.has(name)))
-  const start = ({ workload, values }) => [workload.title, workload.unit, cell(values.get(OURS))]
-  const rival = (row) => row.rival ? `${cell(row.values.get(row.rival))} (${serverNames[row.rival] ?? row.rival})` : ''
-  const end = (row) => [ratioOf(row), targetOf(row.workload), verdict(row.met)]
+const work = { Work: ({ workload, isFirst }) => isFirst ? workload.title : '', Measure: ({ measure }) => measure.unit }
 
-  return [
-    compared.length > 0 && table(
-      ['Work', 'Measure', 'This server', 'Best peer', 'Floor', 'Times better', 'Target', 'Result'],
-      compared.map((row) => [...start(row), rival(row), cell(row.values.get(FLOOR)), ...end(row)])
-    ),
-    alone.length > 0 && 'This server against itself:',
-    alone.length > 0 && table(
-      ['Work', 'Measure', 'This server', 'Against', 'Times as much', 'Target', 'Result'],
-      alone.map((row) => [...start(row), rival(row), ...end(row)])
-    ),
-    columns.length > 0 && 'Every peer:',
-    columns.length > 0 && table(
-      ['Work', 'Name', 'Rounds', ...columns.map((name) => serverNames[name])],
-      compared.map(({ workload, rounds, values }) => [workload.title, `\`${workload.name}\``, rounds, ...columns.map((name) => cell(values.get(name)))])
-    ),
-    ...rows.filter((row) => row.unsaturated.length > 0).map(({ workload, unsaturated }) =>
-      `In "${workload.title}", these had under 90% of a core, and can do more than is shown: ${unsaturated.map((name) => serverNames[name]).join(', ')}.`),
-    ...settings(rows)
-  ].filter(Boolean).join('\n\n')
+/** This server beside the best peer, the floor or its baseline, and then any further columns. */
+export const figuresTable = (rows, further) => tableOf(rows, {
+  ...work,
+  'This server': valueOf(OURS),
+  'Best peer': (row) => row.workload.baseline ? '' : rivalOf(row),
+  Floor: valueOf(FLOOR),
+  'Times better': ({ lead, workload }) => workload.baseline ? '' : withRange(lead, workload),
+  Against: (row) => row.workload.baseline ? rivalOf(row) : '',
+  'Times as much': ({ lead, workload }) => workload.baseline ? withRange(lead, workload) : '',
+  ...further
+})
+
+/** A column with the ratios of another run's rows, or their figures where they have no ratio. */
+export const columnOf = (otherRows) => ({ id }) => {
+  const row = otherRows.find((other) => other.id === id)
+  if (!row) return ''
+  return row.lead ? rounded(row.lead, row.workload) : valueOf(OURS)(row)
 }
 
-// Rows may come from several runs, and none may stand under another's hardware or versions.
-function settings (rows) {
-  const distinct = [...new Set(rows.map((row) => row.setting))]
-  const namesOf = (setting) => rows.filter((row) => row.setting === setting).map(({ workload }) => `\`${workload.name}\``).join(', ')
-  return distinct.map((setting) => `${distinct.length === 1 ? 'Measured' : `${namesOf(setting)}: measured`} on ${setting}.`)
-}
+export const hasPeers = ({ values }) => [...values.keys()].some((name) => name in peerNames)
+
+export const peersTable = (rows) => tableOf(rows.filter(hasPeers), {
+  Workload: ({ workload, isFirst }) => isFirst ? `\`${workload.name}\`` : '',
+  Measure: work.Measure,
+  Rounds: ({ rounds }) => rounds,
+  ...Object.fromEntries(Object.entries(peerNames).map(([name, heading]) => [heading, valueOf(name)]))
+})
+
+export const saturationNotes = (rows) => rows
+  .filter(({ isFirst, unsaturated }) => isFirst && unsaturated.length > 0)
+  .map(({ workload, unsaturated }) => `In \`${workload.name}\`, these had under 90% of a core, and can do more than `
+    + `is shown: ${unsaturated.map((name) => serverNames[name] ?? name).join(', ')}.`)
+
+/** What a run prints: the figures, with the other build's, the targets and whether they are met. */
+export const report = (rows) => [
+  figuresTable(rows, {
+    'Other build': valueOf(OTHER_BUILD),
+    'Times better than it': ({ change }) => withRange(change, {}),
+    Target: ({ measure }) => targetOf(measure),
+    Result: ({ met }) => verdict(met)
+  }),
+  ...rows.some(hasPeers) ? [peersTable(rows)] : [],
+  ...saturationNotes(rows)
+].join('\n\n')

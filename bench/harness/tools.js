@@ -1,3 +1,5 @@
+import { once } from 'node:events'
+import { createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { setFlagsFromString } from 'node:v8'
@@ -32,6 +34,14 @@ export async function until (condition, what, seconds = 30) {
   }
 }
 
+export async function freePort () {
+  const probe = createServer().listen(0, '127.0.0.1')
+  await once(probe, 'listening')
+  const { port } = probe.address()
+  await once(probe.close(), 'close')
+  return port
+}
+
 /** Calls `task` with each index below `count`, at most `width` at a time. */
 export async function inParallel (count, width, task) {
   let next = 0
@@ -40,12 +50,16 @@ export async function inParallel (count, width, task) {
   }))
 }
 
-/** Three significant digits, and whole numbers from 1,000 up. */
-export const figure = (value) => value.toLocaleString('en-US', Math.abs(value) < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 })
+/** Three significant digits, and whole numbers from 1,000 up; or so many `decimals`. */
+export function figure (value, decimals = Math.abs(value) < 1000 ? undefined : 0) {
+  if (decimals === undefined) return value.toLocaleString('en-US', { maximumSignificantDigits: 3 })
+  return value.toLocaleString('en-US', { minimumFractionDigits: decimals, maximumFractionDigits: decimals })
+}
 
 export const megabytes = (bytes) => `${figure(bytes / 1e6)} MB`
 
-export const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
+export const table = (head, rows) =>
+  [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
 
 export const verdict = (met) => met === undefined ? '' : met ? 'met' : '**missed**'
 
@@ -54,9 +68,10 @@ export function refuse (message) {
   process.exit(2)
 }
 
-/** Reads the command line. A flag's default gives its type: a switch, a positive integer, or a list with commas. */
+/** Reads the command line. A flag's default gives its type: a switch, text, a positive integer or a list. */
 export function readFlags (usage, defaults) {
-  const options = Object.fromEntries(Object.entries({ ...defaults, help: false }).map(([name, value]) => [name, { type: value === false ? 'boolean' : 'string' }]))
+  const options = Object.fromEntries(Object.entries({ ...defaults, help: false })
+    .map(([name, value]) => [name, { type: value === false ? 'boolean' : 'string' }]))
   let values
   try {
     values = parseArgs({ options }).values

@@ -1,5 +1,5 @@
 // The process that loads one server. It holds the subscribers, and checks each result's content and order.
-import { message, roomName, subscription } from '../app.js'
+import { message, roomName, subscription } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
 import { clock, inParallel } from '../harness/tools.js'
 import { sendRequests } from './requests.js'

@@ -1,16 +1,16 @@
-import { queries } from '../app.js'
+import { queries, USER } from './queries.js'
 import { isChunked, open, post, readChunks } from './wire.js'
 
 const CONNECTIONS = 32
 
 let sent = 0
 
-/** Keeps a request in flight on each connection for a time, checks every answer, and returns how many came a second. */
+/** Keeps a request in flight on each connection for a time, checks every answer, and counts them. */
 export async function sendRequests ({ port, query, milliseconds }) {
   const { request, data, constant } = queries[query]
   function exchange () {
     const body = request(sent++)
-    return { text: post(body, 'application/json', 'user-0'), answer: JSON.stringify({ data: data(body) }) }
+    return { text: post(body, 'application/json', USER), answer: JSON.stringify({ data: data(body) }) }
   }
   const fixed = constant && exchange()
   const start = performance.now()
@@ -39,8 +39,7 @@ export async function sendRequests ({ port, query, milliseconds }) {
     send()
   })))
 
-  const seconds = (performance.now() - start) / 1000
-  return { perSecond: answered / seconds, seconds }
+  return { answered, seconds: (performance.now() - start) / 1000 }
 }
 
 /** The body of a response, once all of it is there. */

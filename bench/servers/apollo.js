@@ -1,24 +1,23 @@
-import { EventEmitter } from 'node:events'
 import { ApolloServer } from '@apollo/server'
 import { ApolloServerPluginCacheControlDisabled } from '@apollo/server/plugin/disabled'
 import fastifyApollo from '@as-integrations/fastify'
-import { PubSub } from 'graphql-subscriptions'
 import { useServer } from 'graphql-ws/use/ws'
 import { WebSocketServer } from 'ws'
-import { contextOf } from '../app.js'
-import { peerSchema } from './peer-schema.js'
+import { loadReadyApp } from '../apps/index.js'
+import { createPubSub } from './pubsub.js'
 
-export async function setUp (app, { transport }) {
-  const pubsub = new PubSub({ eventEmitter: new EventEmitter().setMaxListeners(0) })
-  const { schema, subscribers } = peerSchema((room) => pubsub.asyncIterableIterator(room))
+export async function setUp (app, options) {
+  const { listen, publish } = createPubSub()
+  const { schema, createContext, subscribers } = await loadReadyApp(options, listen)
 
-  // The cache-control plugin watches every field, and this application gives it no hints.
+  // The cache-control plugin watches every field, and these applications give it no hints.
   const apollo = new ApolloServer({ schema, plugins: [ApolloServerPluginCacheControlDisabled()] })
   await apollo.start()
-  await app.register(fastifyApollo(apollo), { context: async (request) => contextOf(request) })
+  await app.register(fastifyApollo(apollo), { context: async (request) => createContext(request) })
 
-  if (transport === 'ws') {
-    useServer({ schema, context: ({ extra }) => contextOf(extra.request) }, new WebSocketServer({ server: app.server, path: '/graphql' }))
+  if (options.transport === 'ws') {
+    const sockets = new WebSocketServer({ server: app.server, path: '/graphql' })
+    useServer({ schema, context: ({ extra }) => createContext(extra.request) }, sockets)
   }
-  return { publish: (posted) => pubsub.publish(posted.room, { posted }), subscribers }
+  return { publish, subscribers }
 }

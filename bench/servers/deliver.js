@@ -1,14 +1,29 @@
-import graphql from '../../dist/index.js'
-import { contextOf, resolvers, typeDefs } from '../app.js'
-import { connectBroker, deliverTo } from './service.js'
+// This package, with every transport on, and with default options but for those that the workload names.
+import { loadApp, loadReadyApp } from '../apps/index.js'
+import { connectBroker, deliverTo, eventStateOption, importBuilt } from './service.js'
 
-// Default options, with every transport on, whatever the workload.
-export async function setUp (app, { redisPort }) {
+const { default: graphql } = await importBuilt('index.js')
+
+export async function setUp (app, options) {
+  const { definition, createContext, createLoaders, publish } = await load(options)
+  const eventState = createLoaders ? () => ({ loaders: createLoaders() }) : () => ({})
   await app.register(graphql, {
-    schema: typeDefs,
-    resolvers: { ...resolvers, Message: { viewer: (_, __, { state }) => state.user } },
-    state: contextOf,
-    ...await connectBroker(redisPort)
+    ...definition,
+    state: createContext,
+    history: options.history,
+    ...options.eventState && await eventStateOption(eventState),
+    ...await connectBroker(options.redisPort)
   })
-  return { publish: deliverTo(app.graphql), subscribers: () => app.graphql.count({ field: 'posted' }) }
+  return {
+    publish: publish ?? deliverTo(app.graphql),
+    subscribers: () => app.graphql.count({ field: 'posted' }),
+    stats: () => app.graphql.stats()
+  }
+}
+
+async function load (options) {
+  if (!options.pubsub) return loadApp(options, options.ready ? {} : { contextOf: (params) => params.state })
+  const { createPubSub } = await import('./pubsub.js')
+  const { listen, publish } = createPubSub()
+  return { ...await loadReadyApp(options, listen), publish }
 }

@@ -1,9 +1,10 @@
 // Fastify with no GraphQL. It stringifies ready data once, and makes one write for each socket and tick.
 import websocket from '@fastify/websocket'
-import { contextOf, queries } from '../app.js'
+import { createContext } from '../apps/basic.js'
 
 export async function setUp (app, { transport, query }) {
   if (transport === 'http') {
+    const { queries } = await import('../load/queries.js')
     app.post('/graphql', (request, reply) => { reply.send({ data: queries[query].data(request.body) }) })
     return
   }
@@ -12,7 +13,7 @@ export async function setUp (app, { transport, query }) {
   let subscribers = 0
   function join (request, { query, variables }, id) {
     if (!rooms.has(variables.room)) rooms.set(variables.room, { clients: [], due: [] })
-    const viewer = query.includes('viewer') ? `,"viewer":${JSON.stringify(contextOf(request).user)}` : ''
+    const viewer = query.includes('viewer') ? `,"viewer":${JSON.stringify(createContext(request).user)}` : ''
     rooms.get(variables.room).clients.push({ socket: request.raw.socket, id, viewer })
     subscribers++
   }
@@ -37,7 +38,8 @@ export async function setUp (app, { transport, query }) {
   const encode = transport === 'ws' ? frames : events
   function flush (room) {
     const due = room.due.splice(0)
-    const same = transport === 'sse' && room.clients.length > 1 && !room.clients[0].viewer && Buffer.from(events(due, room.clients[0]))
+    const [first, second] = room.clients
+    const same = transport === 'sse' && second && !first.viewer && Buffer.from(events(due, first))
     for (const client of room.clients) client.socket.write(same || encode(due, client), 'latin1')
   }
 

@@ -1,11 +1,10 @@
 import { createHandler } from 'graphql-sse/lib/use/fastify'
-import { contextOf } from '../app.js'
-import { peerSchema } from './peer-schema.js'
+import { loadReadyApp } from '../apps/index.js'
 import { Topics } from './topics.js'
 
-export function setUp (app) {
+export async function setUp (app, options) {
   const topics = new Topics()
-  const { schema, subscribers } = peerSchema((room) => topics.listen(room))
-  app.all('/graphql', createHandler({ schema, context: ({ raw }) => contextOf(raw) }))
+  const { schema, createContext, subscribers } = await loadReadyApp(options, (room) => topics.listen(room))
+  app.all('/graphql', createHandler({ schema, context: ({ raw }) => createContext(raw) }))
   return { publish: (posted) => topics.publish(posted.room, { posted }), subscribers }
 }

@@ -1,13 +1,13 @@
 import websocket from '@fastify/websocket'
 import { makeHandler } from 'graphql-ws/use/@fastify/websocket'
-import { contextOf } from '../app.js'
-import { peerSchema } from './peer-schema.js'
+import { loadReadyApp } from '../apps/index.js'
 import { Topics } from './topics.js'
 
-export async function setUp (app) {
+export async function setUp (app, options) {
   const topics = new Topics()
-  const { schema, subscribers } = peerSchema((room) => topics.listen(room))
+  const { schema, createContext, subscribers } = await loadReadyApp(options, (room) => topics.listen(room))
   await app.register(websocket)
-  app.get('/graphql', { websocket: true }, makeHandler({ schema, context: ({ extra }) => contextOf(extra.request) }))
+  const handler = makeHandler({ schema, context: ({ extra }) => createContext(extra.request) })
+  app.get('/graphql', { websocket: true }, handler)
   return { publish: (posted) => topics.publish(posted.room, { posted }), subscribers }
 }

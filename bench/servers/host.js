@@ -3,7 +3,7 @@
 import { createRequire } from 'node:module'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import Fastify from 'fastify'
-import { message, roomName, scatter } from '../app.js'
+import { message, roomName, scatter } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
 import { clock } from '../harness/tools.js'
 

@@ -1,9 +1,10 @@
 // The service alone, with callbacks for subscribers.
 import { deepStrictEqual, equal } from 'node:assert/strict'
-import { createService } from '../../dist/core/public.js'
-import { message, roomName, scatter, subscription, typeDefs } from '../app.js'
+import { message, roomName, scatter, subscription, typeDefs } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
-import { connectBroker, deliverTo } from './service.js'
+import { connectBroker, deliverTo, importBuilt } from './service.js'
+
+const { createService } = await importBuilt('core/public.js')
 
 let service
 let publish

@@ -1,9 +1,10 @@
 // The service of bench/heap.js: work that should leave nothing behind, beside subscribers whom it must not disturb.
 import { deepStrictEqual, equal } from 'node:assert/strict'
-import { createService } from '../../dist/core/public.js'
-import { message, roomName, typeDefs } from '../app.js'
+import { message, roomName, typeDefs } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
-import { deliverTo } from './service.js'
+import { deliverTo, importBuilt } from './service.js'
+
+const { createService } = await importBuilt('core/public.js')
 
 const BYSTANDERS = 100
 

@@ -1,7 +1,8 @@
 import mercurius from 'mercurius'
-import { contextOf, resolvers, typeDefs } from '../app.js'
+import { loadApp } from '../apps/index.js'
 
-export async function setUp (app, { transport, redisPort }) {
+export async function setUp (app, options) {
+  const { transport, redisPort } = options
   const emitter = redisPort && (await import('mqemitter-redis')).default({ host: '127.0.0.1', port: redisPort })
   let subscribers = 0
   async function subscribe (_, { room }, { pubsub }) {
@@ -10,16 +11,22 @@ export async function setUp (app, { transport, redisPort }) {
     return events
   }
 
+  const { definition, createContext } = await loadApp(options, transport === 'http' ? {} : { subscribe })
+  for (const type of Object.values(definition.resolvers ?? {})) {
+    // Mercurius has its own name for a type resolver.
+    if (type.__resolveType) type.resolveType = type.__resolveType
+    delete type.__resolveType
+  }
   await app.register(mercurius, {
-    schema: typeDefs,
-    resolvers: transport === 'http' ? resolvers : { ...resolvers, Subscription: { posted: { subscribe } } },
-    context: contextOf,
+    ...definition,
+    context: createContext,
     jit: 1,
-    subscription: transport !== 'http' && { emitter, context: (_, request) => contextOf(request) }
+    subscription: transport !== 'http' && { emitter, context: (_, request) => createContext(request) }
   })
   return {
     publish: (posted) => new Promise((resolve, reject) => {
-      app.graphql.pubsub.publish({ topic: posted.room, payload: { posted } }, (error) => error ? reject(error) : resolve())
+      const event = { topic: posted.room, payload: { posted } }
+      app.graphql.pubsub.publish(event, (error) => error ? reject(error) : resolve())
     }),
     subscribers: () => subscribers
   }

@@ -1,22 +1,21 @@
 import { setMaxListeners } from 'node:events'
 import { useServer } from 'graphql-ws/use/ws'
-import { createPubSub, createSchema, createYoga } from 'graphql-yoga'
+import { createPubSub, createYoga } from 'graphql-yoga'
 import { WebSocketServer } from 'ws'
-import { contextOf } from '../app.js'
-import { peerSchema } from './peer-schema.js'
+import { loadReadyApp } from '../apps/index.js'
 
-export function setUp (app, { transport }) {
+export async function setUp (app, options) {
   setMaxListeners(0)
   const pubsub = createPubSub()
-  const { schema, subscribers } = peerSchema((room) => pubsub.subscribe(room), createSchema)
-  const yoga = createYoga({ schema, context: ({ req }) => contextOf(req), logging: 'error' })
+  const { schema, createContext, subscribers } = await loadReadyApp(options, (room) => pubsub.subscribe(room))
+  const yoga = createYoga({ schema, context: ({ req }) => createContext(req), logging: 'error' })
 
   app.route({
     url: yoga.graphqlEndpoint,
     method: ['GET', 'POST', 'OPTIONS'],
     handler: (req, reply) => yoga.handleNodeRequestAndResponse(req, reply, { req, reply })
   })
-  if (transport === 'ws') serveWebSocket(app, yoga)
+  if (options.transport === 'ws') serveWebSocket(app, yoga)
   return { publish: (posted) => pubsub.publish(posted.room, { posted }), subscribers }
 }
 

@@ -1,4 +1,4 @@
-import { roomName, subscription } from '../app.js'
+import { roomName, subscription } from '../apps/basic.js'
 import { inParallel, until } from '../harness/tools.js'
 import { Subscriber } from '../load/subscriber.js'
 

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import Fastify from 'fastify'
 import graphql from '../../dist/index.js'
-import { message, typeDefs } from '../app.js'
+import { message, typeDefs } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
 import { deliverTo } from '../servers/service.js'
 

@@ -1,11 +1,11 @@
-import { storedBytes } from '../harness/redis.js'
-import { OURS } from './rig.js'
+import { OURS } from '../harness/contenders.js'
+import { REDIS, startRedis, storedBytes } from '../harness/redis.js'
 
 const KEPT = 10_000
 
 /** A contender whose round gives the bytes that a history of 10,000 holds, for each of those, after so many events. */
 async function start (scope, inRedis, events) {
-  const redisPort = inRedis ? await scope.startRedis() : undefined
+  const redisPort = inRedis ? await startRedis(scope) : undefined
   const server = scope.start('servers/in-process.js', 'server')
   await server.call('start', { history: { events: KEPT, seconds: 3600 }, redisPort })
   const size = () => inRedis ? storedBytes(redisPort) : server.call('heap')
@@ -14,7 +14,7 @@ async function start (scope, inRedis, events) {
     async round () {
       const before = await size()
       await server.call('publishToNobody', events)
-      return (await size() - before) / KEPT
+      return { bytes: (await size() - before) / KEPT }
     }
   }
 }
@@ -22,11 +22,10 @@ async function start (scope, inRedis, events) {
 export const history = [false, true].map((inRedis) => ({
   name: inRedis ? 'redis-history' : 'history',
   title: `A history of 10,000 after 100,000 events, in ${inRedis ? 'Redis' : 'memory'}`,
-  unit: 'bytes a kept event',
+  measures: { bytes: { unit: 'bytes a kept event', target: { within: 1.1 } } },
   servers: [OURS],
   baseline: 'after 10,000',
-  target: { within: 1.1 },
   once: true,
-  needsRedis: inRedis,
+  needs: inRedis ? [REDIS] : [],
   start: (scope, name) => start(scope, inRedis, name === OURS ? 10 * KEPT : KEPT)
 }))

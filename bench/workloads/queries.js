@@ -1,30 +1,48 @@
-import { serversOn, startRig } from './rig.js'
+import { serversOn } from '../harness/contenders.js'
+import { startRig } from './rig.js'
 
-async function start (scope, name, query) {
-  const { server, load, port } = await startRig(scope, { name, transport: 'http', query })
+async function start (scope, options) {
+  const { server, load, port } = await startRig(scope, { ...options, transport: 'http' })
   const busy = []
   return {
     server,
     busy,
     async round (milliseconds) {
       const before = await server.call('cpu')
-      const { perSecond, seconds } = await load.call('sendRequests', { port, query, milliseconds })
-      busy.push((await server.call('cpu') - before) / 1e6 / seconds)
-      return perSecond
+      const { answered, seconds } = await load.call('sendRequests', { port, query: options.query, milliseconds })
+      const cpu = await server.call('cpu') - before
+      busy.push(cpu / 1e6 / seconds)
+      return { rate: answered / seconds, cpu: cpu / answered }
     }
   }
 }
 
 // The warm-ups are as long as the peers' figures take to stop rising.
-export const queries = [
-  { name: 'add', title: 'A query of one field', target: { lead: 1 }, warmUp: 3000 },
+const queryWorkload = ({ name, title, target, warmUp = 3000, query = name, ...options }) => ({
+  name,
+  title,
+  warmUp,
+  servers: serversOn.http,
+  measures: {
+    rate: { unit: 'requests a second', higherIsBetter: true, target },
+    // Steadier than the rate on a machine that has other work.
+    cpu: { unit: 'µs of CPU a request', unpublished: true }
+  },
+  start: (scope, server) => start(scope, { name: server, query, ...options })
+})
+
+const feed = { app: 'feed', query: 'feed', target: { lead: 1.1 } }
+
+export const applicationQueries = [
+  { ...feed, name: 'feed-sdl', title: 'A feed, as SDL', target: { lead: 1.2, aim: 1.4 } },
+  { ...feed, name: 'feed-ready', title: 'The feed as a ready `GraphQLSchema`', ready: true },
+  { ...feed, name: 'feed-pothos', title: 'The feed built by Pothos', app: 'feed-pothos' },
+  { name: 'add-ready', title: 'One field of a ready `GraphQLSchema`', query: 'add', ready: true, target: { lead: 1 } }
+].map(queryWorkload)
+
+export const basicQueries = [
+  { name: 'add', title: 'A query of one field', target: { lead: 1 } },
   { name: 'list', title: '100 authors with 10 books', target: { lead: 1, aim: 1.2 }, warmUp: 1500 },
   { name: 'list-async', title: '100 authors, an async resolver for each', target: { lead: 1, aim: 1.2 }, warmUp: 1500 },
   { name: 'new-document', title: 'A new document with each request', target: { lead: 0.95 }, warmUp: 4000 }
-].map((workload) => ({
-  ...workload,
-  unit: 'requests a second',
-  higherIsBetter: true,
-  servers: serversOn.http,
-  start: (scope, server) => start(scope, server, workload.name)
-}))
+].map(queryWorkload)

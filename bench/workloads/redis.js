@@ -1,10 +1,12 @@
+import { OURS } from '../harness/contenders.js'
+import { REDIS, startRedis } from '../harness/redis.js'
 import { median } from '../harness/tools.js'
-import { OURS, repeat, startRig } from './rig.js'
-import { startFanOut } from './subscriptions.js'
+import { repeat, startRig } from './rig.js'
+import { cpuPerMessage, startFanOut } from './subscriptions.js'
 
 /** One process publishes, and another holds the subscriber. */
 async function startPair (scope, name) {
-  const options = { name, transport: 'ws', redisPort: await scope.startRedis() }
+  const options = { name, transport: 'ws', redisPort: await startRedis(scope) }
   const publisher = scope.start('servers/host.js', 'server')
   await publisher.call('start', options)
   const rig = await startRig(scope, options)
@@ -12,21 +14,23 @@ async function startPair (scope, name) {
   return { ...rig, publisher }
 }
 
+const transfer = (publisher, load, { events, inTick }) =>
+  Promise.all([load.call('receive', { results: events }), publisher.call('publish', { events, inTick })])
+
 const throughput = {
   name: 'redis-events',
   title: 'From one process to another through Redis',
-  unit: 'events a second',
-  higherIsBetter: true,
+  measures: { rate: { unit: 'events a second', higherIsBetter: true } },
   servers: [OURS, 'mercurius'],
   async start (scope, name) {
     const { server, load, publisher } = await startPair(scope, name)
     const events = 2000
-    const step = () => Promise.all([load.call('receive', { results: events }), publisher.call('publish', { events, inTick: 100 })])
+    const step = () => transfer(publisher, load, { events, inTick: 100 })
     return {
       server,
       async round (milliseconds) {
         const { done, seconds } = await repeat(milliseconds, events, step)
-        return done / seconds
+        return { rate: done / seconds }
       }
     }
   }
@@ -43,7 +47,7 @@ async function delayOf (publisher, load, events) {
 const delay = {
   name: 'redis-delay',
   title: 'Delay that Redis adds',
-  unit: 'µs',
+  measures: { delay: { unit: 'µs' } },
   servers: [OURS, 'mercurius'],
   async start (scope, name) {
     const pair = await startPair(scope, name)
@@ -51,13 +55,13 @@ const delay = {
     await alone.subscribe(1)
     // Slow events alone would leave the code cold.
     for (const [publisher, load] of [[pair.publisher, pair.load], [alone.server, alone.load]]) {
-      for (let step = 0; step < 5; step++) {
-        await Promise.all([load.call('receive', { results: 1000 }), publisher.call('publish', { events: 1000, inTick: 1 })])
-      }
+      for (let step = 0; step < 5; step++) await transfer(publisher, load, { events: 1000, inTick: 1 })
     }
     return {
       server: pair.server,
-      round: async () => await delayOf(pair.publisher, pair.load, 100) - await delayOf(alone.server, alone.load, 100)
+      round: async () => ({
+        delay: await delayOf(pair.publisher, pair.load, 100) - await delayOf(alone.server, alone.load, 100)
+      })
     }
   }
 }
@@ -65,11 +69,14 @@ const delay = {
 const fanOut = {
   name: 'redis-shared',
   title: '2,000 subscribers through Redis, WebSocket',
-  unit: 'µs of CPU a message',
+  section: 'scale',
+  measures: cpuPerMessage({ within: 1.25 }),
   servers: [OURS],
   baseline: 'in memory',
-  target: { within: 1.25 },
-  start: async (scope, name) => startFanOut(scope, { name: OURS, transport: 'ws', redisPort: name === OURS ? await scope.startRedis() : undefined })
+  async start (scope, name) {
+    const redisPort = name === OURS ? await startRedis(scope) : undefined
+    return startFanOut(scope, { name: OURS, transport: 'ws', redisPort })
+  }
 }
 
-export const redis = [throughput, delay, fanOut].map((workload) => ({ ...workload, needsRedis: true }))
+export const redis = [throughput, delay, fanOut].map((workload) => ({ ...workload, needs: [REDIS] }))

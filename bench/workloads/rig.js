@@ -1,18 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { until } from '../harness/tools.js'
 
-export const OURS = 'deliver'
-export const FLOOR = 'floor'
-
-/** Who speaks each transport. */
-export const serversOn = {
-  http: [OURS, 'mercurius', 'yoga', 'apollo', FLOOR],
-  ws: [OURS, 'mercurius', 'yoga', 'apollo', 'graphql-ws', FLOOR],
-  sse: [OURS, 'yoga', 'graphql-sse', FLOOR]
-}
-
-export const transportNames = { ws: 'WebSocket', sse: 'SSE' }
-
 /** A server and its load, each in a fresh process on its own core. */
 export async function startRig (scope, options) {
   const server = scope.start('servers/host.js', 'server')
@@ -41,7 +29,7 @@ export async function startRig (scope, options) {
   }
 }
 
-/** Repeats `step`, which does so many units of work, for at least a time. Returns the units done and the seconds taken. */
+/** Repeats `step`, which does so many units of work, for at least a time. Returns the units done and the seconds. */
 export async function repeat (milliseconds, units, step) {
   const start = performance.now()
   let done = 0
@@ -58,6 +46,6 @@ export const cpuCost = (server, units, step) => ({
   async round (milliseconds) {
     const before = await server.call('cpu')
     const { done } = await repeat(milliseconds, units, step)
-    return (await server.call('cpu') - before) / done
+    return { cpu: (await server.call('cpu') - before) / done }
   }
 })

@@ -1,4 +1,5 @@
-import { cpuCost, OURS, repeat, startRig } from './rig.js'
+import { OURS } from '../harness/contenders.js'
+import { cpuCost, repeat, startRig } from './rig.js'
 
 // With the same number of recipients, only the index differs. With all as recipients, so does the processor's cache.
 const amongMany = [
@@ -7,13 +8,12 @@ const amongMany = [
 ].map(([name, title, recipients]) => ({
   name,
   title,
-  unit: 'µs of CPU an event',
+  measures: { cpu: { unit: 'µs of CPU an event', target: { within: 2 } } },
   servers: [OURS],
   baseline: 'among 1,000',
-  target: { within: 2 },
   async start (scope, name) {
     const server = scope.start('servers/in-process.js', 'server')
-    await server.call('start', { subscribers: name === OURS ? 100_000 : 1000 })
+    await server.call('start', { subscribers: name === OURS ? scope.sized(100_000) : 1000 })
     return cpuCost(server, 20_000, () => server.call('publishToOne', { events: 20_000, recipients }))
   }
 }))
@@ -21,20 +21,18 @@ const amongMany = [
 const loopHold = {
   name: 'loop-hold',
   title: 'Longest hold of the event loop, an event to 10,000 sockets',
-  unit: 'ms',
+  measures: { hold: { unit: 'ms', summarise: (holds) => Math.max(...holds), target: { atMost: 50 } } },
   servers: [OURS],
-  summarise: (holds) => Math.max(...holds),
-  target: { atMost: 50 },
   async start (scope, name) {
     const { server, subscribe, fanOut } = await startRig(scope, { name })
-    await subscribe(5000, { transport: 'ws' })
-    await subscribe(5000, { transport: 'sse' })
+    await subscribe(scope.sized(5000), { transport: 'ws' })
+    await subscribe(scope.sized(5000), { transport: 'sse' })
     return {
       server,
       async round (milliseconds) {
         await server.call('watchLoop')
         await repeat(milliseconds, 1, () => fanOut(1))
-        return server.call('longestHold')
+        return { hold: await server.call('longestHold') }
       }
     }
   }

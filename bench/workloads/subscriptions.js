@@ -1,50 +1,89 @@
-import { cpuCost, serversOn, startRig, transportNames } from './rig.js'
+import { serversOn } from '../harness/contenders.js'
+import { cpuCost, startRig } from './rig.js'
 
-export const SUBSCRIBERS = 2000
+const SUBSCRIBERS = 2000
 const ROOMS = 5000
 
-export async function startFanOut (scope, options, { events = 1, personal = false } = {}) {
+export const cpuPerMessage = (target) => ({ cpu: { unit: 'µs of CPU a message', target } })
+
+export async function startFanOut (scope, { events = 1, personal = false, ...options }) {
   const rig = await startRig(scope, options)
-  await rig.subscribe(SUBSCRIBERS, { personal })
-  return cpuCost(rig.server, events * SUBSCRIBERS, () => rig.fanOut(events))
+  const subscribers = scope.sized(SUBSCRIBERS)
+  await rig.subscribe(subscribers, { personal })
+  return cpuCost(rig.server, events * subscribers, () => rig.fanOut(events))
 }
 
 async function startRooms (scope, options) {
   const { server, load, subscribe } = await startRig(scope, options)
-  await subscribe(ROOMS, { ownRoom: true })
-  return cpuCost(server, ROOMS, () => Promise.all([load.call('receive', { results: ROOMS, spin: true }), server.call('publishToEach', ROOMS)]))
+  const rooms = scope.sized(ROOMS)
+  await subscribe(rooms, { ownRoom: true })
+  return cpuCost(server, rooms, () => Promise.all([
+    load.call('receive', { results: rooms, spin: true }),
+    server.call('publishToEach', rooms)
+  ]))
 }
 
 async function startIdle (scope, options) {
   const { server, subscribe, fanOut } = await startRig(scope, options)
+  const subscribers = scope.sized(SUBSCRIBERS)
   // The first thousand pay for compiled code, caches and Node's pool of HTTP parsers.
-  await subscribe(1000)
+  await subscribe(scope.sized(1000))
   return {
     server,
     async round () {
       const before = await server.call('heap')
-      await subscribe(SUBSCRIBERS)
+      await subscribe(subscribers)
       const after = await server.call('heap')
       // Shows that they were all subscribed.
       await fanOut(1)
-      return (after - before) / SUBSCRIBERS
+      return { heap: (after - before) / subscribers }
     }
   }
 }
 
-const onEachTransport = ({ name, title, start, ...rest }) => Object.entries(transportNames).map(([transport, label]) => ({
-  name: `${name}-${transport}`,
-  title: `${title}, ${label}`,
-  unit: 'µs of CPU a message',
-  servers: serversOn[transport],
-  start: (scope, server) => start(scope, { name: server, transport }),
-  ...rest
-}))
+function onEachTransport ({ name, title, start = startFanOut, options, ...rest }) {
+  return Object.entries({ ws: 'WebSocket', sse: 'SSE' }).map(([transport, label]) => ({
+    name: `${name}-${transport}`,
+    title: `${title}, ${label}`,
+    servers: serversOn[transport],
+    start: (scope, server) => start(scope, { name: server, transport, ...options }),
+    ...rest
+  }))
+}
 
-export const subscriptions = [
-  { name: 'shared', title: '2,000 subscribers to one query', target: { lead: 4 }, start: startFanOut },
-  { name: 'burst', title: '20 events in a tick', target: { lead: 20 }, rounds: 3, start: (scope, options) => startFanOut(scope, options, { events: 20 }) },
-  { name: 'personal', title: 'A result for each subscriber', target: { lead: 3 }, start: (scope, options) => startFanOut(scope, options, { personal: true }) },
-  { name: 'rooms', title: '5,000 subscribers in 5,000 rooms', target: { lead: 1.5 }, start: startRooms },
-  { name: 'idle', title: 'An idle subscriber', unit: 'bytes of heap', once: true, target: { lead: 2 }, start: startIdle }
+export const applicationSubscriptions = onEachTransport({
+  name: 'pubsub',
+  title: '2,000 subscribers of a ready schema on its pub/sub',
+  measures: cpuPerMessage({ lead: 2.5, aim: 3 }),
+  options: { app: 'chat', ready: true, pubsub: true, eventState: true }
+})
+
+export const basicSubscriptions = [
+  { name: 'shared', title: '2,000 subscribers to one query', measures: cpuPerMessage({ lead: 4 }) },
+  {
+    name: 'burst',
+    title: '20 events in a tick',
+    measures: cpuPerMessage({ lead: 20 }),
+    options: { events: 20 },
+    rounds: 3
+  },
+  {
+    name: 'personal',
+    title: 'A result for each subscriber',
+    measures: cpuPerMessage({ lead: 3 }),
+    options: { personal: true }
+  },
+  {
+    name: 'rooms',
+    title: '5,000 subscribers in 5,000 rooms',
+    measures: cpuPerMessage({ lead: 1.5 }),
+    start: startRooms
+  },
+  {
+    name: 'idle',
+    title: 'An idle subscriber',
+    measures: { heap: { unit: 'bytes of heap', target: { lead: 2 } } },
+    start: startIdle,
+    once: true
+  }
 ].flatMap(onEachTransport)
