@@ -4,7 +4,7 @@ import { DocumentCache } from './document/cache.js'
 import type { Document } from './document/document.js'
 import type { GivenVariables } from './document/variables.js'
 import { refusal, RequestError } from './support/errors.js'
-import { execute } from './execution/execute.js'
+import { execute } from './execution/execute-operation.js'
 import { type Environment, Execution, SoleCaller } from './execution/execution.js'
 import type { SignalSource } from './support/lazy-abort.js'
 import { type Limits, readLimits } from './support/limits.js'
@@ -42,7 +42,7 @@ export class Engine {
     this.#bound = new BoundSchema(options.schema, options.resolvers)
     this.schema = this.#bound.schema
     this.#environment = { limits: this.limits, loaders: options.loaders }
-    this.documents = new DocumentCache(this.#bound, {
+    this.documents = new DocumentCache({
       schema: this.#bound.schema,
       limits: this.limits,
       introspection: this.introspection,

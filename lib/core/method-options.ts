@@ -1,6 +1,5 @@
 // The options of the service's methods: their types, and the checks for callers without a compiler.
-import { is, isRecord, orNull, type Rule, type Rules } from './support/check.js'
-import { isDocument } from './document/parse.js'
+import { is, isDocument, isRecord, orNull, type Rule, type Rules } from './support/check.js'
 import type { SubscriptionKey } from './support/event-types.js'
 import { isLaunch } from './options.js'
 import type { CompleteReason, Launch, OperationRequest, RequestState, Result } from './support/types.js'

@@ -1,8 +1,8 @@
 import type { DocumentNode, GraphQLSchema, ValidationRule } from 'graphql'
 import { checkOptions, either, is, isRecord, type Rule, type Rules } from './support/check.js'
-import type { FieldParams } from './execution/params.js'
+import type { FieldParams } from './execution/field-params.js'
 import type { Limits } from './support/limits.js'
-import type { Resolvers } from './schema/resolvers.js'
+import type { Resolvers } from './execution/resolver-types.js'
 import { type Broker, connect, type HistoryBounds } from './history/broker.js'
 import type { Launch, Logger, OperationType, RequestState } from './support/types.js'
 

@@ -2,9 +2,8 @@ import { type DocumentNode, GraphQLError } from 'graphql'
 import { LRUCache } from 'lru-cache'
 import { isGraphQLError, RequestError } from '../support/errors.js'
 import { limitError } from '../support/limits.js'
-import type { BoundSchema } from '../schema/bind.js'
 import { Document } from './document.js'
-import { Measure } from './measure.js'
+import { DocumentStats } from './stats.js'
 import { parseWithin } from './parse.js'
 import { validateDocument, type ValidationSettings } from './validate.js'
 
@@ -12,17 +11,15 @@ const VALID_BYTES = 32 * 1024 * 1024
 const INVALID_BYTES = 2 * 1024 * 1024
 const ERROR_BYTES = 1500
 
-/** Turns text or a syntax tree into a valid document, once. */
+/** Parses and validates each text or syntax tree once. */
 export class DocumentCache {
-  readonly #bound: BoundSchema
   readonly #settings: ValidationSettings
   readonly #valid = new LRUCache<string, Document>({ maxSize: VALID_BYTES })
-  // A cache of their own, so that invalid documents can't push valid ones out.
+  // Invalid documents have a separate cache, so that they can't push valid ones out.
   readonly #invalid = new LRUCache<string, readonly GraphQLError[]>({ maxSize: INVALID_BYTES })
   readonly #trees = new WeakMap<DocumentNode, Document>()
 
-  constructor (bound: BoundSchema, settings: ValidationSettings) {
-    this.#bound = bound
+  constructor (settings: ValidationSettings) {
     this.#settings = settings
   }
 
@@ -48,7 +45,7 @@ export class DocumentCache {
       return document
     } catch (error) {
       if (error instanceof RequestError) {
-        const size = error.errors.reduce((sum, { message, locations }) => sum + ERROR_BYTES + 2 * message.length + 50 * (locations?.length ?? 0), 2 * text.length)
+        const size = error.errors.reduce((sum, each) => sum + bytesOf(each), 2 * text.length)
         this.#invalid.set(text, error.errors.map(copyOf), { size })
       }
       throw error
@@ -56,7 +53,7 @@ export class DocumentCache {
   }
 
   #keep (text: string, document: Document): void {
-    // With room for the first plans, so that most documents are charged once.
+    // The size leaves room for the first plans, so that most documents need not be weighed again.
     const size = Math.ceil(document.bytes * 1.5)
     this.#valid.set(text, document, { size })
     const weighAgain = (): void => {
@@ -73,9 +70,9 @@ export class DocumentCache {
     let errors: readonly GraphQLError[]
     try {
       const node = typeof query === 'string' ? parseWithin(query, limits) : query
-      const measure = new Measure(node, limits)
-      errors = validateDocument(node, measure, this.#settings)
-      if (errors.length === 0) return new Document(this.#bound, node, measure, text)
+      const stats = new DocumentStats(node, limits)
+      errors = validateDocument(node, stats, this.#settings)
+      if (errors.length === 0) return new Document(node, stats, text)
     } catch (error) {
       if (error instanceof RangeError) errors = [limitError(limits, 'depth', 'The document is nested too deeply')]
       else if (isGraphQLError(error)) errors = [error]
@@ -85,9 +82,14 @@ export class DocumentCache {
   }
 }
 
-/** Without its nodes, which hold the whole tree, and for one caller alone, who may change it. */
+function bytesOf ({ message, locations }: GraphQLError): number {
+  return ERROR_BYTES + 2 * message.length + 50 * (locations?.length ?? 0)
+}
+
+/** A copy that one caller may change. It leaves out the error's nodes, which would keep the whole syntax tree alive. */
 function copyOf ({ message, locations, extensions }: GraphQLError): GraphQLError {
   const copy = new GraphQLError(message, { extensions: { ...extensions } })
-  // Until it is replaced, a stack holds the objects whose methods were running.
-  return Object.assign(copy, { locations: locations?.map((location) => ({ ...location })), stack: `GraphQLError: ${message}` })
+  // Until `stack` is overwritten, V8 keeps alive the objects whose methods were running.
+  const stack = `GraphQLError: ${message}`
+  return Object.assign(copy, { locations: locations?.map((location) => ({ ...location })), stack })
 }

@@ -1,84 +1,68 @@
 import { createHash } from 'node:crypto'
 import { type DocumentNode, GraphQLError, type OperationDefinitionNode, print } from 'graphql'
 import { RequestError } from '../support/errors.js'
-import { Plan } from '../execution/plan.js'
-import type { BoundSchema } from '../schema/bind.js'
-import type { Measure } from './measure.js'
+import type { DocumentStats } from './stats.js'
 
-// Of the heap: a node with its location and tokens, and the document's own records.
+// Estimates of heap use: a node with its location and tokens, the document's own records, and an escape in a string.
 const NODE_BYTES = 220
 const DOCUMENT_BYTES = 1500
-const PLAN_BYTES = 400
-const VARIABLE_BYTES = 40
 const ESCAPE_BYTES = 100
-/** Plans kept for one operation, each for one setting of the variables that `@skip` and `@include` read. */
-const VARIANTS = 32
 
-/** A valid document, with the plans made for it so far. */
+/** A document that has passed validation. */
 export class Document {
   readonly node: DocumentNode
-  readonly measure: Measure
-  /** An estimate, which grows with the plans. */
+  readonly stats: DocumentStats
+  /** The estimated heap use of the document and of the plans made for it so far. */
   bytes: number
   onGrowth: (() => void) | undefined
 
-  readonly #bound: BoundSchema
   readonly #text: string | undefined
-  readonly #plans = new Map<OperationDefinitionNode, Map<string, Plan>>()
   #key: string | undefined
 
-  constructor (bound: BoundSchema, node: DocumentNode, measure: Measure, text: string | undefined) {
-    this.#bound = bound
+  constructor (node: DocumentNode, stats: DocumentStats, text: string | undefined) {
     this.#text = text
     this.node = node
-    this.measure = measure
-    this.bytes = DOCUMENT_BYTES + measure.nodes * NODE_BYTES + (text === undefined ? 0 : textBytes(text))
+    this.stats = stats
+    this.bytes = DOCUMENT_BYTES + stats.nodes * NODE_BYTES + (text === undefined ? 0 : textBytes(text))
   }
 
-  /** Equal for equal documents, whether or not the cache kept the first. */
+  /** A hash that equal documents share, even if the cache has dropped one and parsed the text again. */
   get key (): string {
-    this.#key ??= createHash('sha256').update(this.#text ?? `${print(this.node)}\0${this.node.loc?.source?.body}`, 'utf16le').digest('base64')
+    if (this.#key === undefined) {
+      const text = this.#text ?? `${print(this.node)}\0${this.node.loc?.source?.body}`
+      this.#key = createHash('sha256').update(text, 'utf16le').digest('base64')
+    }
     return this.#key
   }
 
   /** The specification's "GetOperation". */
   operation (name: string | undefined): OperationDefinitionNode {
-    const { operations } = this.measure
+    const { operations } = this.stats
     const found = findOperation(operations, name)
     if (found !== undefined) return found
-    if (name !== undefined) throw new RequestError([new GraphQLError(`Unknown operation named "${name}".`)])
-    throw new RequestError([new GraphQLError(operations.length > 1 ? 'Must provide operation name if query contains multiple operations.' : 'Must provide an operation.')])
+    let message = 'Must provide an operation.'
+    if (name !== undefined) message = `Unknown operation named "${name}".`
+    else if (operations.length > 1) message = 'Must provide operation name if query contains multiple operations.'
+    throw new RequestError([new GraphQLError(message)])
   }
 
-  plan (operation: OperationDefinitionNode, variables: Readonly<Record<string, unknown>>): Plan {
-    let variant = ''
-    for (const name of this.measure.conditions) variant += variables[name] === true ? '1' : variables[name] === false ? '0' : '-'
-    let plans = this.#plans.get(operation)
-    if (plans === undefined) this.#plans.set(operation, plans = new Map())
-    let plan = plans.get(variant)
-    if (plan === undefined) {
-      const kept = plans.size < VARIANTS
-      plan = new Plan(this.#bound, operation, this.measure.fragments, kept ? (bytes) => this.#grow(bytes) : undefined)
-      if (kept) plans.set(variant, plan)
-      plan.grow?.(PLAN_BYTES + variant.length + VARIABLE_BYTES * plan.nullableVariables.size)
-    }
-    return plan
-  }
-
-  #grow (bytes: number): void {
+  /** Counts memory that lives as long as the document does, such as a plan's. */
+  grow (bytes: number): void {
     this.bytes += bytes
     this.onGrowth?.()
   }
 }
 
-/** The lexer builds a string's value piece by piece, and the engine keeps a piece for each escape. */
+/** The lexer builds a string's value piece by piece, and V8 keeps a piece for each escape. */
 function textBytes (text: string): number {
   let bytes = 2 * text.length
   for (let at = text.indexOf('\\'); at !== -1; at = text.indexOf('\\', at + 1)) bytes += ESCAPE_BYTES
   return bytes
 }
 
-export function findOperation (operations: readonly OperationDefinitionNode[], name: string | undefined): OperationDefinitionNode | undefined {
+export function findOperation (
+  operations: readonly OperationDefinitionNode[], name: string | undefined
+): OperationDefinitionNode | undefined {
   if (name === undefined) return operations.length === 1 ? operations[0] : undefined
   return operations.find((operation) => operation.name?.value === name)
 }

@@ -1,14 +1,14 @@
 import { type ASTNode, GraphQLError, locatedError, type Source } from 'graphql'
 import { isGraphQLError, isIntended, markUnexpected } from '../support/errors.js'
 
-/** Each error may quote the whole input, in a long name or value, so a long input gets fewer than the `usual` number. */
-export function mostErrors (chars: number, usual: number): number {
+/** How many errors to report for an input. Each may quote all of it, so a long input gets fewer than `usual`. */
+export function maxErrorsFor (chars: number, usual: number): number {
   return Math.max(1, Math.min(usual, Math.floor(1_000_000 / chars)))
 }
 
 /**
- * Runs work that makes `GraphQLError`s. For each one graphql-js counts the lines of the source, so that many errors
- * in a long text take seconds. Tokens know their line, so the text is hidden meanwhile and they are asked instead.
+ * Runs work that creates `GraphQLError`s. graphql-js counts the source's lines for each error, so many errors in a
+ * long text take seconds. This empties the source while the work runs, then takes each location from the tokens.
  */
 export function locating<T> (node: ASTNode | undefined, work: () => T): T {
   const source: Source | undefined = node?.loc?.source
@@ -29,15 +29,21 @@ export function locating<T> (node: ASTNode | undefined, work: () => T): T {
 
 function relocate (error: unknown): void {
   if (!isGraphQLError(error) || error.locations === undefined || error.nodes === undefined) return
-  const locations = error.nodes.flatMap(({ loc }) => loc === undefined ? [] : [{ line: loc.startToken.line, column: loc.startToken.column }])
+  const locations = error.nodes.flatMap(({ loc }) => {
+    return loc === undefined ? [] : [{ line: loc.startToken.line, column: loc.startToken.column }]
+  })
   Object.assign(error, { locations })
 }
 
-/** What a resolver threw, as an error at its place in the document and the result. */
-export function fieldError (thrown: unknown, nodes: readonly ASTNode[], path: ReadonlyArray<string | number>): GraphQLError {
+/** Wraps what a resolver threw in a `GraphQLError` with the field's locations and path. */
+export function fieldError (
+  thrown: unknown, nodes: readonly ASTNode[], path: ReadonlyArray<string | number>
+): GraphQLError {
   const error = locating(nodes[0], () => {
-    // graphql-js takes any error with a `path` array for one of its own, as it would a validation library's.
-    if (thrown instanceof Error && !isGraphQLError(thrown)) return new GraphQLError(thrown.message, { nodes, path, originalError: thrown })
+    // `locatedError` takes any error with a `path` array for a located one, even a validation library's.
+    if (thrown instanceof Error && !isGraphQLError(thrown)) {
+      return new GraphQLError(thrown.message, { nodes, path, originalError: thrown })
+    }
     return locatedError(thrown, nodes, path)
   })
   return isIntended(thrown) ? error : markUnexpected(error)

@@ -1,20 +1,18 @@
 import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
 import { type DocumentNode, type GraphQLError, Kind, parse, print, Source, type Token, TokenKind } from 'graphql'
-import { isRecord } from '../support/check.js'
+import { isDocument } from '../support/check.js'
 import { isGraphQLError, UsageError } from '../support/errors.js'
 import { limitError, type Limits } from '../support/limits.js'
 import { decodeText } from '../support/text.js'
-import { describe } from '../support/wording.js'
-import { scanFragments } from './scan.js'
-
-export function isDocument (value: unknown): value is DocumentNode {
-  return isRecord(value) && value.kind === Kind.DOCUMENT && Array.isArray(value.definitions)
-}
+import { describe } from '../support/describe.js'
+import { scanFragments } from './scan-fragments.js'
 
 /** Parses an operation or a schema. Throws a `GraphQLError` that says where the syntax is wrong. */
 export function parseString (text: string): DocumentNode {
-  if (typeof text !== 'string') throw new UsageError('FST_GQL_INVALID_OPTION', `parseString() expects a string, got ${describe(text)}.`)
+  if (typeof text !== 'string') {
+    throw new UsageError('FST_GQL_INVALID_OPTION', `parseString() expects a string, got ${describe(text)}.`)
+  }
   return parse(text.replace(/^\uFEFF/, ''))
 }
 
@@ -37,7 +35,9 @@ export async function parseFile (path: string | URL): Promise<DocumentNode> {
 const tagged = new WeakMap<TemplateStringsArray, { text: string, document: DocumentNode }>()
 
 /** Parses a template. What is put into it is GraphQL source, such as fragments; values belong in variables. */
-export function gql (strings: TemplateStringsArray | string, ...parts: ReadonlyArray<DocumentNode | string>): DocumentNode {
+export function gql (
+  strings: TemplateStringsArray | string, ...parts: ReadonlyArray<DocumentNode | string>
+): DocumentNode {
   if (typeof strings === 'string') return parseString(strings)
   const text = strings.reduce((sum, string, index) => sum + sourceOf(parts[index - 1]) + string)
   // The same node for the same text, so that a tag inside a function finds its cached plan.
@@ -51,7 +51,8 @@ export function gql (strings: TemplateStringsArray | string, ...parts: ReadonlyA
 function sourceOf (part: unknown): string {
   if (isDocument(part)) return print(part)
   if (typeof part === 'string' || typeof part === 'number') return String(part)
-  throw new UsageError('FST_GQL_INVALID_OPTION', `gql expects GraphQL source or a DocumentNode inside \${}, got ${describe(part)}.`)
+  const message = `gql expects GraphQL source or a DocumentNode inside \${}, got ${describe(part)}.`
+  throw new UsageError('FST_GQL_INVALID_OPTION', message)
 }
 
 function withoutRepeatedFragments (document: DocumentNode): DocumentNode {
@@ -64,7 +65,7 @@ function withoutRepeatedFragments (document: DocumentNode): DocumentNode {
   return definitions.length === document.definitions.length ? document : { ...document, definitions }
 }
 
-/** Each comment is a token that the tree would keep, though no limit counts it. */
+/** Unlinks the comment tokens. The syntax tree would keep them alive, and no limit counts them. */
 function withoutComments (document: DocumentNode): DocumentNode {
   const { source, startToken } = document.loc!
   if (!source.body.includes('#')) return document

@@ -2,6 +2,7 @@ import {
   type DocumentNode,
   GraphQLError,
   type GraphQLSchema,
+  isExecutableDefinitionNode,
   Kind,
   NoFragmentCyclesRule,
   NoSchemaIntrospectionCustomRule,
@@ -13,12 +14,12 @@ import {
 } from 'graphql'
 import { isGraphQLError } from '../support/errors.js'
 import type { Limits } from '../support/limits.js'
-import { locating, mostErrors } from './locate.js'
-import { isCondition, type Measure } from './measure.js'
-import { Overlap } from './overlap.js'
+import { locating, maxErrorsFor } from './locate.js'
+import { isCondition, type DocumentStats } from './stats.js'
+import { FieldMergingRule } from './field-merging.js'
 
-/** The rules that can find nothing in a document without a certain feature. Leaving them out saves a third of the time. */
-const NEEDS: Readonly<Record<string, keyof Measure['uses']>> = {
+/** Rules that find nothing in a document without a certain feature. Skipping them saves a third of the time. */
+const NEEDS: Readonly<Record<string, keyof DocumentStats['uses']>> = {
   FragmentsOnCompositeTypesRule: 'fragments',
   UniqueFragmentNamesRule: 'fragments',
   KnownFragmentNamesRule: 'fragments',
@@ -37,9 +38,11 @@ const NEEDS: Readonly<Record<string, keyof Measure['uses']>> = {
   MaxIntrospectionDepthRule: 'introspection'
 }
 
-const RULES = specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule && rule !== NoFragmentCyclesRule)
+const RULES = specifiedRules.filter((rule) => {
+  return rule !== OverlappingFieldsCanBeMergedRule && rule !== NoFragmentCyclesRule
+})
 
-/** Up to these sizes, graphql-js's own account of a conflict is quick to get. */
+/** Up to these sizes, graphql-js's own rule is quick enough to word the conflict. */
 const FEW_FIELDS = 200
 const FEW_CHARS = 20_000
 
@@ -50,18 +53,20 @@ export interface ValidationSettings {
   readonly rules: readonly ValidationRule[]
 }
 
-/** In stages, since each is safe only on a document that has passed those before it. */
-export function validateDocument (document: DocumentNode, measure: Measure, settings: ValidationSettings): readonly GraphQLError[] {
+/** Validates in stages, since each stage is safe only on a document that has passed the earlier ones. */
+export function validateDocument (
+  document: DocumentNode, stats: DocumentStats, settings: ValidationSettings
+): readonly GraphQLError[] {
   const { schema } = settings
-  const rules = RULES.filter(({ name }) => NEEDS[name] === undefined || measure.uses[NEEDS[name]])
+  const rules = RULES.filter(({ name }) => NEEDS[name] === undefined || stats.uses[NEEDS[name]])
   if (!settings.introspection) rules.push(NoSchemaIntrospectionCustomRule)
 
-  const options = { maxErrors: mostErrors(charsOf(document), 100) }
+  const options = { maxErrors: maxErrorsFor(charsOf(document), 100) }
   const errors = locating(document.definitions[0], () => {
-    const early = checkOperations(document, measure, schema)
+    const early = checkOperations(document, stats, schema)
     if (early.length > 0) return early
-    const specified = validate(schema, document, measure.cyclic ? [NoFragmentCyclesRule] : rules, options)
-    return specified.length > 0 ? specified : checkOverlap(document, measure, settings)
+    const specified = validate(schema, document, stats.cyclic ? [NoFragmentCyclesRule] : rules, options)
+    return specified.length > 0 ? specified : checkFieldMerging(document, stats, settings)
   })
   return errors.length > 0 || settings.rules.length === 0 ? errors : validate(schema, document, settings.rules, options)
 }
@@ -70,15 +75,15 @@ function charsOf (document: DocumentNode): number {
   return document.loc?.end ?? 0
 }
 
-/** What graphql 16 lets through or throws on, and what the other rules must not be given. */
-function checkOperations (document: DocumentNode, measure: Measure, schema: GraphQLSchema): GraphQLError[] {
-  const foreign = document.definitions.find(({ kind }) => kind !== Kind.OPERATION_DEFINITION && kind !== Kind.FRAGMENT_DEFINITION)
+/** Refuses what graphql 16 would let through or throw on, and what the other rules must not be given. */
+function checkOperations (document: DocumentNode, stats: DocumentStats, schema: GraphQLSchema): GraphQLError[] {
+  const foreign = document.definitions.find((node) => !isExecutableDefinitionNode(node))
   if (foreign !== undefined) {
     const name = 'name' in foreign && foreign.name ? `"${foreign.name.value}"` : 'schema'
     return [new GraphQLError(`The ${name} definition is not executable.`, { nodes: foreign })]
   }
 
-  for (const node of measure.operations) {
+  for (const node of stats.operations) {
     if (schema.getRootType(node.operation) == null) {
       return [new GraphQLError(`The ${node.operation} operation is not supported by the schema.`, { nodes: node })]
     }
@@ -89,9 +94,10 @@ function checkOperations (document: DocumentNode, measure: Measure, schema: Grap
         const condition = selection.directives?.find(isCondition)
         if (condition !== undefined) {
           const subject = node.name ? `Subscription "${node.name.value}"` : 'Anonymous Subscription'
-          return [new GraphQLError(`${subject} must not use \`@skip\` or \`@include\` directives in the top level selection.`, { nodes: condition })]
+          const problem = 'must not use `@skip` or `@include` directives in the top level selection.'
+          return [new GraphQLError(`${subject} ${problem}`, { nodes: condition })]
         }
-        const fragment = selection.kind === Kind.FRAGMENT_SPREAD ? measure.fragments[selection.name.value] : selection
+        const fragment = selection.kind === Kind.FRAGMENT_SPREAD ? stats.fragments[selection.name.value] : selection
         if (fragment !== undefined && fragment.kind !== Kind.FIELD) sets.add(fragment.selectionSet)
       }
     }
@@ -99,13 +105,15 @@ function checkOperations (document: DocumentNode, measure: Measure, schema: Grap
   return []
 }
 
-function checkOverlap (document: DocumentNode, measure: Measure, { schema, limits }: ValidationSettings): readonly GraphQLError[] {
+function checkFieldMerging (
+  document: DocumentNode, stats: DocumentStats, { schema, limits }: ValidationSettings
+): readonly GraphQLError[] {
   try {
-    new Overlap(schema, measure, limits).check()
+    new FieldMergingRule(schema, stats, limits).check()
     return []
   } catch (error) {
     if (!isGraphQLError(error)) throw error
-    const small = measure.fields <= FEW_FIELDS && measure.nodes <= 10 * FEW_FIELDS && charsOf(document) <= FEW_CHARS
+    const small = stats.fields <= FEW_FIELDS && stats.nodes <= 10 * FEW_FIELDS && charsOf(document) <= FEW_CHARS
     const all = small ? validate(schema, document, [OverlappingFieldsCanBeMergedRule]) : []
     return all.length > 0 ? all : [error]
   }

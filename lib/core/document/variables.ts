@@ -2,9 +2,9 @@ import { type GraphQLInputType, type GraphQLSchema, type OperationDefinitionNode
 import { coerceVariables, type Variables, withValues } from '../support/compat.js'
 import { isPlainObject } from '../support/data.js'
 import { RequestError } from '../support/errors.js'
-import { copyInput } from '../execution/arguments.js'
 import { limitError, type Limits } from '../support/limits.js'
-import { locating, mostErrors } from './locate.js'
+import { copyInput } from '../schema/copy-input.js'
+import { locating, maxErrorsFor } from './locate.js'
 
 export type GivenVariables = Readonly<Record<string, unknown>>
 
@@ -14,7 +14,9 @@ const VALUE_BYTES = 40
 export function weighVariables (value: unknown, limits: Limits, depth = 0): number {
   if (typeof value === 'string') return VALUE_BYTES + value.length
   if (!Array.isArray(value) && !isPlainObject(value)) return VALUE_BYTES
-  if (depth > Math.min(limits.depth, 2000)) throw new RequestError([limitError(limits, 'depth', 'The variables are nested too deeply')])
+  if (depth > Math.min(limits.depth, 2000)) {
+    throw new RequestError([limitError(limits, 'depth', 'The variables are nested too deeply')])
+  }
   let bytes = VALUE_BYTES
   if (Array.isArray(value)) {
     for (const item of value) bytes += weighVariables(item, limits, depth + 1)
@@ -25,9 +27,12 @@ export function weighVariables (value: unknown, limits: Limits, depth = 0): numb
 }
 
 /** The specification's "CoerceVariableValues". Throws a `RequestError`. */
-export function readVariables (schema: GraphQLSchema, operation: OperationDefinitionNode, given: GivenVariables, bytes: number): Variables {
-  const maxErrors = mostErrors(bytes + (operation.loc?.end ?? 0), 50)
-  const outcome = locating(operation, () => coerceVariables(schema, operation.variableDefinitions ?? [], given, maxErrors))
+export function readVariables (
+  schema: GraphQLSchema, operation: OperationDefinitionNode, given: GivenVariables, bytes: number
+): Variables {
+  const maxErrors = maxErrorsFor(bytes + (operation.loc?.end ?? 0), 50)
+  const definitions = operation.variableDefinitions ?? []
+  const outcome = locating(operation, () => coerceVariables(schema, definitions, given, maxErrors))
   if (!('coerced' in outcome)) throw new RequestError(outcome)
   return copyVariables(schema, operation, outcome)
 }
@@ -40,11 +45,14 @@ export function holdsObjects ({ coerced }: Variables): boolean {
 }
 
 /** Coerced values may hold the schema's defaults and the caller's own objects, and a resolver may change them. */
-export function copyVariables (schema: GraphQLSchema, operation: OperationDefinitionNode, variables: Variables): Variables {
+export function copyVariables (
+  schema: GraphQLSchema, operation: OperationDefinitionNode, variables: Variables
+): Variables {
   if (!holdsObjects(variables)) return variables
   const coerced: Record<string, unknown> = Object.create(null)
   for (const { variable: { name: { value: name } }, type } of operation.variableDefinitions!) {
-    if (Object.hasOwn(variables.coerced, name)) coerced[name] = copyInput(variables.coerced[name], typeFromAST(schema, type) as GraphQLInputType)
+    if (!Object.hasOwn(variables.coerced, name)) continue
+    coerced[name] = copyInput(variables.coerced[name], typeFromAST(schema, type) as GraphQLInputType)
   }
   return withValues(variables, coerced)
 }

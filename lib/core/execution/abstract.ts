@@ -3,7 +3,7 @@ import { type GraphQLAbstractType, GraphQLError, type GraphQLObjectType, isObjec
 import { NOT_A_TYPE_NAME } from '../support/compat.js'
 import { markUnexpected } from '../support/errors.js'
 import { ignore, isPromise } from '../support/promise.js'
-import { callTypeTest } from './call.js'
+import { callTypeTest } from './call-resolver.js'
 import type { Execution } from './execution.js'
 import { show } from './leaf.js'
 import type { Path } from './path.js'
@@ -18,20 +18,21 @@ export function typeNameOf (run: Execution, field: FieldPlan, path: Path, value:
   const named = typeof value === 'object' ? (value as { __typename?: unknown }).__typename : undefined
   if (typeof named === 'string') return named
 
-  const later: Array<Promise<string | undefined>> = []
+  const promisedNames: Array<Promise<string | undefined>> = []
   for (const candidate of bound.schema.getPossibleTypes(type)) {
     const isTypeOf = bound.typeTestOf(candidate)
     const answer = isTypeOf === undefined ? false : callTypeTest(run, field, isTypeOf, value, path)
     if (isPromise(answer)) {
       const name = Promise.resolve(answer).then((matches) => matches ? candidate.name : undefined)
-      // A later candidate may answer at once, and then nobody waits for this one.
+      // A later candidate may match at once, and then nothing awaits this promise.
       name.catch(ignore)
-      later.push(name)
+      promisedNames.push(name)
     } else if (answer) {
       return candidate.name
     }
   }
-  return later.length === 0 ? undefined : Promise.all(later).then((names) => names.find((name) => name !== undefined))
+  if (promisedNames.length === 0) return undefined
+  return Promise.all(promisedNames).then((names) => names.find((name) => name !== undefined))
 }
 
 export function objectTypeNamed (field: FieldPlan, name: unknown, value: unknown): GraphQLObjectType {
@@ -41,12 +42,19 @@ export function objectTypeNamed (field: FieldPlan, name: unknown, value: unknown
   if (isObjectType(type) && schema.isSubType(abstract, type)) return type
 
   const subject = `Abstract type "${abstract.name}"`
-  const duty = `${subject} must resolve to an Object type at runtime for field "${field.parentType.name}.${field.name}"`
+  const coordinate = `${field.parentType.name}.${field.name}`
+  const rule = `${subject} must resolve to an Object type at runtime for field "${coordinate}"`
   if (name == null) {
-    throw new GraphQLError(`${duty}. Either the "${abstract.name}" type should provide a "resolveType" function or each possible type should provide an "isTypeOf" function.`)
+    throw new GraphQLError(`${rule}. Either the "${abstract.name}" type should provide a "resolveType" function `
+      + 'or each possible type should provide an "isTypeOf" function.')
   }
-  if (typeof name !== 'string') throw markUnexpected(new GraphQLError(`${duty} with value ${show(value)}, received "${show(name)}"${NOT_A_TYPE_NAME}`))
-  if (type == null) throw new GraphQLError(`${subject} was resolved to a type "${name}" that does not exist inside the schema.`)
+  if (typeof name !== 'string') {
+    const message = `${rule} with value ${show(value)}, received "${show(name)}"${NOT_A_TYPE_NAME}`
+    throw markUnexpected(new GraphQLError(message))
+  }
+  if (type == null) {
+    throw new GraphQLError(`${subject} was resolved to a type "${name}" that does not exist inside the schema.`)
+  }
   if (!isObjectType(type)) throw new GraphQLError(`${subject} was resolved to a non-object type "${name}".`)
   throw new GraphQLError(`Runtime Object type "${name}" is not a possible type for "${abstract.name}".`)
 }

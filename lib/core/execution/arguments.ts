@@ -4,49 +4,40 @@ import {
   getNullableType,
   type GraphQLInputType,
   isEnumType,
-  isInputObjectType,
-  isListType,
   isNonNullType,
   isScalarType,
   isSpecifiedScalarType,
   Kind
 } from 'graphql'
-import { coerceArguments, defaultValueOf, type HasArguments, type Variables } from '../support/compat.js'
-import { copyData } from '../support/data.js'
-import { locating } from '../document/locate.js'
+import { coerceArguments, defaultValueOf, type HasArguments } from '../support/compat.js'
 import type { Directive } from '../support/types.js'
+import { ArgumentCache, type Arguments } from './argument-cache.js'
 import type { Execution } from './execution.js'
 import type { FieldPlan } from './plan.js'
 
-export type Arguments = Record<string, unknown>
+export type { Arguments }
 
-/** An argument that is a constant which nobody can change, or a variable with such a default. */
-interface Step {
+/** An argument whose value is an immutable constant, or a variable that falls back to such a constant. */
+interface PlannedArgument {
   readonly name: string
   readonly variable: string | undefined
   readonly constant: unknown
   readonly nonNull: boolean
 }
 
-export type ArgumentPlan = readonly Step[]
+export type ArgumentPlan = readonly PlannedArgument[]
 
 const NO_ARGUMENTS: ArgumentPlan = []
-/** An execution that has coerced this many characters of literals goes on to coerce each once, not for each call. */
-const MANY_LITERALS = 500_000
-/** Each call has a cost besides its characters. */
-const CALL_CHARS = 20
-const KEPT_BYTES = 300
-const KEPT_BYTES_A_CHAR = 4
 
 function isImmutable (type: GraphQLInputType): boolean {
   const named = getNullableType(type)
   return isEnumType(named) || (isScalarType(named) && isSpecifiedScalarType(named))
 }
 
-/** The fast path of `argumentsOf`, which saves coercing the same literals for each call. Absent where it can't serve. */
+/** Coerces a field's literals once, for `argumentsOf`. Gives `undefined` if a resolver could change one of them. */
 export function planArguments (definition: HasArguments, node: FieldNode): ArgumentPlan | undefined {
   if (definition.args.length === 0) return NO_ARGUMENTS
-  const steps: Step[] = []
+  const steps: PlannedArgument[] = []
   for (const argument of definition.args) {
     const { name, type } = argument
     const given = node.arguments?.find((candidate) => candidate.name.value === name)?.value
@@ -55,15 +46,16 @@ export function planArguments (definition: HasArguments, node: FieldNode): Argum
     const constant = isLiteral ? coerceArguments({ args: [argument] }, node)[name] : defaultValueOf(argument)
     if (typeof constant === 'object' && constant !== null && !isImmutable(type)) return undefined
     const variable = given?.kind === Kind.VARIABLE ? given.name.value : undefined
-    if (variable !== undefined || constant !== undefined) steps.push({ name, variable, constant, nonNull: isNonNullType(type) })
+    if (variable === undefined && constant === undefined) continue
+    steps.push({ name, variable, constant, nonNull: isNonNullType(type) })
   }
   return steps
 }
 
-/** A field's arguments, in an object that is this call's own. */
+/** A field's arguments, in a new object for each call. */
 export function argumentsOf (field: FieldPlan, run: Execution): Arguments {
   const steps = field.arguments
-  if (steps === undefined) return coerceOwn(field.definition, field.nodes[0], run)
+  if (steps === undefined) return coerce(field.definition, field.nodes[0], run)
   const args: Arguments = {}
   for (let index = 0; index < steps.length; index++) {
     const { name, variable, constant, nonNull } = steps[index]
@@ -71,8 +63,8 @@ export function argumentsOf (field: FieldPlan, run: Execution): Arguments {
     if (variable !== undefined) {
       const { coerced } = run.variables
       if (Object.hasOwn(coerced, variable)) value = coerced[variable]
-      // The plain path has the words for this error.
-      if (value == null && nonNull) return coerceOwn(field.definition, field.nodes[0], run)
+      // graphql-js words this error.
+      if (value == null && nonNull) return coerce(field.definition, field.nodes[0], run)
     }
     if (value !== undefined) args[name] = value
   }
@@ -81,50 +73,16 @@ export function argumentsOf (field: FieldPlan, run: Execution): Arguments {
 
 export function directivesOf (nodes: readonly DirectiveNode[] | undefined, run: Execution): Directive[] {
   if (nodes === undefined) return []
-  run.spend(0, 16 * nodes.length)
+  run.budget.spend(0, 16 * nodes.length)
   const { schema } = run.operation.plan.bound
-  return nodes.map((node) => ({ name: node.name.value, arguments: coerceOwn(schema.getDirective(node.name.value)!, node, run) }))
+  return nodes.map((node) => {
+    const name = node.name.value
+    return { name, arguments: coerce(schema.getDirective(name)!, node, run) }
+  })
 }
 
-/** The specification's "CoerceArgumentValues", with nothing in the answer that another execution has. */
-function coerceOwn (definition: HasArguments, node: FieldNode | DirectiveNode, run: Execution): Arguments {
-  const known = run.keptArguments?.get(node)?.get(definition)
-  if (known !== undefined) return { ...known }
-
-  const { variables } = run
-  const args = { ...locating(node, () => coerceArguments(definition, node, variables)) }
-  for (const { name, type } of definition.args) {
-    if (Object.hasOwn(args, name)) args[name] = copyInput(args[name], type, objectsOf(variables))
-  }
-
-  const last = node.arguments?.at(-1)?.loc
-  const chars = CALL_CHARS + (last === undefined ? 0 : last.end - node.loc!.start)
-  if ((run.literalChars += chars) < MANY_LITERALS) return args
-  run.keptArguments ??= new Map()
-  run.keptArguments.set(node, (run.keptArguments.get(node) ?? new Map()).set(definition, args))
-  run.spend(0, KEPT_BYTES + KEPT_BYTES_A_CHAR * chars)
-  return { ...args }
-}
-
-const variableObjects = new WeakMap<Variables, Set<unknown>>()
-
-/** The variables' values are the execution's own already, and may be too large to copy for each call. */
-function objectsOf (variables: Variables): () => ReadonlySet<unknown> {
-  return () => {
-    if (!variableObjects.has(variables)) variableObjects.set(variables, new Set(Object.values(variables.coerced)))
-    return variableObjects.get(variables)!
-  }
-}
-
-/** Copies a coerced value. It follows the type, because an enum's internal value must stay the object that it is. */
-export function copyInput (value: unknown, type: GraphQLInputType, own?: () => ReadonlySet<unknown>): unknown {
-  if (typeof value !== 'object' || value === null || own?.().has(value)) return value
-  const nullable = getNullableType(type)
-  if (isEnumType(nullable)) return value
-  if (isListType(nullable) && Array.isArray(value)) return value.map((item) => copyInput(item, nullable.ofType, own))
-  if (!isInputObjectType(nullable)) return copyData(value, own?.())
-  const fields = nullable.getFields()
-  const copy: Arguments = {}
-  for (const [name, item] of Object.entries(value)) copy[name] = name in fields ? copyInput(item, fields[name].type, own) : item
-  return copy
+/** The general path, through graphql-js. */
+function coerce (definition: HasArguments, node: FieldNode | DirectiveNode, run: Execution): Arguments {
+  run.argumentCache ??= new ArgumentCache(run.variables, run.budget)
+  return run.argumentCache.coerce(definition, node)
 }

@@ -13,22 +13,22 @@ import {
 } from 'graphql'
 import { coerceArguments, type Variables } from '../support/compat.js'
 import { locating } from '../document/locate.js'
-import { isCondition } from '../document/measure.js'
+import { isCondition } from '../document/stats.js'
 import type { Plan, Planner } from './plan.js'
 
-/** What looking at one selection takes from an execution's budget. */
+/** What visiting one selection costs an execution's budget. */
 const STEP_CHARS = 32
 
 /** The fragments through which a field was selected, innermost first. */
-export interface Via {
+export interface FragmentPath {
   readonly node: FragmentSpreadNode | InlineFragmentNode
-  readonly outer: Via | undefined
+  readonly outer: FragmentPath | undefined
 }
 
-export interface Occurrence {
+export interface CollectedField {
   readonly nodes: FieldNode[]
-  /** Of the first node. */
-  readonly via: Via | undefined
+  /** The fragments around the first node. */
+  readonly via: FragmentPath | undefined
 }
 
 function isIncluded (node: SelectionNode, variables: Variables): boolean {
@@ -42,10 +42,12 @@ function isIncluded (node: SelectionNode, variables: Variables): boolean {
   return true
 }
 
-/** The specification's "CollectFields", which also keeps the way to each field. */
-export function collectFields (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], planner: Planner): Map<string, Occurrence> {
+/** The specification's "CollectFields", which also records the fragments that led to each field. */
+export function collectFields (
+  plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], planner: Planner
+): Map<string, CollectedField> {
   const { schema } = plan.bound
-  const fields = new Map<string, Occurrence>()
+  const fields = new Map<string, CollectedField>()
   const visited = new Set<string>()
 
   function applies (condition: NamedTypeNode | undefined): boolean {
@@ -53,9 +55,9 @@ export function collectFields (plan: Plan, type: GraphQLObjectType, sets: readon
     return wanted === type || (isAbstractType(wanted) && schema.isSubType(wanted, type))
   }
 
-  function collect (set: SelectionSetNode, via: Via | undefined): void {
+  function collect (set: SelectionSetNode, via: FragmentPath | undefined): void {
     for (const node of set.selections) {
-      planner.spend(0, STEP_CHARS * (1 + 4 * (node.directives?.length ?? 0)))
+      planner.budget.spend(0, STEP_CHARS * (1 + 4 * (node.directives?.length ?? 0)))
       if (node.kind === Kind.FRAGMENT_SPREAD && visited.has(node.name.value)) continue
       if (!isIncluded(node, planner.operation.variables)) continue
       if (node.kind === Kind.FIELD) {

@@ -1,22 +1,23 @@
-// The fast path of `executeSelection`. A function of its own for each hot selection lets the engine see one shape of
-// parent and one of result, where the plain loop sees all. It handles ready scalars itself, and hands every other
-// case back to the plain path.
+// The fast path of `executeSelection`. With a generated function for each hot selection, V8 sees one shape of parent
+// and one of result, where the interpreter's loop sees them all. The function handles scalars that need no
+// conversion, and hands every other case back to the interpreter in complete.ts.
 import { argumentsOf } from './arguments.js'
-import type * as plain from './complete.js'
+import type * as complete from './complete.js'
 import type { Execution } from './execution.js'
 import { CAN_GENERATE, generate, literal } from './generate.js'
-import { FieldParams } from './params.js'
+import { FieldParams } from './field-params.js'
 import type { Path } from './path.js'
 import { Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
 
 export type SelectionRunner = (run: Execution, source: object, field?: FieldPlan, shape?: Shape, path?: Path) => unknown
-type PlainPath = Pick<typeof plain, 'abandon' | 'completeField' | 'completeProperty' | 'executeField' | 'failField'>
+type Interpreter
+  = Pick<typeof complete, 'abandon' | 'completeField' | 'completeProperty' | 'executeField' | 'failField'>
 
 /** How often a selection runs before it is compiled. */
 export const HOT_RUNS = 64
 /** A longer function would be too large for the optimiser, and so no faster. */
-const MOST_FIELDS = 64
+const MAX_FIELDS = 64
 const CODE_BYTES = 1500
 
 /** Whether `value` is ready, as `isReady` tests it. */
@@ -31,29 +32,36 @@ const READY: Readonly<Record<string, string>> = {
 /** Statements that leave the field's completed value in `value`. */
 function fieldSource (field: FieldPlan, at: number): string {
   if (field.source === 'typename') return `value = field${at}.parentType.name`
-  const plainly = `value = executeField(run, field${at}, source, path)`
-  const hold = 'if (value instanceof Pending) { pending = (pending ?? new Pending(run, field, shape, path)).hold(value); value = null }'
+  const interpreted = `value = executeField(run, field${at}, source, path)`
+  const hold = `if (value instanceof Pending) {
+    pending = (pending ?? new Pending(run, field, shape, path)).hold(value)
+    value = null
+  }`
   const fromResolver = field.source === 'resolver' && !field.plan.bound.native
-  if (!fromResolver && !(field.source === 'property' && !field.argumentsMayFail)) return `${plainly}\n${hold}`
+  if (!fromResolver && !(field.source === 'property' && !field.argumentsMayFail)) return `${interpreted}\n${hold}`
 
   const args = field.arguments?.length === 0 ? '{}' : `argumentsOf(field${at}, run)`
-  const read = fromResolver ? `resolve${at}(source, ${args}, new FieldParams(run, field${at}, path))` : `source[${literal(field.name)}]`
+  const read = fromResolver
+    ? `resolve${at}(source, ${args}, new FieldParams(run, field${at}, path))`
+    : `source[${literal(field.name)}]`
   const { scalar, nonNull } = field.shape
   const charge = scalar === 'String' || scalar === 'ID' ? 'chars += value.length; ' : ''
   return `field${at}: {
-    ${fromResolver ? `if (run.launch !== "sync") { ${plainly}\n${hold}\nbreak field${at} }` : ''}
+    ${fromResolver ? `if (run.launch !== "sync") { ${interpreted}\n${hold}\nbreak field${at} }` : ''}
     try { value = ${read} } catch (error) { value = failField(run, field${at}, path, error); break field${at} }
     ${scalar === undefined ? '' : `if (${READY[scalar]}) { ${charge}break field${at} }`}
     ${nonNull ? '' : `if (value == null) { value = null; break field${at} }`}
-    value = ${fromResolver ? `completeField(run, field${at}, path, value)` : `completeProperty(run, field${at}, source, path, value)`}
+    value = ${fromResolver
+      ? `completeField(run, field${at}, path, value)`
+      : `completeProperty(run, field${at}, source, path, value)`}
     ${hold}
   }`
 }
 
-export function compile (selection: Selection, plainPath: PlainPath): SelectionRunner | undefined {
+export function compile (selection: Selection, interpreter: Interpreter): SelectionRunner | undefined {
   const { fields, plan } = selection
   // In an object literal, a key `__proto__` would set the prototype.
-  if (!CAN_GENERATE || fields.length > MOST_FIELDS || fields.some(({ key }) => key === '__proto__')) return undefined
+  if (!CAN_GENERATE || fields.length > MAX_FIELDS || fields.some(({ key }) => key === '__proto__')) return undefined
 
   const source = `
     ${fields.map((_, at) => `const field${at} = fields[${at}], resolve${at} = field${at}.resolve`).join('\n')}
@@ -61,7 +69,7 @@ export function compile (selection: Selection, plainPath: PlainPath): SelectionR
       let value, pending, chars = 0
       try {
         ${fields.map((field, at) => `${fieldSource(field, at)}\nconst value${at} = value`).join('\n')}
-        run.spend(0, chars)
+        run.budget.spend(0, chars)
         value = { ${fields.map(({ key }, at) => `${literal(key)}: value${at}`).join(', ')} }
       } catch (error) {
         return abandon(run, pending, error)
@@ -71,5 +79,5 @@ export function compile (selection: Selection, plainPath: PlainPath): SelectionR
       return pending
     }`
   plan.grow?.(CODE_BYTES * fields.length + 2 * selection.keyChars)
-  return generate(source, { ...plainPath, argumentsOf, FieldParams, Pending, fields })
+  return generate(source, { ...interpreter, argumentsOf, FieldParams, Pending, fields })
 }

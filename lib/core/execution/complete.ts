@@ -1,27 +1,35 @@
 // The specification's "ExecuteSelectionSet", "ExecuteField" and "CompleteValue". Each function gives a
-// finished value or a `Pending`, and throws where a non-null place has failed.
+// finished value or a `Pending`, and throws where a non-null position has failed.
 import { GraphQLError, type GraphQLObjectType } from 'graphql'
 import { ASYNC_LISTS, VALUE_TICKS, WAITS_FOR_SIBLINGS } from '../support/compat.js'
 import { setKey } from '../support/data.js'
 import { isPromise } from '../support/promise.js'
 import { objectTypeNamed, typeNameOf, wrongType } from './abstract.js'
-import { callTypeTest, fromProperty, resolveField } from './call.js'
+import { COLD_OBJECT_CHARS } from './budget.js'
+import { callTypeTest, fromProperty, resolveField } from './call-resolver.js'
 import { compile, HOT_RUNS } from './compile.js'
 import { drop } from './drop.js'
-import { COLD_OBJECT_CHARS, type Execution } from './execution.js'
+import type { Execution } from './execution.js'
+import { nullOrThrow } from './field-errors.js'
 import { completeLeaf, isReady } from './leaf.js'
 import type { Path } from './path.js'
-import { nullOrThrow, Pending } from './pending.js'
+import { type Completer, Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
 import { RawValue, unwrapRaw } from './raw-value.js'
 
-/** `field`, `shape` and `path` are the object's place, and absent for the root. */
-export function executeSelection (run: Execution, selection: Selection, source: unknown, field?: FieldPlan, shape?: Shape, path?: Path): unknown {
+/** `field`, `shape` and `path` are the object's position, and absent for the root. */
+export function executeSelection (
+  run: Execution, selection: Selection, source: unknown, field?: FieldPlan, shape?: Shape, path?: Path
+): unknown {
   const { fields, compiled } = selection
-  run.spend(fields.length, selection.keyChars)
-  if (compiled !== undefined && typeof source === 'object' && source !== null) return compiled(run, source, field, shape, path)
-  if (selection.runs < HOT_RUNS) run.spend(0, COLD_OBJECT_CHARS)
-  if (++selection.runs === HOT_RUNS) selection.compiled = compile(selection, { abandon, completeField, completeProperty, executeField, failField })
+  run.budget.spend(fields.length, selection.keyChars)
+  if (compiled !== undefined && typeof source === 'object' && source !== null) {
+    return compiled(run, source, field, shape, path)
+  }
+  if (selection.runs < HOT_RUNS) run.budget.spend(0, COLD_OBJECT_CHARS)
+  if (++selection.runs === HOT_RUNS) {
+    selection.compiled = compile(selection, { abandon, completeField, completeProperty, executeField, failField })
+  }
 
   const object = {}
   let pending: Pending | undefined
@@ -42,17 +50,19 @@ export function executeSelection (run: Execution, selection: Selection, source: 
   return pending
 }
 
-/** An object one of whose non-null fields has failed at once. */
+/** Fails an object whose non-null field has thrown. Under graphql 16 the error waits for the pending siblings. */
 export function abandon (run: Execution, pending: Pending | undefined, error: unknown): Pending {
-  if (pending === undefined || run.fatal !== undefined || !WAITS_FOR_SIBLINGS) throw error
-  return pending.doom(error)
+  if (pending === undefined || run.budget.exceeded !== undefined || !WAITS_FOR_SIBLINGS) throw error
+  return pending.failWhenDone(error)
 }
 
 function pathOf (field: FieldPlan, parentPath: Path | undefined): Path {
   return { prev: parentPath, key: field.key, typename: field.parentType.name }
 }
 
-export function executeField (run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined): unknown {
+export function executeField (
+  run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined
+): unknown {
   let value: unknown
   try {
     value = resolveField(run, field, source, parentPath)
@@ -63,7 +73,9 @@ export function executeField (run: Execution, field: FieldPlan, source: unknown,
 }
 
 /** The rest of `executeField`, for a caller that has read the parent's property. */
-export function completeProperty (run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined, property: unknown): unknown {
+export function completeProperty (
+  run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined, property: unknown
+): unknown {
   let value: unknown
   try {
     value = fromProperty(run, field, property, source, parentPath)
@@ -77,23 +89,25 @@ export function failField (run: Execution, field: FieldPlan, parentPath: Path | 
   return nullOrThrow(run, field, field.shape, pathOf(field, parentPath), error)
 }
 
-export function completeField (run: Execution, field: FieldPlan, parentPath: Path | undefined, value: unknown): unknown {
-  return completePlace(run, field, field.shape, pathOf(field, parentPath), value)
+export function completeField (
+  run: Execution, field: FieldPlan, parentPath: Path | undefined, value: unknown
+): unknown {
+  return completePosition(run, field, field.shape, pathOf(field, parentPath), value)
 }
 
 /** A field or an item of a list: where a promise may stand, and where an error may become null. */
-function completePlace (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
+function completePosition (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
   try {
     if (!isPromise(value)) return completeValue(run, field, shape, path, value)
-    return later(run, field, shape, path, value, completeValue, VALUE_TICKS)
+    return completeLater(run, field, shape, path, value, completeValue, VALUE_TICKS)
   } catch (error) {
     return nullOrThrow(run, field, shape, path, error)
   }
 }
 
-type Next<T> = (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: T) => unknown
-
-function later<T> (run: Execution, field: FieldPlan, shape: Shape, path: Path, promise: PromiseLike<T>, next: Next<T>, ticks = 1): Pending {
+function completeLater<T> (
+  run: Execution, field: FieldPlan, shape: Shape, path: Path, promise: PromiseLike<T>, next: Completer<T>, ticks = 1
+): Pending {
   try {
     return new Pending(run, field, shape, path).after(promise, next, ticks)
   } catch (error) {
@@ -106,7 +120,9 @@ function completeValue (run: Execution, field: FieldPlan, shape: Shape, path: Pa
   if (value == null) return completeNull(run, field, shape, path)
   if (typeof value === 'object') {
     if (value instanceof Error) throw value
-    if (value instanceof RawValue) return value.json === null ? completeNull(run, field, shape, path) : unwrapRaw(run, field, shape, value)
+    if (value instanceof RawValue) {
+      return value.json === null ? completeNull(run, field, shape, path) : unwrapRaw(run, field, shape, value)
+    }
   }
   switch (shape.kind) {
     case 'object': return completeObject(run, field, shape, path, value, shape.type as GraphQLObjectType)
@@ -125,7 +141,7 @@ function completeNull (run: Execution, field: FieldPlan, shape: Shape, path: Pat
 
 function completeList (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
   if (ASYNC_LISTS && typeof (value as AsyncIterable<unknown>)[Symbol.asyncIterator] === 'function') {
-    return later(run, field, shape, path, gather(run, shape, value as AsyncIterable<unknown>), completeList)
+    return completeLater(run, field, shape, path, gather(run, shape, value as AsyncIterable<unknown>), completeList)
   }
   const items = Array.isArray(value) ? value : itemsOf(run, field, shape, value)
   const itemShape = shape.item!
@@ -133,14 +149,14 @@ function completeList (run: Execution, field: FieldPlan, shape: Shape, path: Pat
   let pending: Pending | undefined
   let index = 0
   try {
-    run.spend(length, 0)
+    run.budget.spend(length, 0)
     const list = new Array<unknown>(length)
     for (; index < length; index++) {
       let item = items[index]
       if (itemShape.scalar !== undefined && isReady(itemShape.scalar, item)) {
-        if (typeof item === 'string') run.spend(0, item.length)
+        if (typeof item === 'string') run.budget.spend(0, item.length)
       } else {
-        item = completePlace(run, field, itemShape, { prev: path, key: index, typename: undefined }, item)
+        item = completePosition(run, field, itemShape, { prev: path, key: index, typename: undefined }, item)
         if (item instanceof Pending) {
           pending = (pending ?? new Pending(run, field, shape, path)).hold(item)
           item = null
@@ -160,12 +176,13 @@ function completeList (run: Execution, field: FieldPlan, shape: Shape, path: Pat
 /** An iterable may never end, so it is read only as far as the limit. */
 function itemsOf (run: Execution, field: FieldPlan, shape: Shape, value: unknown): unknown[] {
   if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
-    throw new GraphQLError(`Expected Iterable, but did not find one for field "${field.parentType.name}.${field.name}".`)
+    const coordinate = `${field.parentType.name}.${field.name}`
+    throw new GraphQLError(`Expected Iterable, but did not find one for field "${coordinate}".`)
   }
   const items: unknown[] = []
   try {
     for (const item of value as Iterable<unknown>) {
-      if (items.push(item) > run.values) break
+      if (items.push(item) > run.budget.values) break
     }
   } catch (error) {
     drop(run, shape, items)
@@ -178,7 +195,7 @@ async function gather (run: Execution, shape: Shape, iterable: AsyncIterable<unk
   const items: unknown[] = []
   for await (const item of iterable) {
     drop(run, shape.item!, item)
-    if (items.push(item) > run.values || run.finished) break
+    if (items.push(item) > run.budget.values || run.finished) break
   }
   return items
 }
@@ -186,21 +203,28 @@ async function gather (run: Execution, shape: Shape, iterable: AsyncIterable<unk
 function completeAbstract (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
   const name = typeNameOf(run, field, path, value)
   if (!isPromise(name)) return completeObject(run, field, shape, path, value, objectTypeNamed(field, name, value))
-  return later(run, field, shape, path, name, (...place) => completeObject(run, field, shape, path, value, objectTypeNamed(field, place[4], value)))
+  return completeLater(run, field, shape, path, name, (...args) => {
+    return completeObject(run, field, shape, path, value, objectTypeNamed(field, args[4], value))
+  })
 }
 
-function completeObject (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown, type: GraphQLObjectType): unknown {
+function completeObject (
+  run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown, type: GraphQLObjectType
+): unknown {
   const selection = field.selectionFor(type, run)
   return selection.isTypeOf === undefined
     ? executeSelection(run, selection, value, field, shape, path)
-    : completeTested(run, field, shape, path, value, selection)
+    : completeIfTypeMatches(run, field, shape, path, value, selection)
 }
 
-function completeTested (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown, selection: Selection): unknown {
+function completeIfTypeMatches (
+  run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown, selection: Selection
+): unknown {
   const proceed = (matches: unknown): unknown => {
     if (!matches) throw wrongType(selection.type, value)
     return executeSelection(run, selection, value, field, shape, path)
   }
   const answer = callTypeTest(run, field, selection.isTypeOf!, value, path)
-  return isPromise(answer) ? later(run, field, shape, path, answer, (...place) => proceed(place[4])) : proceed(answer)
+  if (!isPromise(answer)) return proceed(answer)
+  return completeLater(run, field, shape, path, answer, (...args) => proceed(args[4]))
 }

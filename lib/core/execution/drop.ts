@@ -6,8 +6,9 @@ import type { Shape } from './plan.js'
 const COLLECTIONS = new Set(['Set', 'Array Iterator', 'Map Iterator', 'Set Iterator'])
 
 /**
- * Lets go of a value that will not be completed. The promises in it must not end the process by rejecting: itself,
- * the items of its lists, and the own properties of their objects. Other thenables start work only when asked.
+ * Discards a value that will not be completed. An unhandled rejection would end the process, so this handles the
+ * promises in the value: itself, its list items and their own properties. Other thenables are left alone, because
+ * calling `then` may start their work.
  */
 export function drop (run: Execution, shape: Shape, value: unknown): void {
   if (typeof value !== 'object' || value === null) return
@@ -15,7 +16,7 @@ export function drop (run: Execution, shape: Shape, value: unknown): void {
     value.then((settled) => drop(run, shape, settled)).catch(ignore)
     return
   }
-  // Many places may hold one long list.
+  // One long list may stand at many positions, and is visited only once.
   if (shape.kind === 'leaf' || (run.dropped ??= new WeakSet()).has(value)) return
   run.dropped.add(value)
   if (shape.kind !== 'list') {

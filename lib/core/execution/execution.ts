@@ -1,12 +1,12 @@
-import type { GraphQLError } from 'graphql'
-import type { HasArguments, Variables } from '../support/compat.js'
-import { DEFAULT_LIMITS, limitError, type Limits } from '../support/limits.js'
-import type { Operation } from './operation.js'
-import type { Launch, RequestState, ResolverContext } from '../support/types.js'
+import type { Variables } from '../support/compat.js'
 import type { SignalSource } from '../support/lazy-abort.js'
-import type { Arguments } from './arguments.js'
-import type { FieldParams } from './params.js'
-import type { Path } from './path.js'
+import type { Limits } from '../support/limits.js'
+import type { Launch, RequestState, ResolverContext } from '../support/types.js'
+import type { ArgumentCache } from './argument-cache.js'
+import { Budget } from './budget.js'
+import type { FieldErrors } from './field-errors.js'
+import type { Operation } from './operation.js'
+import type { FieldParams } from './field-params.js'
 import type { Receiver } from './pending.js'
 import type { FieldPlan } from './plan.js'
 
@@ -16,7 +16,7 @@ export interface Environment {
   readonly loaders: ((params: FieldParams) => object) | undefined
 }
 
-/** Whom an execution runs for. */
+/** The request or subscriber that an execution runs for. */
 export interface Caller {
   readonly context: ResolverContext
   readonly launch: Launch
@@ -54,85 +54,48 @@ export class SoleCaller implements Caller {
   }
 }
 
-// A result can fill the heap with fewer values than the limit, if they are long strings, errors or promises, or
-// need a plan each. So it has a second budget, in characters, which those are charged to.
-const CHARS_A_VALUE = 32
-export const PENDING_CHARS = 256
-/** Objects of many different shapes become dictionaries, which are large. */
-export const COLD_OBJECT_CHARS = 320
-export const ERROR_CHARS = 3000
-
-/** One run of an operation: who asked, what has gone wrong, and what it may still spend. */
+/** One run of an operation, for one caller. What few executions need is created on first use. */
 export class Execution {
+  readonly environment: Environment
   readonly operation: Operation
   readonly caller: Caller
   readonly launch: Launch
   readonly root: unknown
-  readonly #environment: Environment
+  readonly budget: Budget
+  errors: FieldErrors | undefined
 
-  /** What is left of the two budgets. */
-  values: number
-  chars: number
-  /** The error that ends the whole execution. No nullable field stops it. */
-  fatal: GraphQLError | undefined
-  /** Who waits for the root. A fatal error goes straight there. */
+  /** Waits for the root value. When the budget runs out, the error goes straight here. */
   receiver: Receiver | undefined
+  /** Whether the result has been produced. Values that arrive later are dropped. */
   finished = false
-  /** Whether an error is waiting for its siblings. */
-  doomed = false
-  errors: GraphQLError[] | undefined
-  /** The characters of the literals coerced so far, and the arguments that are kept once those are many. */
-  literalChars = 0
-  keptArguments: Map<object, Map<HasArguments, Arguments>> | undefined
-  dropped: WeakSet<object> | undefined
-  /** The later turn that the resolvers launched in this one wait for. */
-  nextTurn: Promise<void> | undefined
-
+  /** Whether a non-null field's error is waiting for the field's siblings. */
+  hasDelayedError = false
   /** Whether a custom scalar gave an object, which may run the application's code when it is written as JSON. */
   hasObjectLeaves = false
 
+  argumentCache: ArgumentCache | undefined
+  /** The objects and lists that `drop` has visited. */
+  dropped: WeakSet<object> | undefined
+  /** With `launch: 'async'`, the next turn of the event loop, which all resolvers that are due wait for. */
+  nextTurn: Promise<void> | undefined
   #variables: Variables | undefined
   #loaders: object | undefined
-  #nulled: Set<Path> | undefined
 
   constructor (environment: Environment, operation: Operation, caller: Caller, root: unknown) {
-    const { resultValues } = environment.limits
-    this.#environment = environment
+    this.environment = environment
     this.operation = operation
     this.caller = caller
     this.launch = caller.launch
     this.root = root
-    this.values = resultValues
-    this.chars = Math.max(resultValues, DEFAULT_LIMITS.resultValues) * CHARS_A_VALUE
+    this.budget = new Budget(environment.limits)
   }
 
+  /** Coerced variables that this execution's resolvers may change. */
   get variables (): Variables {
     return this.#variables ??= this.operation.ownVariables()
   }
 
   loaders (params: FieldParams): object {
-    return this.#loaders ??= this.#environment.loaders?.(params) ?? {}
-  }
-
-  spend (values: number, chars: number): void {
-    this.values -= values
-    this.chars -= chars
-    if (this.values < 0 || this.chars < 0) this.overspent()
-  }
-
-  overspent (): never {
-    const problem = this.values < 0 ? 'The result has too many values' : 'The result is too large, counting its text, errors, pending values and plans'
-    this.fatal ??= limitError(this.#environment.limits, 'resultValues', problem)
-    throw this.fatal
-  }
-
-  /** Keeps the error of a place that becomes null, unless that place is gone from the result already. */
-  record (error: GraphQLError, path: Path): void {
-    const nulled = this.#nulled ??= new Set()
-    for (let step: Path | undefined = path; step !== undefined; step = step.prev) {
-      if (nulled.has(step)) return
-    }
-    nulled.add(path)
-    ;(this.errors ??= []).push(error)
+    return this.#loaders ??= this.environment.loaders?.(params) ?? {}
   }
 }

@@ -1,5 +1,5 @@
-// Writes JSON as UTF-8 into one reused buffer. Joining strings would leave the engine a piece to collect for each key
-// and value. Each function takes the place to write at, and gives the place after what it wrote.
+// Writes JSON as UTF-8 into one reused buffer. Joining strings would leave V8 a piece to collect for each key
+// and value. Each function takes the offset to write at, and returns the offset after what it wrote.
 
 /** The longest text that is copied by a loop. Past that, a native call is quicker. */
 export const SHORT = 128
@@ -20,7 +20,7 @@ export function room (at: number): number {
   return at > FULL ? spill(at) : at
 }
 
-/** All the text that `write` puts. */
+/** Runs `write`, and returns all the text that it wrote. */
 export function collect (write: (at: number) => number): string {
   try {
     spill(write(0))
@@ -35,7 +35,7 @@ export function putByte (byte: number, at: number): number {
   return at + 1
 }
 
-/** Text that is JSON already. */
+/** Writes text that is JSON already. */
 export function putJSON (text: string, at: number): number {
   if (at + 3 * text.length <= FULL) return at + bytes.write(text, at)
   spill(at)
@@ -50,7 +50,7 @@ export function putPlain (value: unknown, at: number): number {
   return at
 }
 
-/** Saves making a string of it. */
+/** Writes the digits without creating a string. */
 export function putInteger (value: number, at: number): number {
   if (value < 0) return putPlain(value, at)
   let end = at + 1
@@ -64,7 +64,8 @@ export function putString (text: string, start: number): number {
   let at = putByte(QUOTE, start)
   for (let index = 0; index < text.length; index++) {
     const code = text.charCodeAt(index)
-    if (code < 0x20 || code === QUOTE || code === 0x5c || (code >= 0xd800 && code < 0xe000)) return putJSON(JSON.stringify(text), start)
+    const mayNeedEscape = code < 0x20 || code === QUOTE || code === 0x5c || (code >= 0xd800 && code < 0xe000)
+    if (mayNeedEscape) return putJSON(JSON.stringify(text), start)
     if (code < 0x80) {
       bytes[at++] = code
       continue

@@ -47,16 +47,17 @@ export function completeLeaf (run: Execution, shape: Shape, value: unknown): unk
     }
     if (json instanceof Date) json = json.toJSON()
     if (json == null) {
-      throw new Error(`Expected \`${shape.type.name}.${SERIALIZE}(${show(value)})\` to return non-nullable value, returned: ${String(json)}`)
+      const call = `${shape.type.name}.${SERIALIZE}(${show(value)})`
+      throw new Error(`Expected \`${call}\` to return non-nullable value, returned: ${String(json)}`)
     }
   }
-  if (typeof json === 'string') run.spend(0, json.length)
-  else if (typeof json === 'object') run.spend(0, charsOf(json!, run.chars))
-  return settled(run, json)
+  if (typeof json === 'string') run.budget.spend(0, json.length)
+  else if (typeof json === 'object') run.budget.spend(0, charsOf(json!, run.budget.chars))
+  return snapshot(run, json)
 }
 
-/** An event's result may wait its turn, and the application may change its object meanwhile. */
-export function settled (run: Execution, json: unknown): unknown {
+/** Copies a scalar's object in an event: the result may be queued, and the application may change the object. */
+export function snapshot (run: Execution, json: unknown): unknown {
   if (typeof json !== 'object' || run.caller.context !== 'Subscription') return json
   run.hasObjectLeaves = true
   return copyData(json)
@@ -64,5 +65,6 @@ export function settled (run: Execution, json: unknown): unknown {
 
 /** A value in a message, much as graphql-js shows one. */
 export function show (value: unknown): string {
-  return typeof value === 'string' ? JSON.stringify(value) : inspect(value, { depth: 1, breakLength: Infinity }).replaceAll('\'', '"')
+  if (typeof value === 'string') return JSON.stringify(value)
+  return inspect(value, { depth: 1, breakLength: Infinity }).replaceAll('\'', '"')
 }

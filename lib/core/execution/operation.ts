@@ -2,8 +2,11 @@ import type { OperationDefinitionNode } from 'graphql'
 import { type Variables, withValues } from '../support/compat.js'
 import { copyData } from '../support/data.js'
 import type { Document } from '../document/document.js'
-import { copyVariables, type GivenVariables, holdsObjects, readVariables, weighVariables } from '../document/variables.js'
+import {
+  copyVariables, type GivenVariables, holdsObjects, readVariables, weighVariables
+} from '../document/variables.js'
 import type { Plan } from './plan.js'
+import { planFor } from './plan-cache.js'
 import { stringify } from './stringify.js'
 import type { Limits } from '../support/limits.js'
 import type { BoundSchema } from '../schema/bind.js'
@@ -21,7 +24,9 @@ export class Operation {
   readonly variableBytes: number
 
   /** Throws a `RequestError`. */
-  constructor ({ schema }: BoundSchema, limits: Limits, document: Document, node: OperationDefinitionNode, given: GivenVariables) {
+  constructor (
+    bound: BoundSchema, limits: Limits, document: Document, node: OperationDefinitionNode, given: GivenVariables
+  ) {
     this.type = node.operation
     this.name = node.name?.value
     this.document = document
@@ -29,8 +34,8 @@ export class Operation {
     this.variableBytes = weighVariables(given, limits)
     // A subscription outlives the call that gave its variables.
     this.given = this.type === 'subscription' ? copyData(given) : given
-    this.variables = readVariables(schema, node, this.given, this.variableBytes)
-    this.plan = document.plan(node, this.variables.coerced)
+    this.variables = readVariables(bound.schema, node, this.given, this.variableBytes)
+    this.plan = planFor(bound, document, node, this.variables.coerced)
   }
 
   /** `JSON.stringify` for the data of this operation's result, but faster. */
@@ -38,17 +43,22 @@ export class Operation {
     return stringify(this.plan.root(this.variables), data)
   }
 
-  /** Variables that one execution may change. A subscription runs many times, and for many; and plans are made from those of `@skip`. */
+  /**
+   * Variables that one execution may change. They are copied for a subscription, which runs many times and for many
+   * subscribers, and where `@skip` or `@include` reads one, since the plan is built from those.
+   */
   ownVariables (): Variables {
     const { variables, node, plan: { bound: { schema } } } = this
     const once = this.type !== 'subscription'
-    if (once && this.document.measure.conditions.size === 0) return variables
-    if (once || !holdsObjects(variables)) return withValues(variables, Object.assign(Object.create(null), variables.coerced))
+    if (once && this.document.stats.conditions.size === 0) return variables
+    if (once || !holdsObjects(variables)) {
+      return withValues(variables, Object.assign(Object.create(null), variables.coerced))
+    }
     try {
-      // Only a custom scalar can make another instance of its class.
+      // Coerced again, not copied: only a custom scalar can make another instance of its class.
       return readVariables(schema, node, this.given, Infinity)
     } catch {
-      // It may refuse now what it took then, such as a date that must lie ahead.
+      // A scalar may now refuse what it once accepted, such as a date that must lie in the future.
       return copyVariables(schema, node, variables)
     }
   }

@@ -1,4 +1,4 @@
-/** A place in the result, in the form of `info.path`. */
+/** A position in the result, in the form of `info.path`. */
 export interface Path {
   readonly prev: Path | undefined
   readonly key: string | number

@@ -1,9 +1,9 @@
-import type { GraphQLError } from 'graphql'
 import { setKey } from '../support/data.js'
-import { fieldError } from '../document/locate.js'
+import { PENDING_CHARS } from './budget.js'
 import { drop } from './drop.js'
-import { ERROR_CHARS, type Execution, PENDING_CHARS } from './execution.js'
-import { type Path, pathToArray } from './path.js'
+import type { Execution } from './execution.js'
+import { nullOrThrow } from './field-errors.js'
+import type { Path } from './path.js'
 import type { FieldPlan, Shape } from './plan.js'
 
 /** Takes the outcome of a pending value. */
@@ -13,35 +13,15 @@ export interface Receiver {
   fail (error: unknown): void
 }
 
-/** The specification's "Handling Field Errors": null where the type allows it, else a throw to the parent. */
-export function nullOrThrow (run: Execution, field: FieldPlan, shape: Shape, path: Path, thrown: unknown): null {
-  if (run.fatal !== undefined) throw run.fatal
-  let error = thrown as GraphQLError
-  if (!located.has(error)) {
-    run.spend(0, ERROR_CHARS + 50 * field.nodes.length)
-    const keys = pathToArray(path)
-    error = fieldError(thrown, field.nodes, keys)
-    // Each error repeats the aliases above it, which may be long.
-    run.spend(0, keys.reduce<number>((sum, key) => sum + String(key).length, error.message.length))
-  }
-  if (shape.nonNull) {
-    located.add(error)
-    throw error
-  }
-  located.delete(error)
-  run.record(error, path)
-  return null
-}
-
-/** The errors that are on their way up. */
-const located = new WeakSet<object>()
+export type Completer<T> = (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: T) => unknown
 
 const NO_ERROR = Symbol('no error')
 const resolved = Promise.resolve()
 
 /**
- * An error that nulls a place hides the later errors below it. So that the same ones are reported, an error climbs
- * by as many microtasks as it takes through graphql-js's promises, and so do values while an error waits for them.
+ * An error that nulls a position hides later errors below that position, so timing decides which errors a result has.
+ * To report the same errors as graphql-js, an error takes as many microtasks ("ticks") to propagate as it would
+ * through graphql-js's promises. So do values, while an error is waiting for them.
  */
 function afterTicks (ticks: number, task: () => void): void {
   if (ticks === 0) task()
@@ -49,13 +29,13 @@ function afterTicks (ticks: number, task: () => void): void {
 }
 
 /**
- * A place in the result whose value is not whole yet: it waits for a promise, or is an object or a list with
- * pending members. These link up to the root and count down, which saves the three or four promises that chaining
- * takes at each level.
+ * A position in the result whose value is not complete: it waits for a promise, or is an object or a list with
+ * pending members. Each `Pending` counts its unfinished members and reports to its parent, which saves the three or
+ * four promises that chaining takes at each level.
  */
 export class Pending implements Receiver {
   receiver: Receiver | undefined
-  /** The object or list, with null in the places of its pending members. */
+  /** The object or list, with null in place of its pending members. */
   value: object | undefined
   readonly #run: Execution
   readonly #field: FieldPlan | undefined
@@ -72,13 +52,13 @@ export class Pending implements Receiver {
     this.#field = field
     this.#shape = shape
     this.#path = path
-    run.spend(0, PENDING_CHARS)
+    run.budget.spend(0, PENDING_CHARS)
   }
 
   /** Waits for `promise`, then completes its value with `next`. */
-  after<T> (promise: PromiseLike<T>, next: (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: T) => unknown, ticks: number): this {
+  after<T> (promise: PromiseLike<T>, next: Completer<T>, ticks: number): this {
     Promise.resolve(promise).then((value) => {
-      if (this.#run.finished || this.#run.fatal !== undefined) return this.#leave(value)
+      if (this.#run.finished || this.#run.budget.exceeded !== undefined) return this.#discard(value)
       let completed: unknown
       try {
         completed = next(this.#run, this.#field!, this.#shape!, this.#path!, value)
@@ -88,7 +68,7 @@ export class Pending implements Receiver {
       if (!(completed instanceof Pending)) return this.#settleAfter(ticks, completed)
       completed.receiver = this.receiver
       completed.#ticks += this.#ticks + ticks
-      this.#run.chars += PENDING_CHARS
+      this.#run.budget.refund(PENDING_CHARS)
     }, (error) => this.#failAfter(ticks, error))
     return this
   }
@@ -101,9 +81,9 @@ export class Pending implements Receiver {
   }
 
   /** Fails with this error once the members that have started are done. */
-  doom (error: unknown): this {
+  failWhenDone (error: unknown): this {
     this.#error = error
-    this.#run.doomed = true
+    this.#run.hasDelayedError = true
     return this
   }
 
@@ -128,31 +108,31 @@ export class Pending implements Receiver {
   }
 
   #settleAfter (ticks: number, value: unknown): void {
-    if (this.#run.doomed) afterTicks(this.#ticks + ticks, () => this.#settle(value))
+    if (this.#run.hasDelayedError) afterTicks(this.#ticks + ticks, () => this.#settle(value))
     else this.#settle(value)
   }
 
-  #leave (value: unknown): void {
+  #discard (value: unknown): void {
     drop(this.#run, this.#shape!, value)
-    if (!this.#run.finished) this.#run.receiver?.fail(this.#run.fatal)
+    if (!this.#run.finished) this.#run.receiver?.fail(this.#run.budget.exceeded)
   }
 
   #settle (value: unknown): void {
-    // Its cost in memory ends here.
-    this.#run.chars += PENDING_CHARS
+    // This object can be collected from here on.
+    this.#run.budget.refund(PENDING_CHARS)
     this.receiver?.put(this.#path?.key ?? '', value)
   }
 
   #failAfter (ticks: number, thrown: unknown): void {
     const run = this.#run
-    if (run.fatal !== undefined) return run.receiver?.fail(run.fatal)
+    if (run.budget.exceeded !== undefined) return run.receiver?.fail(run.budget.exceeded)
     afterTicks(this.#ticks + ticks, () => {
       if (run.finished) return
       if (this.#path === undefined) return this.receiver?.fail(thrown)
       try {
         nullOrThrow(run, this.#field!, this.#shape!, this.#path, thrown)
       } catch (error) {
-        return (run.fatal === undefined ? this : run).receiver?.fail(error)
+        return (run.budget.exceeded === undefined ? this : run).receiver?.fail(error)
       }
       this.#settle(null)
     })

@@ -19,19 +19,23 @@ import { ignore } from '../support/promise.js'
 import type { BoundSchema, Callable, Field } from '../schema/bind.js'
 import { fieldOf } from '../schema/field.js'
 import { type ArgumentPlan, planArguments } from './arguments.js'
-import { collectFields, type Occurrence, type Via } from './collect.js'
+import type { Budget } from './budget.js'
+import { collectFields, type CollectedField, type FragmentPath } from './collect.js'
 import type { SelectionRunner } from './compile.js'
 import type { SelectionWriter } from './stringify.js'
 
 const SELECTION_BYTES = 300
 const FIELD_BYTES = 450
 const ARGUMENT_BYTES = 200
-const VIA_BYTES = 50
+const FRAGMENT_PATH_BYTES = 50
 
-/** Whoever needs a part of a plan pays for making it: each type of an abstract field multiplies the parts below it. */
+/**
+ * The execution that first needs a part of a plan. Its budget pays for that part, because each possible type of an
+ * abstract field multiplies the parts below the field.
+ */
 export interface Planner {
   readonly operation: { readonly variables: Variables }
-  spend (values: number, chars: number): void
+  readonly budget: Pick<Budget, 'spend'>
 }
 
 /** An output type, unwrapped once so that completing a value asks nothing of graphql-js. */
@@ -73,12 +77,14 @@ export class Plan {
   readonly bound: BoundSchema
   readonly operation: OperationDefinitionNode
   readonly fragments: Record<string, FragmentDefinitionNode>
-  /** Told of the bytes that the plan takes. Absent on a plan that is not kept. */
+  /** Reports the plan's memory to the document cache. Absent on a plan that is not cached. */
   readonly grow: ((bytes: number) => void) | undefined
   readonly nullableVariables = new Set<string>()
   #root: Selection | undefined
 
-  constructor (bound: BoundSchema, operation: OperationDefinitionNode, fragments: Plan['fragments'], grow: Plan['grow']) {
+  constructor (
+    bound: BoundSchema, operation: OperationDefinitionNode, fragments: Plan['fragments'], grow: Plan['grow']
+  ) {
     this.bound = bound
     this.operation = operation
     this.fragments = fragments
@@ -90,8 +96,12 @@ export class Plan {
 
   root (variables: Variables): Selection {
     const { operation, selectionSet } = this.operation
-    // There is one root, which the limit on fields bounds.
-    return this.#root ??= new Selection(this, this.bound.schema.getRootType(operation)!, [selectionSet], { operation: { variables }, spend: ignore })
+    if (this.#root === undefined) {
+      // No budget pays for the root selection: there is only one, and `limits.fields` bounds it.
+      const planner = { operation: { variables }, budget: { spend: ignore } }
+      this.#root = new Selection(this, this.bound.schema.getRootType(operation)!, [selectionSet], planner)
+    }
+    return this.#root
   }
 }
 
@@ -113,16 +123,18 @@ export class Selection {
     this.isTypeOf = plan.bound.typeTestOf(type)
     const fields: FieldPlan[] = []
     let bytes = SELECTION_BYTES
-    const ways = new Set<Via>()
-    for (const [key, occurrence] of collectFields(plan, type, sets, planner)) {
-      fields.push(new FieldPlan(plan, type, key, occurrence))
+    const fragmentPaths = new Set<FragmentPath>()
+    for (const [key, collected] of collectFields(plan, type, sets, planner)) {
+      fields.push(new FieldPlan(plan, type, key, collected))
       this.keyChars += key.length + 4
-      bytes += FIELD_BYTES + 12 * occurrence.nodes.length + ARGUMENT_BYTES * (fields.at(-1)!.arguments?.length ?? 0)
-      for (let { via } = occurrence; via !== undefined && !ways.has(via); via = via.outer) ways.add(via)
+      bytes += FIELD_BYTES + 12 * collected.nodes.length + ARGUMENT_BYTES * (fields.at(-1)!.arguments?.length ?? 0)
+      for (let via = collected.via; via !== undefined && !fragmentPaths.has(via); via = via.outer) {
+        fragmentPaths.add(via)
+      }
     }
     this.fields = fields
-    bytes += VIA_BYTES * ways.size
-    planner.spend(0, bytes)
+    bytes += FRAGMENT_PATH_BYTES * fragmentPaths.size
+    planner.budget.spend(0, bytes)
     plan.grow?.(bytes)
   }
 }
@@ -134,11 +146,11 @@ export class FieldPlan {
   readonly key: string
   readonly name: string
   readonly nodes: readonly FieldNode[]
-  readonly via: Via | undefined
+  readonly via: FragmentPath | undefined
   readonly definition: Field
   readonly shape: Shape
   readonly arguments: ArgumentPlan | undefined
-  /** Whether coercing them can throw, as it does where a variable with a default is given as null. */
+  /** Whether coercing the arguments can throw, as it does where a variable with a default is given as null. */
   readonly argumentsMayFail: boolean
   readonly resolve: Callable | undefined
   /** Where the value comes from. `inherited` is a property whose name every JavaScript object has. */
@@ -146,7 +158,7 @@ export class FieldPlan {
   #last: Selection | undefined
   #selections: Map<GraphQLObjectType, Selection> | undefined
 
-  constructor (plan: Plan, parentType: GraphQLObjectType, key: string, { nodes, via }: Occurrence) {
+  constructor (plan: Plan, parentType: GraphQLObjectType, key: string, { nodes, via }: CollectedField) {
     const name = nodes[0].name.value
     this.plan = plan
     this.parentType = parentType
@@ -157,7 +169,8 @@ export class FieldPlan {
     this.definition = fieldOf(parentType, name)
     this.shape = shapeOf(this.definition.type)
     this.arguments = planArguments(this.definition, nodes[0])
-    this.argumentsMayFail = this.arguments?.some(({ variable, nonNull }) => nonNull && plan.nullableVariables.has(variable!)) ?? true
+    this.argumentsMayFail = this.arguments === undefined
+      || this.arguments.some(({ variable, nonNull }) => nonNull && plan.nullableVariables.has(variable!))
     this.resolve = plan.bound.hooksOf(this.definition).resolve
     if (name === '__typename') this.source = 'typename'
     else if (name.startsWith('__') || parentType.name.startsWith('__')) this.source = 'introspection'
@@ -165,7 +178,7 @@ export class FieldPlan {
     else this.source = name in Object.prototype ? 'inherited' : 'property'
   }
 
-  /** For a field of an object type that has had a value. */
+  /** The selection below a field whose type is an object type, once the field has had a value. */
   get onlySelection (): Selection | undefined {
     return this.#last
   }

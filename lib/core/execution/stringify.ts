@@ -9,14 +9,18 @@ export type SelectionWriter = (object: object, at: number) => number
 const [OPEN, COMMA, CLOSE] = Buffer.from('[,]')
 
 /** The function that writes each standard scalar. */
-const PUT: Readonly<Record<string, string>> = { String: 'putString', ID: 'putString', Int: 'putInteger', Float: 'putPlain', Boolean: 'putPlain' }
+const PUT: Readonly<Record<string, string>> = {
+  String: 'putString', ID: 'putString', Int: 'putInteger', Float: 'putPlain', Boolean: 'putPlain'
+}
 
 function putValue (field: FieldPlan, { kind, item }: Shape, value: unknown, start: number): number {
   if (value === null) return putPlain(null, start)
   if (kind === 'object') return putObject(field.onlySelection, value as object, start)
   if (typeof value === 'string') return putString(value, start)
   // A list of scalars gains nothing, and an abstract type's data does not say which selection made it.
-  if (item === undefined || item.kind === 'leaf' || item.kind === 'abstract') return putJSON(JSON.stringify(value) ?? 'null', start)
+  if (item === undefined || item.kind === 'leaf' || item.kind === 'abstract') {
+    return putJSON(JSON.stringify(value) ?? 'null', start)
+  }
 
   const list = value as unknown[]
   let at = putByte(OPEN, start)
@@ -31,7 +35,9 @@ function fixedSource (text: string): string {
   if (text.length > SHORT) return `at = putJSON(${literal(text)}, at)`
   const padded = Buffer.from(`${text}   `)
   let source = 'at = room(at)\n'
-  for (let offset = 0; offset < text.length; offset += 4) source += `view.setInt32(at + ${offset}, ${padded.readInt32LE(offset)}, true)\n`
+  for (let offset = 0; offset < text.length; offset += 4) {
+    source += `view.setInt32(at + ${offset}, ${padded.readInt32LE(offset)}, true)\n`
+  }
   return `${source}at += ${text.length}`
 }
 
@@ -39,7 +45,9 @@ function compileWriter ({ fields }: Selection): SelectionWriter {
   const statements = fields.map(({ key, shape: { scalar } }, index) => `
     ${fixedSource(`${index === 0 ? '{' : ','}"${key}":`)}
     value = object[${literal(key)}]
-    at = ${scalar === undefined ? `putValue(fields[${index}], fields[${index}].shape, value, at)` : `value === null ? putPlain(null, at) : ${PUT[scalar]}(value, at)`}`)
+    at = ${scalar === undefined
+      ? `putValue(fields[${index}], fields[${index}].shape, value, at)`
+      : `value === null ? putPlain(null, at) : ${PUT[scalar]}(value, at)`}`)
   return generate(`
     return function writeSelection (object, at) {
       let value

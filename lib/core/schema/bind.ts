@@ -11,9 +11,8 @@ import {
 import { isRecord } from '../support/check.js'
 import { isPlainObject } from '../support/data.js'
 import { UsageError } from '../support/errors.js'
-import { describe, didYouMean } from '../support/wording.js'
-import { assertValid, buildFromSDL } from './build.js'
-import type { Resolvers } from './resolvers.js'
+import { describe, didYouMean } from '../support/describe.js'
+import { assertValid, buildFromSDL, invalidResolvers, type ResolverMap } from './build.js'
 
 export type Callable = (...args: unknown[]) => unknown
 export type Field = GraphQLField<unknown, unknown>
@@ -21,17 +20,20 @@ export type Field = GraphQLField<unknown, unknown>
 const HOOKS = ['resolve', 'subscribe', 'authorize', 'accepts', 'initial'] as const
 export type Hooks = Partial<Record<typeof HOOKS[number], Callable>>
 
-/** A schema with the functions that resolve it. The schema itself is never changed: it may be the application's. */
+const FOREIGN_SCHEMA = 'The schema was built with another copy of "graphql" than this package uses. '
+  + 'Find the copies with "npm ls graphql", and keep one.'
+
+/** A schema and its resolvers. The `GraphQLSchema` itself is never changed, since it may be the application's. */
 export class BoundSchema {
   readonly schema: GraphQLSchema
-  /** Whether functions take graphql-js's `(parent, args, state, info)`. */
+  /** True for a ready `GraphQLSchema`, whose resolvers take graphql-js's `(parent, args, context, info)`. */
   readonly native: boolean
   readonly #fields = new Map<Field, Hooks>()
   readonly #typeTests = new Map<GraphQLNamedType, Callable>()
 
-  constructor (given: unknown, resolvers: Resolvers = {}) {
+  constructor (given: unknown, resolvers: ResolverMap = {}) {
     if (!(given instanceof GraphQLSchema) && typeof (given as Partial<GraphQLSchema>).getTypeMap === 'function') {
-      throw new UsageError('FST_GQL_FOREIGN_GRAPHQL', 'The schema was built with another copy of "graphql" than this package uses. Find the copies with "npm ls graphql", and keep one.')
+      throw new UsageError('FST_GQL_FOREIGN_GRAPHQL', FOREIGN_SCHEMA)
     }
     this.native = given instanceof GraphQLSchema
     this.schema = given instanceof GraphQLSchema ? given : buildFromSDL(given, resolvers)
@@ -55,13 +57,14 @@ export class BoundSchema {
     const type = name.startsWith('__') ? undefined : this.schema.getType(name)
     if (type == null) {
       const names = Object.keys(this.schema.getTypeMap()).filter((known) => !known.startsWith('__'))
-      throw new UsageError('FST_GQL_UNKNOWN_TYPE', `"resolvers" expects a type of the schema, got "${name}".${didYouMean(name, names)}`)
+      const message = `"resolvers" expects a type of the schema, got "${name}".${didYouMean(name, names)}`
+      throw new UsageError('FST_GQL_UNKNOWN_TYPE', message)
     }
     if (!isRecord(members)) throw invalid(name, 'an object', members)
-    if (isInputObjectType(type)) throw new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" has ${name}, but an input type has no resolvers.`)
+    if (isInputObjectType(type)) throw invalidResolvers(`has ${name}, but an input type has no resolvers.`)
     if (isLeafType(type)) {
       if (!this.native || members === (type as unknown)) return
-      throw new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" cannot change ${name} in a ready GraphQLSchema. Define it where the schema is built.`)
+      throw invalidResolvers(`cannot change ${name} in a ready GraphQLSchema. Define it where the schema is built.`)
     }
 
     const test = isAbstractType(type) ? '__resolveType' : '__isTypeOf'
@@ -72,7 +75,8 @@ export class BoundSchema {
       if (members[key] === undefined) continue
       if (!known.includes(key)) {
         const expected = isObjectType(type) ? `a field of ${name}` : `only __resolveType on the abstract type ${name}`
-        throw new UsageError('FST_GQL_UNKNOWN_FIELD', `"resolvers" expects ${expected}, got "${key}".${didYouMean(key, known)}`)
+        const message = `"resolvers" expects ${expected}, got "${key}".${didYouMean(key, known)}`
+        throw new UsageError('FST_GQL_UNKNOWN_FIELD', message)
       }
       if (key === test) this.#typeTests.set(type, methodOf(members, key, name))
       else this.#bindField(type as GraphQLObjectType, key, members)
@@ -87,7 +91,8 @@ export class BoundSchema {
       const known: readonly string[] = type === this.schema.getSubscriptionType() ? HOOKS : ['resolve']
       const unknown = isPlainObject(given) ? Object.keys(given).find((key) => !known.includes(key)) : undefined
       if (unknown !== undefined) {
-        throw new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" expects ${where} to have only ${known.join(', ')}, got "${unknown}".${didYouMean(unknown, known)}`)
+        const hint = didYouMean(unknown, known)
+        throw invalidResolvers(`expects ${where} to have only ${known.join(', ')}, got "${unknown}".${hint}`)
       }
       for (const key of HOOKS) {
         if (given[key] !== undefined) hooks[key] = methodOf(given, key, where)
@@ -100,7 +105,7 @@ export class BoundSchema {
 }
 
 function invalid (where: string, expected: string, value: unknown): UsageError {
-  return new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" expects ${where} to be ${expected}, got ${describe(value)}.`)
+  return invalidResolvers(`expects ${where} to be ${expected}, got ${describe(value)}.`)
 }
 
 function methodOf (owner: Record<string, unknown>, key: string, where: string): Callable {

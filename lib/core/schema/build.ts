@@ -17,16 +17,22 @@ import {
   Source,
   validateSchema
 } from 'graphql'
-import { isRecord } from '../support/check.js'
+import { isDocument, isRecord } from '../support/check.js'
 import { SCALAR_FUNCTIONS } from '../support/compat.js'
-import { isDocument } from '../document/parse.js'
 import { isGraphQLError, UsageError } from '../support/errors.js'
-import { describe, didYouMean } from '../support/wording.js'
-import type { Resolvers } from './resolvers.js'
+import { describe, didYouMean } from '../support/describe.js'
+
+/** The option `resolvers`, by type name, before it has been checked. */
+export type ResolverMap = Readonly<Record<string, unknown>>
+
+export function invalidResolvers (problem: string): UsageError {
+  return new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" ${problem}`)
+}
 
 function invalidSchema (errors: readonly unknown[]): UsageError {
   const causes = errors.map((error) => isGraphQLError(error) ? error.toString() : (error as Error).message)
-  return new UsageError('FST_GQL_INVALID_SCHEMA', `The schema is not valid. ${causes.join('\n\n')}`, { cause: errors[0] })
+  const message = `The schema is not valid. ${causes.join('\n\n')}`
+  return new UsageError('FST_GQL_INVALID_SCHEMA', message, { cause: errors[0] })
 }
 
 export function assertValid (schema: GraphQLSchema): void {
@@ -38,7 +44,8 @@ function definitionsOf (part: unknown, name: string): readonly DefinitionNode[] 
   if (isDocument(part)) return part.definitions
   if (typeof part !== 'string') {
     const hint = ArrayBuffer.isView(part) ? ' Read a file with parseFile().' : ''
-    throw new UsageError('FST_GQL_INVALID_OPTION', `"schema" expects SDL as a string or a DocumentNode, or a GraphQLSchema, got ${describe(part)}.${hint}`)
+    const expected = 'SDL as a string or a DocumentNode, or a GraphQLSchema'
+    throw new UsageError('FST_GQL_INVALID_OPTION', `"schema" expects ${expected}, got ${describe(part)}.${hint}`)
   }
   try {
     return parse(new Source(part, name)).definitions
@@ -49,11 +56,11 @@ function definitionsOf (part: unknown, name: string): readonly DefinitionNode[] 
 
 function scalarWith (type: GraphQLScalarType, given: Record<string, unknown>): GraphQLScalarType {
   if (isSpecifiedScalarType(type)) {
-    throw new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" cannot replace the standard scalar ${type.name}. Declare a scalar of your own.`)
+    throw invalidResolvers(`cannot replace the standard scalar ${type.name}. Declare a scalar of your own.`)
   }
   const functions = SCALAR_FUNCTIONS.filter((name) => typeof given[name] === 'function')
   if (functions.length === 0) {
-    throw new UsageError('FST_GQL_INVALID_RESOLVER', `"resolvers" expects ${type.name} to be a GraphQLScalarType, got ${describe(given)}.`)
+    throw invalidResolvers(`expects ${type.name} to be a GraphQLScalarType, got ${describe(given)}.`)
   }
   const custom = given as Partial<GraphQLScalarType>
   return new GraphQLScalarType({
@@ -74,15 +81,17 @@ function enumWith (type: GraphQLEnumType, given: Record<string, unknown>): Graph
     // A numeric TypeScript enum also maps each number back to its name.
     if (/^-?\d/.test(name) && typeof value === 'string' && String(given[value]) === name) continue
     if (!Object.hasOwn(config.values, name)) {
-      throw new UsageError('FST_GQL_UNKNOWN_FIELD', `"resolvers" expects a value of the enum ${type.name}, got "${name}".${didYouMean(name, Object.keys(config.values))}`)
+      const hint = didYouMean(name, Object.keys(config.values))
+      const message = `"resolvers" expects a value of the enum ${type.name}, got "${name}".${hint}`
+      throw new UsageError('FST_GQL_UNKNOWN_FIELD', message)
     }
     config.values[name] = { ...config.values[name], value }
   }
   return new GraphQLEnumType(config)
 }
 
-/** The scalars and enums that `resolvers` gives a meaning. */
-function customLeaves (schema: GraphQLSchema, resolvers: Resolvers): GraphQLNamedType[] {
+/** The scalars and enums that `resolvers` implements. */
+function customLeaves (schema: GraphQLSchema, resolvers: ResolverMap): GraphQLNamedType[] {
   return Object.entries(resolvers).flatMap(([name, given]): GraphQLNamedType[] => {
     const type = schema.getType(name)
     if (!isRecord(given) || given === (type as unknown) || type == null || isIntrospectionType(type)) return []
@@ -91,7 +100,7 @@ function customLeaves (schema: GraphQLSchema, resolvers: Resolvers): GraphQLName
   })
 }
 
-export function buildFromSDL (sdl: unknown, resolvers: Resolvers): GraphQLSchema {
+export function buildFromSDL (sdl: unknown, resolvers: ResolverMap): GraphQLSchema {
   const definitions = Array.isArray(sdl)
     ? sdl.flatMap((part, index) => definitionsOf(part, `schema[${index}]`))
     : definitionsOf(sdl, 'schema')
@@ -108,9 +117,12 @@ export function buildFromSDL (sdl: unknown, resolvers: Resolvers): GraphQLSchema
 
   // Default values are coerced as the types around them are built, so the custom leaves must be there first.
   const names = new Set(leaves.map((type) => type.name))
-  const isLeaf = (node: DefinitionNode): boolean => node.kind !== Kind.DIRECTIVE_DEFINITION && 'name' in node && names.has(node.name!.value)
-  const extended = extendSchema(new GraphQLSchema({ types: leaves }), documentOf(definitions.filter((node) => !isLeaf(node))), { assumeValidSDL: true })
-  const same = <T extends GraphQLNamedType>(type: T | null | undefined): T | undefined => type == null ? undefined : extended.getType(type.name) as T
+  const isLeaf = (node: DefinitionNode): boolean =>
+    node.kind !== Kind.DIRECTIVE_DEFINITION && 'name' in node && names.has(node.name!.value)
+  const rest = documentOf(definitions.filter((node) => !isLeaf(node)))
+  const extended = extendSchema(new GraphQLSchema({ types: leaves }), rest, { assumeValidSDL: true })
+  const same = <T extends GraphQLNamedType>(type: T | null | undefined): T | undefined =>
+    type == null ? undefined : extended.getType(type.name) as T
   return new GraphQLSchema({
     ...extended.toConfig(),
     assumeValid: false,

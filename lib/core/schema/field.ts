@@ -1,4 +1,10 @@
-import { type GraphQLCompositeType, type GraphQLObjectType, SchemaMetaFieldDef, TypeMetaFieldDef, TypeNameMetaFieldDef } from 'graphql'
+import {
+  type GraphQLCompositeType,
+  type GraphQLObjectType,
+  SchemaMetaFieldDef,
+  TypeMetaFieldDef,
+  TypeNameMetaFieldDef
+} from 'graphql'
 import type { Field } from './bind.js'
 
 /** The definition of a field that validation has found on `parent`. */

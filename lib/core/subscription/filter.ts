@@ -17,7 +17,7 @@ import type { Filter } from '../support/event-types.js'
 import { ignore, isPromise } from '../support/promise.js'
 import type { Field } from '../schema/bind.js'
 import type { Directive } from '../support/types.js'
-import { describe, didYouMean } from '../support/wording.js'
+import { describe, didYouMean } from '../support/describe.js'
 import { fingerprint, OMITTED } from './fingerprint.js'
 import type { Group, Prints } from './group.js'
 

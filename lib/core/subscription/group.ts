@@ -92,7 +92,7 @@ export class Groups {
 
   #add (key: string, operation: Operation): Group {
     const { document } = operation
-    const held = this.#documents.get(document) ?? { groups: 0, bytes: document.bytes + document.measure.fields * PLAN_BYTES_A_FIELD }
+    const held = this.#documents.get(document) ?? { groups: 0, bytes: document.bytes + document.stats.fields * PLAN_BYTES_A_FIELD }
     const bytes = bytesOf(operation) + (held.groups === 0 ? held.bytes : 0)
     if (bytes > this.#room - (bytes > ORDINARY_BYTES ? ROOM / 2 : 0)) {
       const message = 'The documents and variables of the live subscriptions fill the memory that is set aside for them.'
@@ -109,6 +109,6 @@ export class Groups {
 
 /** The variables are held as given and as coerced, and a plan that its document does not keep is the group's own. */
 function bytesOf ({ variableBytes, document, plan }: Operation): number {
-  const planned = plan.grow === undefined ? document.measure.fields * PLAN_BYTES_A_FIELD : 0
+  const planned = plan.grow === undefined ? document.stats.fields * PLAN_BYTES_A_FIELD : 0
   return GROUP_BYTES + 2 * variableBytes + planned
 }

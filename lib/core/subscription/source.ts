@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fieldError } from '../document/locate.js'
 import { UsageError } from '../support/errors.js'
-import { callResolver } from '../execution/call.js'
+import { callResolver } from '../execution/call-resolver.js'
 import { andThen, attempt, ignore } from '../support/promise.js'
 import type { MaybePromise } from '../support/types.js'
-import { describe } from '../support/wording.js'
+import { describe } from '../support/describe.js'
 import type { Subscriptions } from './subscriptions.js'
 import type { Subscriber } from './subscriber.js'
 

@@ -1,12 +1,17 @@
+import { type DocumentNode, Kind } from 'graphql'
 import { UsageError } from './errors.js'
-import { describe, didYouMean } from './wording.js'
+import { describe, didYouMean } from './describe.js'
 
-/** What is expected, in words, and the test for it. */
+/** How an option is checked: what is expected, in words for the error message, and the test itself. */
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean]
 export type Rules = Readonly<Record<string, Rule>>
 
 export function isRecord (value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+export function isDocument (value: unknown): value is DocumentNode {
+  return isRecord(value) && value.kind === Kind.DOCUMENT && Array.isArray(value.definitions)
 }
 
 export const is = {
@@ -27,7 +32,8 @@ export function orNull ([expected, test]: Rule): Rule {
 }
 
 function invalid (what: string, name: string, [expected]: Rule, value: unknown): UsageError {
-  return new UsageError('FST_GQL_INVALID_OPTION', `${what} expects "${name}" to be ${expected}, got ${describe(value)}.`)
+  const message = `${what} expects "${name}" to be ${expected}, got ${describe(value)}.`
+  return new UsageError('FST_GQL_INVALID_OPTION', message)
 }
 
 /** Refuses unknown names and wrong values. `undefined` counts as left out. */
@@ -37,7 +43,8 @@ export function checkOptions (what: string, options: unknown, rules: Rules, requ
   }
   for (const name of Object.keys(options)) {
     if (!Object.hasOwn(rules, name)) {
-      throw new UsageError('FST_GQL_UNKNOWN_OPTION', `${what} has no option ${describe(name)}.${didYouMean(name, Object.keys(rules))}`)
+      const hint = didYouMean(name, Object.keys(rules))
+      throw new UsageError('FST_GQL_UNKNOWN_OPTION', `${what} has no option ${describe(name)}.${hint}`)
     }
     const value = options[name]
     if (value !== undefined && !rules[name][1](value)) throw invalid(what, name, rules[name], value)

@@ -49,11 +49,13 @@ export function withValues (variables: Variables, coerced: Record<string, unknow
 
 export type HasArguments = Pick<GraphQLField<unknown, unknown> | GraphQLDirective, 'args'>
 
-export function coerceArguments (definition: HasArguments, node: FieldNode | DirectiveNode, variables?: Variables): Record<string, unknown> {
+export function coerceArguments (
+  definition: HasArguments, node: FieldNode | DirectiveNode, variables?: Variables
+): Record<string, unknown> {
   return getArgumentValues(definition as GraphQLDirective, node, variables?.native as never)
 }
 
-/** The default as resolvers see it. 17 keeps defaults uncoerced, and coerces one only when an argument is left out. */
+/** An input's default as resolvers see it. graphql 17 coerces a default only when an argument is left out. */
 export function defaultValueOf (input: GraphQLArgument | GraphQLInputField): unknown {
   if ((input as { default?: unknown }).default === undefined) return input.defaultValue
   const bare: FieldNode = { kind: Kind.FIELD, name: { kind: Kind.NAME, value: input.name } }
@@ -66,12 +68,13 @@ export function serializeLeaf (type: GraphQLLeafType, value: unknown): unknown {
   return (type as unknown as Record<string, (value: unknown) => unknown>)[SERIALIZE](value)
 }
 
-/** The functions that make a custom scalar what it is. */
-export const SCALAR_FUNCTIONS: readonly string[] = IS_17
-  ? ['serialize', 'parseValue', 'parseLiteral', 'coerceOutputValue', 'coerceInputValue', 'coerceInputLiteral', 'valueToLiteral']
-  : ['serialize', 'parseValue', 'parseLiteral']
+/** The functions that define a custom scalar. */
+export const SCALAR_FUNCTIONS: readonly string[] = [
+  'serialize', 'parseValue', 'parseLiteral',
+  ...IS_17 ? ['coerceOutputValue', 'coerceInputValue', 'coerceInputLiteral', 'valueToLiteral'] : []
+]
 
-/** How a message about a type resolver's answer ends, where that is no string. */
+/** The end of the error message for a type resolver that returned something other than a string. */
 export const NOT_A_TYPE_NAME = IS_17 ? ', which is not a valid Object type name.' : '.'
 
 /** In 17 a list may be an async iterable, and a non-null field that fails at once does not wait for its siblings. */

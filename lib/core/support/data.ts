@@ -6,8 +6,8 @@ export function isPlainObject (value: unknown): value is Record<string, unknown>
 
 /** Assigns a key that a client may have chosen: `__proto__` becomes a property like any other. */
 export function setKey (target: object, key: string | number, value: unknown): void {
-  if (key === '__proto__') Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
-  else (target as Record<string, unknown>)[key] = value
+  if (key !== '__proto__') (target as Record<string, unknown>)[key] = value
+  else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
 }
 
 export function append<K, V> (map: Map<K, V[]>, key: K, value: V): void {
@@ -16,7 +16,10 @@ export function append<K, V> (map: Map<K, V[]>, key: K, value: V): void {
   else list.push(value)
 }
 
-/** Copies plain data deeply, cycles included. Functions, getters and instances of other classes are kept as they are, and so is what `kept` has. */
+/**
+ * Copies plain data deeply, cycles included. Functions, getters, instances of other classes and the members of `kept`
+ * are not copied.
+ */
 export function copyData<T> (value: T, kept?: ReadonlySet<unknown>): T {
   return typeof value === 'object' && value !== null ? copy(value, new Map(), kept) as T : value
 }
@@ -36,7 +39,8 @@ function copy (value: unknown, copies: Map<object, object>, kept: ReadonlySet<un
       const object = begin({})
       for (const key of Reflect.ownKeys(value)) {
         const property = Object.getOwnPropertyDescriptor(value, key)!
-        if ('value' in property && property.enumerable && typeof key === 'string') setKey(object, key, copy(property.value, copies, kept))
+        const isData = 'value' in property && property.enumerable && typeof key === 'string'
+        if (isData) setKey(object, key, copy(property.value, copies, kept))
         else Object.defineProperty(object, key, property)
       }
       return object
@@ -48,7 +52,9 @@ function copy (value: unknown, copies: Map<object, object>, kept: ReadonlySet<un
     }
     case Map.prototype: {
       const map = begin(new Map())
-      for (const [key, item] of value as Map<unknown, unknown>) map.set(copy(key, copies, kept), copy(item, copies, kept))
+      for (const [key, item] of value as Map<unknown, unknown>) {
+        map.set(copy(key, copies, kept), copy(item, copies, kept))
+      }
       return map
     }
     case Set.prototype: {

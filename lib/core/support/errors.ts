@@ -44,14 +44,14 @@ export function codedError (code: string, message: string): GraphQLError {
   return new GraphQLError(message, { extensions: { code } })
 }
 
-/** By name, so that an error from another copy of graphql counts too. */
+/** Also tests the name, so that an error from another copy of graphql counts too. */
 export function isGraphQLError (value: unknown): value is GraphQLError {
   return value instanceof GraphQLError || (value instanceof Error && value.name === 'GraphQLError')
 }
 
 const unexpected = new WeakSet<object>()
 
-/** Marks an error whose message was not written for a client's eyes. */
+/** Marks an error whose message was not written for clients. The plugin masks and logs such errors. */
 export function markUnexpected<T extends object> (error: T): T {
   unexpected.add(error)
   return error
@@ -67,12 +67,14 @@ export function isIntended (thrown: unknown): boolean {
   return thrown instanceof Error && (thrown as { expose?: unknown }).expose === true
 }
 
-/** What a hook threw to refuse an operation. A 4xx `statusCode` shows that it is meant for the client. */
+/** Turns what a hook threw into a `GraphQLError`. A 4xx `statusCode` shows that the message is for the client. */
 export function refusal (thrown: unknown): GraphQLError {
   if (isGraphQLError(thrown)) return thrown
   const { message, statusCode } = Object(thrown) as { message?: unknown, statusCode?: unknown }
   const text = typeof message === 'string' ? message : 'The operation was refused.'
-  const originalError = thrown instanceof Error ? thrown : Object.assign(new Error(text, { cause: thrown }), { statusCode })
+  const originalError = thrown instanceof Error
+    ? thrown
+    : Object.assign(new Error(text, { cause: thrown }), { statusCode })
   const error = new GraphQLError(text, { originalError })
   const forClient = isIntended(thrown) || (typeof statusCode === 'number' && statusCode >= 400 && statusCode < 500)
   return forClient ? error : markUnexpected(error)

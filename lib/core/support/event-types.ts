@@ -16,7 +16,9 @@ export type Events = Record<string, EventShape>
 export interface GeneratedSchemas {}
 
 /** The events of any generated schema in the program. Without one, any events. */
-export type GeneratedEvents = [keyof GeneratedSchemas] extends [never] ? Events : GeneratedSchemas[keyof GeneratedSchemas]
+export type GeneratedEvents = [keyof GeneratedSchemas] extends [never]
+  ? Events
+  : GeneratedSchemas[keyof GeneratedSchemas]
 
 /** Picks subscriptions. All of its members must hold. */
 export interface Filter<Arguments = object> {
@@ -34,7 +36,7 @@ export type DeliverOptions<E extends Events = Events, Name extends string = stri
   ? { [Field in keyof E & Name]: Delivery<Field, E[Field]> }[keyof E & Name]
   : never
 
-/** The options for the one field that a call names. Against all fields, the compiler's message may describe another one. */
+/** The options for the field that a call names. Against all fields, a type error may describe the wrong one. */
 export type DeliverCall<E extends Events, Name extends string> = { field: Name } & DeliverOptions<E, Name>
 
 interface Delivery<Field, Shape extends EventShape> {

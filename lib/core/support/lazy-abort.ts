@@ -1,4 +1,4 @@
-/** Has a signal, and may put off making it: an `AbortController` costs more than a small query. */
+/** Provides an `AbortSignal`, possibly on first use: creating an `AbortController` costs more than a small query. */
 export interface SignalSource {
   readonly signal: AbortSignal
 }

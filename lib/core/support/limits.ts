@@ -42,5 +42,6 @@ export function readLimits (given: Partial<Limits> = {}): Limits {
 }
 
 export function limitError (limits: Limits, limit: keyof Limits, problem: string): GraphQLError {
-  return new GraphQLError(`${problem}: the limit "${limit}" is ${limits[limit]}.`, { extensions: { code: 'LIMIT_EXCEEDED', limit } })
+  const extensions = { code: 'LIMIT_EXCEEDED', limit }
+  return new GraphQLError(`${problem}: the limit "${limit}" is ${limits[limit]}.`, { extensions })
 }

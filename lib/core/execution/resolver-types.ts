@@ -1,9 +1,10 @@
-/* eslint-disable @typescript-eslint/no-explicit-any -- Without generated types, a parent and its arguments can be anything. */
+/* eslint-disable @typescript-eslint/no-explicit-any -- Without generated types, parents and arguments are untyped. */
 import type { GraphQLScalarType } from 'graphql'
-import type { FieldParams } from '../execution/params.js'
+import type { FieldParams } from './field-params.js'
 import type { MaybePromise } from '../support/types.js'
 
-export type FieldResolver<Parent = any, Args = any, Value = unknown> = (parent: Parent, args: Args, params: FieldParams) => Value
+export type FieldResolver<Parent = any, Args = any, Value = unknown>
+  = (parent: Parent, args: Args, params: FieldParams) => Value
 
 /** A field of the subscription type, in its long form. */
 export interface SubscriptionFieldResolvers<Parent = any, Args = any, Value = unknown> {
@@ -19,7 +20,8 @@ export interface SubscriptionFieldResolvers<Parent = any, Args = any, Value = un
   subscribe?: (parent: any, args: Args, params: FieldParams) => MaybePromise<AsyncIterable<Parent>>
 }
 
-type Member = FieldResolver | SubscriptionFieldResolvers | string | number | bigint | boolean | symbol | null | undefined
+type EnumValue = string | number | bigint | boolean | symbol | null | undefined
+type Member = FieldResolver | SubscriptionFieldResolvers | EnumValue
 
 /** By type name: a type's field resolvers, a custom scalar, or an enum's internal values. */
 export type Resolvers = Record<string, Record<string, Member> | GraphQLScalarType | object | undefined>

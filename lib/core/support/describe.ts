@@ -1,4 +1,7 @@
-/** A short account of a value, for the "got" half of a message. */
+// Pieces of error messages.
+import editDistance from 'leven'
+
+/** Describes a value briefly, for the "got" half of an error message. */
 export function describe (value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value)
   if (typeof value === 'function') return 'a function'
@@ -8,19 +11,7 @@ export function describe (value: unknown): string {
   return name === undefined || name === 'Object' ? 'an object' : `an instance of ${name}`
 }
 
-function editDistance (from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, index) => index)
-  for (let i = 0; i < from.length; i++) {
-    const next = [i + 1]
-    for (let j = 0; j < to.length; j++) {
-      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (from[i] === to[j] ? 0 : 1)))
-    }
-    row = next
-  }
-  return row[to.length]
-}
-
-/** A sentence, with its leading space, that offers the nearest of the known names. Empty where there are none. */
+/** A sentence, with its leading space, that offers the nearest of the known names. Empty if none is known. */
 export function didYouMean (name: string, known: Iterable<string>): string {
   const wanted = name.slice(0, 100).toLowerCase()
   let nearest: string | undefined
@@ -30,5 +21,6 @@ export function didYouMean (name: string, known: Iterable<string>): string {
     if (distance < least) [nearest, least] = [candidate, distance]
   }
   if (nearest === undefined) return ''
-  return 2 * least <= wanted.length ? ` Did you mean "${nearest}"?` : ` None is much like it; the nearest is "${nearest}".`
+  const isClose = 2 * least <= wanted.length
+  return isClose ? ` Did you mean "${nearest}"?` : ` None is much like it; the nearest is "${nearest}".`
 }

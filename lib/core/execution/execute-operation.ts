@@ -37,13 +37,16 @@ function toResult (run: Execution, start: (run: Execution) => unknown): Result |
 
   const pending = data
   return new Promise((resolve) => {
-    run.receiver = pending.receiver = { put: (_key, whole) => resolve(finished(run, whole)), fail: (error) => resolve(failed(run, error)) }
+    run.receiver = pending.receiver = {
+      put: (_key, whole) => resolve(finished(run, whole)),
+      fail: (error) => resolve(failed(run, error))
+    }
   })
 }
 
 function executeSerially (run: Execution, { fields, keyChars }: Selection): unknown {
   const data = {}
-  run.spend(fields.length, keyChars)
+  run.budget.spend(fields.length, keyChars)
   let next = 0
 
   /** Runs fields until one is pending. */
@@ -71,14 +74,16 @@ function executeSerially (run: Execution, { fields, keyChars }: Selection): unkn
 }
 
 function finished (run: Execution, data: unknown): Result {
-  // A resolver may have caught it.
-  if (run.fatal !== undefined) return failed(run, run.fatal)
+  // A resolver may have caught the budget's error.
+  if (run.budget.exceeded !== undefined) return failed(run, run.budget.exceeded)
   run.finished = true
-  return run.errors === undefined ? { data: data as JSONObject } : { errors: run.errors, data: data as JSONObject }
+  if (run.errors === undefined) return { data: data as JSONObject }
+  return { errors: run.errors.list, data: data as JSONObject }
 }
 
 function failed (run: Execution, error: unknown): Result {
   run.finished = true
-  const errors: GraphQLError[] = run.fatal === undefined ? [...run.errors ?? [], refusal(error)] : [run.fatal]
+  const { exceeded } = run.budget
+  const errors: GraphQLError[] = exceeded === undefined ? [...run.errors?.list ?? [], refusal(error)] : [exceeded]
   return { errors, data: null }
 }

@@ -2,7 +2,7 @@ import { type DirectiveNode, type GraphQLResolveInfo, Kind } from 'graphql'
 import { completeInfo } from '../support/compat.js'
 import type { Directive, Loaders, RequestState, ResolverContext } from '../support/types.js'
 import { directivesOf } from './arguments.js'
-import type { Via } from './collect.js'
+import type { FragmentPath } from './collect.js'
 import type { Execution } from './execution.js'
 import type { Path } from './path.js'
 import type { FieldPlan } from './plan.js'
@@ -35,15 +35,18 @@ export class FieldParams {
 
   /** Of the named fragments through which this field was selected, innermost first. */
   get fragmentDefinitionDirectives (): Directive[] {
-    return this.#alongTheWay((node) => node.kind === Kind.FRAGMENT_SPREAD ? this.#field.plan.fragments[node.name.value].directives : undefined)
+    const { fragments } = this.#field.plan
+    return this.#fragmentDirectives((node) => {
+      return node.kind === Kind.FRAGMENT_SPREAD ? fragments[node.name.value].directives : undefined
+    })
   }
 
   get fragmentSpreadDirectives (): Directive[] {
-    return this.#alongTheWay((node) => node.kind === Kind.FRAGMENT_SPREAD ? node.directives : undefined)
+    return this.#fragmentDirectives((node) => node.kind === Kind.FRAGMENT_SPREAD ? node.directives : undefined)
   }
 
   get inlineFragmentDirectives (): Directive[] {
-    return this.#alongTheWay((node) => node.kind === Kind.INLINE_FRAGMENT ? node.directives : undefined)
+    return this.#fragmentDirectives((node) => node.kind === Kind.INLINE_FRAGMENT ? node.directives : undefined)
   }
 
   get fieldDirectives (): Directive[] {
@@ -69,7 +72,7 @@ export class FieldParams {
     return resolveInfo(this.#run, this.#field, this.#parentPath)
   }
 
-  #alongTheWay (pick: (node: Via['node']) => readonly DirectiveNode[] | undefined): Directive[] {
+  #fragmentDirectives (pick: (node: FragmentPath['node']) => readonly DirectiveNode[] | undefined): Directive[] {
     const nodes: Array<readonly DirectiveNode[]> = []
     for (let via = this.#field.via; via !== undefined; via = via.outer) nodes.push(pick(via.node) ?? [])
     return directivesOf(nodes.flat(), this.#run)
@@ -105,6 +108,8 @@ class ResolveInfo extends FieldParams {
   }
 }
 
-export function resolveInfo (run: Execution, field: FieldPlan, parentPath: Path | undefined): GraphQLResolveInfo & FieldParams {
+export function resolveInfo (
+  run: Execution, field: FieldPlan, parentPath: Path | undefined
+): GraphQLResolveInfo & FieldParams {
   return new ResolveInfo(run, field, parentPath) as unknown as GraphQLResolveInfo & FieldParams
 }

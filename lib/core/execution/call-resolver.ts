@@ -4,28 +4,36 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Callable } from '../schema/bind.js'
 import { type Arguments, argumentsOf } from './arguments.js'
 import type { Execution } from './execution.js'
-import { FieldParams, resolveInfo } from './params.js'
+import { FieldParams, resolveInfo } from './field-params.js'
 import type { Path } from './path.js'
 import type { FieldPlan } from './plan.js'
 
+/** Runs `task` when the execution's `launch` setting says. */
 export function launched (run: Execution, task: () => unknown): unknown {
   const { launch } = run
   if (launch === 'sync') return task()
   const unlessFinished = (): unknown => run.finished ? undefined : task()
-  // One turn for all that are due, so that a DataLoader still sees them as one batch.
-  if (launch === 'async') return (run.nextTurn ??= nextTurn().then(() => { run.nextTurn = undefined })).then(unlessFinished)
+  if (launch === 'async') {
+    // All resolvers that are due wait for the same turn, so that a DataLoader still sees them as one batch.
+    run.nextTurn ??= nextTurn().then(() => { run.nextTurn = undefined })
+    return run.nextTurn.then(unlessFinished)
+  }
   // A scheduler may start the task from another request's callback, whose async context it must not get.
   return launch(AsyncResource.bind(unlessFinished))
 }
 
-export function callResolver (run: Execution, field: FieldPlan, resolve: Callable, source: unknown, parentPath: Path | undefined): unknown {
+export function callResolver (
+  run: Execution, field: FieldPlan, resolve: Callable, source: unknown, parentPath: Path | undefined
+): unknown {
   const args = argumentsOf(field, run)
   return field.plan.bound.native
     ? resolve(source, args, run.caller.readState(field), resolveInfo(run, field, parentPath))
     : resolve(source, args, new FieldParams(run, field, parentPath))
 }
 
-function callMethod (run: Execution, field: FieldPlan, method: Callable, source: unknown, parentPath: Path | undefined, args: Arguments): unknown {
+function callMethod (
+  run: Execution, field: FieldPlan, method: Callable, source: unknown, parentPath: Path | undefined, args: Arguments
+): unknown {
   return field.plan.bound.native
     ? method.call(source, args, run.caller.readState(field), resolveInfo(run, field, parentPath))
     : method.call(source, args, new FieldParams(run, field, parentPath))
@@ -40,25 +48,29 @@ export function callTypeTest (run: Execution, field: FieldPlan, test: Callable, 
     : test(value, new FieldParams(run, field, own.prev))
 }
 
-/** A field's value, given the parent's property of its name. `args` are given if they had to be coerced first. */
-export function fromProperty (run: Execution, field: FieldPlan, property: unknown, source: unknown, parentPath: Path | undefined, args?: Arguments): unknown {
+/** A field's value from the parent's property, which may be a method. `args` is given if already coerced. */
+export function fromProperty (
+  run: Execution, field: FieldPlan, property: unknown, source: unknown, parentPath: Path | undefined, args?: Arguments
+): unknown {
   if (typeof property !== 'function') return property
+  const method = property as Callable
   return run.launch === 'sync'
-    ? callMethod(run, field, property as Callable, source, parentPath, args ?? argumentsOf(field, run))
-    : launched(run, () => callMethod(run, field, property as Callable, source, parentPath, args ?? argumentsOf(field, run)))
+    ? callMethod(run, field, method, source, parentPath, args ?? argumentsOf(field, run))
+    : launched(run, () => callMethod(run, field, method, source, parentPath, args ?? argumentsOf(field, run)))
 }
 
 function propertyOf (source: unknown, { name, source: kind }: FieldPlan): unknown {
   if (source === null || (typeof source !== 'object' && typeof source !== 'function')) return undefined
   const property = (source as Record<string, unknown>)[name]
   if (kind !== 'inherited' || typeof property !== 'function') return property
-  const builtIn = property === (Object.prototype as Record<string, unknown>)[name] || property.prototype === Object.getPrototypeOf(source)
+  const builtIn = property === (Object.prototype as Record<string, unknown>)[name]
+    || property.prototype === Object.getPrototypeOf(source)
   return builtIn ? undefined : property
 }
 
 const printedDefaults = new WeakMap<object, unknown>()
 
-/** graphql-js's own resolvers. They never see the state, so they don't stand in the way of sharing. */
+/** Calls graphql-js's introspection resolvers. They don't get the state, so they don't prevent sharing. */
 function introspect (run: Execution, field: FieldPlan, source: object, parentPath: Path | undefined): unknown {
   // Printing a default takes long and leaves a string in many pieces, and aliases can ask for it again and again.
   const prints = field.name === 'defaultValue'
@@ -69,7 +81,9 @@ function introspect (run: Execution, field: FieldPlan, source: object, parentPat
 }
 
 /** The specification's "ResolveFieldValue". */
-export function resolveField (run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined): unknown {
+export function resolveField (
+  run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined
+): unknown {
   switch (field.source) {
     case 'typename':
       return field.parentType.name

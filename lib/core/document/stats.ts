@@ -22,40 +22,43 @@ interface Size {
 }
 
 const NOTHING: Size = { fields: 0, selections: 0, depth: 0, nesting: 0 }
-const NESTING = 600
-/** Selections in all of a document's operations, for each field that one may have. */
+const MAX_NESTING = 600
+/** The selections that a whole document may have, for each field that one operation may have. */
 const SELECTIONS_A_FIELD = 10
 /** Validating a fragment costs about as much as this many fields. */
 const FIELDS_A_FRAGMENT = 4
 
-/** The fields by which the bounds on a document's other work are measured. A low limit does not lower those. */
-export function roomFor (limits: Limits): number {
+/** The number of fields from which the other bounds on validation derive. A low `limits.fields` doesn't lower them. */
+export function fieldAllowance (limits: Limits): number {
   return Math.max(limits.fields, DEFAULT_LIMITS.fields)
 }
 
-export function mostFragments (limits: Limits): number {
-  return roomFor(limits) / FIELDS_A_FRAGMENT
+export function maxFragments (limits: Limits): number {
+  return fieldAllowance(limits) / FIELDS_A_FRAGMENT
 }
 
 export function checkFragmentCount (count: number, limits: Limits): void {
-  if (count > mostFragments(limits)) throw limitError(limits, 'fields', 'The document has too many fragments')
+  if (count > maxFragments(limits)) throw limitError(limits, 'fields', 'The document has too many fragments')
 }
 
 /**
  * One linear walk over a document that is not yet validated. It holds the document to the limits, so that no later
  * walk can be made slow, and notes what the document uses. Throws a `GraphQLError`.
  */
-export class Measure {
+export class DocumentStats {
   readonly operations: OperationDefinitionNode[] = []
   readonly fragments: Record<string, FragmentDefinitionNode> = Object.create(null)
   /** The variables that `@skip` and `@include` read. */
   readonly conditions = new Set<string>()
-  readonly uses = { fragments: false, variables: false, directives: false, arguments: false, inputObjects: false, introspection: false }
+  readonly uses = {
+    fragments: false, variables: false, directives: false, arguments: false, inputObjects: false, introspection: false
+  }
+
   /** Roughly, the nodes of the syntax tree. */
   nodes = 0
   /** The fields of its largest operation. */
   fields = 0
-  /** Whether a fragment spreads itself. If so, the sizes say too little. */
+  /** Whether a fragment spreads itself. If so, the counts are too low. */
   cyclic = false
 
   readonly #limits: Limits
@@ -76,9 +79,10 @@ export class Measure {
     for (const node of this.operations) selections += this.#operation(node)
     // Some rules also walk the fragments that no operation uses.
     for (const node of document.definitions) {
-      if (node.kind === Kind.FRAGMENT_DEFINITION && !this.#sizes.has(node)) selections += this.#fragment(node, 0, 0).selections
+      if (node.kind !== Kind.FRAGMENT_DEFINITION || this.#sizes.has(node)) continue
+      selections += this.#fragment(node, 0, 0).selections
     }
-    if (selections > roomFor(limits) * SELECTIONS_A_FIELD) {
+    if (selections > fieldAllowance(limits) * SELECTIONS_A_FIELD) {
       throw limitError(limits, 'fields', 'The document has too many fields and fragments, fragments expanded')
     }
   }
@@ -93,7 +97,9 @@ export class Measure {
     }
     this.#directives(node.directives)
     const { fields, selections } = this.#selections(node.selectionSet, 0, 0)
-    if (fields > this.#limits.fields) throw limitError(this.#limits, 'fields', 'The operation has too many fields, fragments expanded')
+    if (fields > this.#limits.fields) {
+      throw limitError(this.#limits, 'fields', 'The operation has too many fields, fragments expanded')
+    }
     this.fields = Math.max(this.fields, fields)
     return selections
   }
@@ -187,7 +193,7 @@ export class Measure {
 
   #checkDepth (depth: number, nesting: number): void {
     if (depth > this.#limits.depth) throw limitError(this.#limits, 'depth', 'The document is nested too deeply')
-    if (nesting > Math.max(NESTING, 2 * this.#limits.depth)) {
+    if (nesting > Math.max(MAX_NESTING, 2 * this.#limits.depth)) {
       throw limitError(this.#limits, 'depth', 'The document\'s fragments are nested too deeply')
     }
   }

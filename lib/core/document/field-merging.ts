@@ -16,7 +16,7 @@ import {
 import { append } from '../support/data.js'
 import { limitError, type Limits } from '../support/limits.js'
 import { fieldOf } from '../schema/field.js'
-import { type Measure, roomFor } from './measure.js'
+import { type DocumentStats, fieldAllowance } from './stats.js'
 
 interface Selected {
   readonly node: FieldNode
@@ -28,7 +28,7 @@ interface Scope {
   readonly type: GraphQLCompositeType
 }
 
-/** The two halves of the rule. Fields that can never meet on one object need only the same shape. */
+/** The rule's two checks, as bits. Fields that can never apply to the same object need only the same shape. */
 const SHAPE = 1
 const IDENTITY = 2
 const STEPS_A_FIELD = 25
@@ -38,9 +38,9 @@ const STEPS_A_FIELD = 25
  * all pairs of fields, which makes it slow on a large document or gives up on it. Sameness is transitive, so this
  * compares each field with the first of its name, and merges their selections before it goes down.
  */
-export class Overlap {
+export class FieldMergingRule {
   readonly #schema: GraphQLSchema
-  readonly #measure: Measure
+  readonly #stats: DocumentStats
   readonly #limits: Limits
   readonly #ids = new Map<object, number>()
   readonly #checked = new Set<string | number>()
@@ -48,24 +48,24 @@ export class Overlap {
   readonly #signatureIds = new Map<string, number>()
   #steps: number
 
-  constructor (schema: GraphQLSchema, measure: Measure, limits: Limits) {
+  constructor (schema: GraphQLSchema, stats: DocumentStats, limits: Limits) {
     this.#schema = schema
-    this.#measure = measure
+    this.#stats = stats
     this.#limits = limits
-    this.#steps = roomFor(limits) * STEPS_A_FIELD
+    this.#steps = fieldAllowance(limits) * STEPS_A_FIELD
   }
 
   /** Throws a `GraphQLError` for the first conflict. */
   check (): void {
-    for (const { operation, selectionSet } of this.#measure.operations) {
+    for (const { operation, selectionSet } of this.#stats.operations) {
       this.#checkScopes([{ set: selectionSet, type: this.#schema.getRootType(operation)! }], SHAPE | IDENTITY)
     }
   }
 
-  #checkScopes (scopes: readonly Scope[], halves: number): void {
+  #checkScopes (scopes: readonly Scope[], checks: number): void {
     const key = scopes.length === 1
-      ? this.#id(scopes[0].set) * 4 + halves
-      : `${halves}:${scopes.map(({ set }) => this.#id(set)).join()}`
+      ? this.#id(scopes[0].set) * 4 + checks
+      : `${checks}:${scopes.map(({ set }) => this.#id(set)).join()}`
     if (this.#checked.has(key)) return
     this.#checked.add(key)
 
@@ -73,36 +73,39 @@ export class Overlap {
     const visited = new Set<string>()
     for (const { set, type } of scopes) this.#collect(set, type, groups, visited)
     for (const [name, fields] of groups) {
-      if (fields.length === 1) this.#descend(fields, halves)
-      else this.#checkGroup(name, fields, halves)
+      if (fields.length === 1) this.#descend(fields, checks)
+      else this.#checkGroup(name, fields, checks)
     }
   }
 
-  #checkGroup (name: string, fields: readonly Selected[], halves: number): void {
-    const meetings = halves & IDENTITY ? this.#meetings(fields) : []
-    for (const [first, ...others] of meetings) {
+  #checkGroup (name: string, fields: readonly Selected[], checks: number): void {
+    const overlapping = checks & IDENTITY ? this.#overlappingSets(fields) : []
+    for (const [first, ...others] of overlapping) {
       for (const other of others) {
         const [a, b] = [first.node.name.value, other.node.name.value]
         if (a !== b) throw conflict(name, `"${a}" and "${b}" are different fields`, first, other)
-        if (this.#signature(first.node) !== this.#signature(other.node)) throw conflict(name, 'they have differing arguments', first, other)
+        if (this.#signature(first.node) !== this.#signature(other.node)) {
+          throw conflict(name, 'they have differing arguments', first, other)
+        }
       }
     }
-    if (halves & SHAPE) {
+    if (checks & SHAPE) {
       // graphql-js does not compare the type of `__typename`, and clients' documents have come to rely on that.
       const [first, ...others] = fields.filter(({ node }) => node.name.value !== '__typename')
       for (const other of others) {
         const [a, b] = [this.#typeOf(first), this.#typeOf(other)]
-        if (!sameShape(a, b)) throw conflict(name, `they return conflicting types "${String(a)}" and "${String(b)}"`, first, other)
+        if (sameShape(a, b)) continue
+        throw conflict(name, `they return conflicting types "${String(a)}" and "${String(b)}"`, first, other)
       }
     }
 
-    if (meetings.length <= 1) return this.#descend(fields, halves)
-    if (halves & SHAPE) this.#descend(fields, SHAPE)
-    for (const meeting of meetings) this.#descend(meeting, IDENTITY)
+    if (overlapping.length <= 1) return this.#descend(fields, checks)
+    if (checks & SHAPE) this.#descend(fields, SHAPE)
+    for (const set of overlapping) this.#descend(set, IDENTITY)
   }
 
   /** The sets of fields that may apply to one object: those of an object type, with those of all abstract types. */
-  #meetings (fields: readonly Selected[]): Array<readonly Selected[]> {
+  #overlappingSets (fields: readonly Selected[]): Array<readonly Selected[]> {
     const abstract: Selected[] = []
     const byType = new Map<GraphQLCompositeType, Selected[]>()
     for (const field of fields) {
@@ -114,16 +117,18 @@ export class Overlap {
     return [...byType.values()].map((own) => own.concat(abstract))
   }
 
-  #descend (fields: readonly Selected[], halves: number): void {
+  #descend (fields: readonly Selected[], checks: number): void {
     const scopes: Scope[] = []
     for (const field of fields) {
       const set = field.node.selectionSet
       if (set !== undefined) scopes.push({ set, type: getNamedType(this.#typeOf(field)) as GraphQLCompositeType })
     }
-    if (scopes.length > 0) this.#checkScopes(scopes, halves)
+    if (scopes.length > 0) this.#checkScopes(scopes, checks)
   }
 
-  #collect (set: SelectionSetNode, parent: GraphQLCompositeType, groups: Map<string, Selected[]>, visited: Set<string>): void {
+  #collect (
+    set: SelectionSetNode, parent: GraphQLCompositeType, groups: Map<string, Selected[]>, visited: Set<string>
+  ): void {
     this.#spend(set.selections.length)
     for (const node of set.selections) {
       if (node.kind === Kind.FIELD) {
@@ -134,9 +139,10 @@ export class Overlap {
         if (visited.has(node.name.value)) continue
         visited.add(node.name.value)
       }
-      const { typeCondition, selectionSet } = node.kind === Kind.FRAGMENT_SPREAD ? this.#measure.fragments[node.name.value] : node
-      const type = typeCondition == null ? parent : this.#schema.getType(typeCondition.name.value) as GraphQLCompositeType
-      this.#collect(selectionSet, type, groups, visited)
+      const fragment = node.kind === Kind.FRAGMENT_SPREAD ? this.#stats.fragments[node.name.value] : node
+      const condition = fragment.typeCondition?.name.value
+      const type = condition === undefined ? parent : this.#schema.getType(condition) as GraphQLCompositeType
+      this.#collect(fragment.selectionSet, type, groups, visited)
     }
   }
 
@@ -191,8 +197,6 @@ function valueText (node: ValueNode): string {
 }
 
 function conflict (name: string, reason: string, a: Selected, b: Selected): GraphQLError {
-  return new GraphQLError(
-    `Fields "${name}" conflict because ${reason}. Use different aliases on the fields to fetch both if this was intentional.`,
-    { nodes: [a.node, b.node] }
-  )
+  const advice = 'Use different aliases on the fields to fetch both if this was intentional.'
+  return new GraphQLError(`Fields "${name}" conflict because ${reason}. ${advice}`, { nodes: [a.node, b.node] })
 }
