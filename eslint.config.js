@@ -21,6 +21,8 @@ export default defineConfig(
     rules: {
       '@stylistic/space-before-function-paren': ['error', 'always'],
       '@stylistic/generator-star-spacing': ['error', 'both'],
+      '@stylistic/operator-linebreak': ['error', 'before', { overrides: { '=': 'ignore' } }],
+      '@stylistic/max-len': ['error', { code: 120 }],
       '@stylistic/max-statements-per-line': 'off',
       '@stylistic/quotes': ['error', 'single', { avoidEscape: true, allowTemplateLiterals: 'always' }],
       'no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],

@@ -5,7 +5,10 @@ import t from 'tap'
 import { readPage, root } from './support/markdown.js'
 import { checkQuickStart, quickStart } from './support/quick-start.js'
 
-const filesIn = (folder, ending) => readdirSync(new URL(folder, root), { recursive: true }).filter((name) => name.endsWith(ending)).map((name) => folder + name.replaceAll('\\', '/'))
+const filesIn = (folder, ending) =>
+  readdirSync(new URL(folder, root), { recursive: true })
+    .filter((name) => name.endsWith(ending))
+    .map((name) => folder + name.replaceAll('\\', '/'))
 const pages = ['README.md', ...filesIn('docs/', '.md'), ...filesIn('examples/', '.md')].map(readPage)
 const program = (code) => ['--input-type=module', '--eval', code]
 
@@ -13,16 +16,27 @@ await t.test('the quick start', (t) => checkQuickStart(t, root, program(quickSta
 
 await t.test('an example prints what its comments say', async (t) => {
   const PRINTS = /^ *console\.log\(.*\) \/\/ (.*)$/gm
-  const examples = pages.flatMap(({ path, blocks }) => blocks.filter(({ code }) => code.match(PRINTS)).map((block) => ({ path, ...block })))
+  const examples = pages.flatMap(({ path, blocks }) =>
+    blocks.filter(({ code }) => code.match(PRINTS)).map((block) => ({ path, ...block })))
   t.ok(examples.length >= 10)
   for (const { path, line, code } of examples) {
-    const { stdout } = await promisify(execFile)(process.execPath, program(code), { cwd: root, env: { ...process.env, JWT_SECRET: 'for this test' } })
+    const { stdout } = await promisify(execFile)(process.execPath, program(code), {
+      cwd: root,
+      env: { ...process.env, JWT_SECRET: 'for this test' }
+    })
     t.strictSame(stdout.trimEnd().split('\n'), [...code.matchAll(PRINTS)].map(([, text]) => text), `${path}:${line}`)
   }
 })
 
 await t.test('every link leads somewhere', async (t) => {
-  const anchorsOf = ({ prose }) => [...prose.matchAll(/^#+ (.*)$/gm)].map(([, title]) => `#${title.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-')}`)
+  const anchorsOf = ({ prose }) =>
+    [...prose.matchAll(/^#+ (.*)$/gm)].map(
+      ([, title]) =>
+        `#${title
+          .toLowerCase()
+          .replace(/[^\w -]/g, '')
+          .replaceAll(' ', '-')}`
+    )
   for (const { path, prose } of pages) {
     const broken = [...prose.matchAll(/\]\((?!https:)([^)]+)\)/g)].map(([, link]) => link).filter((link) => {
       const target = new URL(link, new URL(path, root))
@@ -37,5 +51,8 @@ await t.test('every link leads somewhere', async (t) => {
 await t.test('the list of error codes is that of the source', async (t) => {
   const source = filesIn('lib/', '.ts').map((path) => readFileSync(new URL(path, root), 'utf8')).join('\n')
   const codes = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([, code]) => code))].sort()
-  t.strictSame(codes(readPage('docs/errors.md').text, /^\| `([A-Z_]+)`/gm), codes(source, /(?:codedError\(|code: |\| )'((?!FST_ERR)[A-Z_]{9,})'/g))
+  t.strictSame(
+    codes(readPage('docs/errors.md').text, /^\| `([A-Z_]+)`/gm),
+    codes(source, /(?:codedError\(|code: |\| )'((?!FST_ERR)[A-Z_]{9,})'/g)
+  )
 })

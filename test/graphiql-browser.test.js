@@ -4,6 +4,7 @@ import graphql from 'fastify-graphql-deliver'
 import { GraphQLError } from 'graphql'
 import t from 'tap'
 import { browserTest } from './support/browser.js'
+import { deferred } from './support/server.js'
 
 const LOOPBACK = { host: '127.0.0.1', port: 0 }
 
@@ -31,7 +32,11 @@ async function open (browser, url) {
   page.on('response', (response) => seen.answered.push(response))
   page.on('pageerror', (error) => seen.errors.push(error))
   await page.goto(url)
-  const type = (selector, text) => page.locator(`${selector} .CodeMirror`).last().evaluate((editor, text) => editor.CodeMirror.setValue(text), text)
+  const type = (selector, text) =>
+    page
+      .locator(`${selector} .CodeMirror`)
+      .last()
+      .evaluate((editor, text) => editor.CodeMirror.setValue(text), text)
   return {
     page,
     seen,
@@ -67,7 +72,9 @@ browserTest(t, 'GraphiQL in Chromium', async (t, browser) => {
     const origin = await app.listen(LOOPBACK)
     const { page, seen, setHeaders, run, shows } = await open(browser, `${origin}/graphiql`)
 
-    const blocked = page.evaluate(() => new Promise((resolve) => addEventListener('securitypolicyviolation', (event) => resolve(event.blockedURI))))
+    const blocked = page.evaluate(
+      () => new Promise((resolve) => addEventListener('securitypolicyviolation', (event) => resolve(event.blockedURI)))
+    )
     await page.getByRole('button', { name: 'Show Documentation Explorer' }).click()
     await page.locator('.graphiql-doc-explorer').getByRole('link', { name: 'Query' }).first().click()
     await t.resolves(page.getByRole('link', { name: 'whoami' }).waitFor(), 'lists the fields')
@@ -80,7 +87,7 @@ browserTest(t, 'GraphiQL in Chromium', async (t, browser) => {
     await t.resolves(shows('No entry for ada'), 'sends them with a subscription, and shows its refusal')
 
     await run('subscription { posted(room: "a") }')
-    const signal = await started.promise
+    const signal = await started
     for (const posted of ['first', 'second ✓ --graphql']) {
       await app.deliver({ field: 'posted', subscriptionObject: { posted } })
       await t.resolves(shows(posted), `shows the event "${posted}"`)
@@ -90,7 +97,7 @@ browserTest(t, 'GraphiQL in Chromium', async (t, browser) => {
 
     started = deferred()
     await run('subscription { posted(room: "b") }')
-    await started.promise
+    await started
     await page.getByRole('button', { name: 'Stop query' }).waitFor()
     await app.graphql.complete({ field: 'posted' })
     await t.resolves(page.getByRole('button', { name: 'Execute query' }).waitFor(), 'sees the server complete it')
@@ -102,8 +109,12 @@ browserTest(t, 'GraphiQL in Chromium', async (t, browser) => {
     t.strictSame(seen.errors, [])
   })
 
-  await t.test('finds an awkward path under a prefix with a parameter, from an address with a trailing slash', async (t) => {
-    const options = { prefix: '/:tenant', path: '/a"><b>&amp;\'é::x', state: (request) => ({ user: request.params.tenant }) }
+  await t.test('finds an awkward path under a prefix with a parameter, despite a trailing slash', async (t) => {
+    const options = {
+      prefix: '/:tenant',
+      path: '/a"><b>&amp;\'é::x',
+      state: (request) => ({ user: request.params.tenant })
+    }
     const app = await serve(t, options, { routerOptions: { ignoreTrailingSlash: true } })
     const { page, run, shows } = await open(browser, `${await app.listen(LOOPBACK)}/acme/graphiql/`)
     await run('{ whoami }')
@@ -112,12 +123,6 @@ browserTest(t, 'GraphiQL in Chromium', async (t, browser) => {
   })
 })
 
-function deferred () {
-  let resolve
-  const promise = new Promise((settle) => { resolve = settle })
-  return { promise, resolve }
-}
-
 t.test('the IDE is off by default', async (t) => {
   const app = await serve(t, { graphiql: undefined })
   t.equal((await app.inject('/graphiql')).statusCode, 404)
@@ -125,7 +130,9 @@ t.test('the IDE is off by default', async (t) => {
 
 t.test('its files name no source map, and no stylesheet leaves the page', async (t) => {
   const app = await serve(t, { prefix: '/api' })
-  const urls = [...(await app.inject('/api/graphiql')).body.matchAll(/(?:src|href)="\.(.+?)"/g)].map(([, url]) => `/api${url}`)
+  const urls = [...(await app.inject('/api/graphiql')).body.matchAll(/(?:src|href)="\.(.+?)"/g)].map(
+    ([, url]) => `/api${url}`
+  )
   t.equal(urls.length, 5)
   for (const url of urls) {
     const { statusCode, body } = await app.inject(url)
@@ -136,7 +143,16 @@ t.test('its files name no source map, and no stylesheet leaves the page', async 
 })
 
 t.test('it keeps to the routes\' host, and is not behind their hooks', async (t) => {
-  const app = await serve(t, { routeOptions: { constraints: { host: 'api.test' }, onRequest: async (_, reply) => reply.code(401).send() } })
+  const app = await serve(t, {
+    routeOptions: { constraints: { host: 'api.test' }, onRequest: async (_, reply) => reply.code(401).send() }
+  })
   const status = async (url, host) => (await app.inject({ url, headers: { host } })).statusCode
-  t.strictSame([await status('/graphiql', 'api.test'), await status('/graphiql', 'www.test'), await status('/graphql', 'api.test')], [200, 404, 401])
+  t.strictSame(
+    [
+      await status('/graphiql', 'api.test'),
+      await status('/graphiql', 'www.test'),
+      await status('/graphql', 'api.test')
+    ],
+    [200, 404, 401]
+  )
 })

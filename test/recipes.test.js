@@ -15,11 +15,18 @@ await mkdir(scratch, { recursive: true })
 const folder = await mkdtemp(`${scratch}recipes-`)
 
 const page = await readFile(new URL('../docs/recipes.md', import.meta.url), 'utf8')
-const blocks = [...page.matchAll(/^```js\r?\n(.*?)^```/gms)].map(([, code]) => ({ code, name: /^\/\/ (\S+)/.exec(code)?.[1] }))
+const blocks = [...page.matchAll(/^```js\r?\n(.*?)^```/gms)].map(([, code]) => ({
+  code,
+  name: /^\/\/ (\S+)/.exec(code)?.[1]
+}))
 for (const { name, code } of blocks) await writeFile(`${folder}/${name}`, code)
 // Not sooner: Piscina may still be starting a thread in place of the one that it stopped.
 process.on('exit', () => rmSync(folder, { recursive: true }))
-t.strictSame(blocks.map(({ name }) => name), ['spans.js', 'metrics.js', 'limited.js', 'worker.js', 'pooled.js'], 'every block is tested below')
+t.strictSame(
+  blocks.map(({ name }) => name),
+  ['spans.js', 'metrics.js', 'limited.js', 'worker.js', 'pooled.js'],
+  'every block is tested below'
+)
 
 const recipe = (name) => import(pathToFileURL(`${folder}/${name}`))
 const ask = async (app, query) => (await app.inject({ method: 'POST', url: '/graphql', payload: { query } })).json()
@@ -39,7 +46,11 @@ t.test('OpenTelemetry gets a span for each operation and delivery, under the act
   await recipe('spans.js')
 
   const app = newApp(t)
-  await app.register(graphql, { schema, query: { ok () { throw new Error('broken') } }, mutation: { post: () => app.deliver(event('a')).then(() => true) } })
+  await app.register(graphql, {
+    schema,
+    query: { ok () { throw new Error('broken') } },
+    mutation: { post: () => app.deliver(event('a')).then(() => true) }
+  })
   const parent = await trace.getTracer('test').startActiveSpan('request', async (span) => {
     await app.graphql.resolve({ query: 'mutation Post { post }' })
     return span.spanContext().spanId
@@ -66,7 +77,12 @@ t.test('Prometheus gets the figures of stats() at each scrape', async (t) => {
     await app.deliver(event('a'))
     const { body, headers } = await app.inject('/metrics')
     t.match(headers['content-type'], /^text\/plain; version=/)
-    t.strictSame(body.match(/^graphql_.*/gm), ['graphql_subscriptions 3', `graphql_events_total ${events}`, `graphql_executions_total ${events}`, `graphql_results_total ${3 * events}`])
+    t.strictSame(body.match(/^graphql_.*/gm), [
+      'graphql_subscriptions 3',
+      `graphql_events_total ${events}`,
+      `graphql_executions_total ${events}`,
+      `graphql_results_total ${3 * events}`
+    ])
   }
 })
 

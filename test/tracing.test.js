@@ -8,7 +8,9 @@ const NAME = 'fastify-graphql-deliver'
 /** Notes each step of a tracing channel, with the message as it was then. */
 function traced (t, name) {
   const steps = []
-  const handlers = Object.fromEntries(['start', 'asyncEnd', 'error'].map((step) => [step, (message) => steps.push({ step, ...message })]))
+  const handlers = Object.fromEntries(
+    ['start', 'asyncEnd', 'error'].map((step) => [step, (message) => steps.push({ step, ...message })])
+  )
   const traces = tracingChannel(`${NAME}:${name}`)
   traces.subscribe(handlers)
   t.teardown(() => traces.unsubscribe(handlers))
@@ -31,14 +33,20 @@ t.test('an operation is traced from its start to its result', async (t) => {
   const [state, variables] = [{ user: 'ann' }, { b: true }]
   const resolving = service.resolve({ query: 'query Ask ($b: Boolean!) { ok @include(if: $b) }', variables, state })
   await nextTurn()
-  t.match(steps, { length: 1, 0: { step: 'start', type: 'query', operationName: 'Ask', document: { kind: 'Document' }, variables, state } })
+  t.match(steps, {
+    length: 1,
+    0: { step: 'start', type: 'query', operationName: 'Ask', document: { kind: 'Document' }, variables, state }
+  })
   answer.resolve(true)
   t.strictSame(await resolving, { data: { ok: true } })
   t.equal(steps[1].result, await resolving)
 
   await service.resolve({ query: '{ nothing }' })
   await service.resolve({ query: 'mutation { post }' })
-  t.strictSame(steps.map(({ step, type }) => `${step} ${type}`), ['start query', 'asyncEnd query', 'start mutation', 'asyncEnd mutation'])
+  t.strictSame(
+    steps.map(({ step, type }) => `${step} ${type}`),
+    ['start query', 'asyncEnd query', 'start mutation', 'asyncEnd mutation']
+  )
   t.equal(steps[3].result.errors[0].message, 'broken')
 })
 
@@ -53,7 +61,10 @@ t.test('a delivery is traced until its executions finish, or it is refused', asy
   slow.resolve('a')
   await delivered
   await t.rejects(post('b', { filter: null }))
-  t.strictSame(steps.map(({ step, error }) => `${step} ${error?.code ?? ''}`.trim()), ['start', 'asyncEnd', 'start', 'error FST_GQL_INVALID_FILTER', 'asyncEnd FST_GQL_INVALID_FILTER'])
+  t.strictSame(
+    steps.map(({ step, error }) => `${step} ${error?.code ?? ''}`.trim()),
+    ['start', 'asyncEnd', 'start', 'error FST_GQL_INVALID_FILTER', 'asyncEnd FST_GQL_INVALID_FILTER']
+  )
   post('c')
   t.strictSame(listener.texts, ['a', 'c'], 'tracing does not put off the callbacks')
 })
@@ -63,19 +74,34 @@ t.test('a store bound to the operation channel reaches resolvers, and not the ev
   const { start } = tracingChannel(`${NAME}:operation`)
   start.bindStore(storage, ({ type }) => type)
   t.teardown(() => start.unbindStore(storage))
-  const { service, listen, post } = setUp(t, { mutation: { post: () => post(() => String(storage.getStore())).then(() => storage.getStore() === 'mutation') } })
+  const { service, listen, post } = setUp(t, {
+    mutation: { post: () => post(() => String(storage.getStore())).then(() => storage.getStore() === 'mutation') }
+  })
   const listener = await listen()
-  t.strictSame([await service.resolve({ query: 'mutation { post }' }), listener.texts], [{ data: { post: true } }, ['undefined']])
+  t.strictSame(
+    [await service.resolve({ query: 'mutation { post }' }), listener.texts],
+    [{ data: { post: true } }, ['undefined']]
+  )
 })
 
 t.test('each accepted subscription has one start and one end', async (t) => {
   const [starts, ends] = [heard(t, 'subscription:start'), heard(t, 'subscription:end')]
   const { service, listen } = setUp(t, {
     history: true,
-    resolvers: { Subscription: { posted: { authorize: ({ room }) => room !== 'shut' }, ticked: { async * subscribe () { yield await Promise.reject(new Error('broken')) } } } }
+    resolvers: {
+      Subscription: {
+        posted: { authorize: ({ room }) => room !== 'shut' },
+        ticked: { async * subscribe () { yield await Promise.reject(new Error('broken')) } }
+      }
+    }
   })
   await t.rejects(listen({ query: 'subscription { posted(room: "shut") { text } }' }))
-  const listeners = [await listen({ query: 'subscription Ticks { ticked }' }), await listen({ after: 'lost' }), await listen(), await listen()]
+  const listeners = [
+    await listen({ query: 'subscription Ticks { ticked }' }),
+    await listen({ after: 'lost' }),
+    await listen(),
+    await listen()
+  ]
   const keys = listeners.map(({ key }) => key)
   await listeners[0].ended()
   await service.unsubscribe({ key: keys[1] })
@@ -83,6 +109,21 @@ t.test('each accepted subscription has one start and one end', async (t) => {
   await service.close()
 
   const fieldOf = (index) => index === 0 ? 'ticked' : 'posted'
-  t.strictSame(starts, keys.map((key, index) => ({ key, field: fieldOf(index), operationName: index === 0 ? 'Ticks' : undefined, resumed: index === 1 })))
-  t.strictSame(ends, ['failed', 'unsubscribed', 'complete', 'closed'].map((reason, index) => ({ key: keys[index], field: fieldOf(index), reason })))
+  t.strictSame(
+    starts,
+    keys.map((key, index) => ({
+      key,
+      field: fieldOf(index),
+      operationName: index === 0 ? 'Ticks' : undefined,
+      resumed: index === 1
+    }))
+  )
+  t.strictSame(
+    ends,
+    ['failed', 'unsubscribed', 'complete', 'closed'].map((reason, index) => ({
+      key: keys[index],
+      field: fieldOf(index),
+      reason
+    }))
+  )
 })

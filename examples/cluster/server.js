@@ -34,7 +34,9 @@ await app.register(graphql, {
 const page = readFileSync(new URL('public/index.html', import.meta.url))
 app.get('/', (_, reply) => reply.type('text/html; charset=utf-8').send(page))
 
-for (const event of ['SIGINT', 'SIGTERM', 'disconnect']) process.once(event, () => app.close().then(() => process.exit()))
+for (const event of ['SIGINT', 'SIGTERM', 'disconnect']) {
+  process.once(event, () => app.close().then(() => process.exit()))
+}
 
 const address = await app.listen({ host: '127.0.0.1', port: Number(PORT) })
 if (process.send) process.send(address)

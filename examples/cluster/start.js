@@ -23,9 +23,13 @@ function startRedis () {
   const redis = spawn('redis-server', ['--port', '0', '--unixsocket', socket, '--dir', folder, '--save', ''])
   children.add(redis)
   let output = ''
-  redis.on('error', (error) => fail(error.code === 'ENOENT'
-    ? 'This example needs redis-server, which is not on PATH.\nInstall it (apt install redis-server, or brew install redis), or set REDIS_URL to a Redis that is running.'
-    : `redis-server could not be started: ${error.message}`))
+  redis.on('error', (error) =>
+    fail(
+      error.code === 'ENOENT'
+        ? 'This example needs redis-server, which is not on PATH.\n'
+        + 'Install it (apt install redis-server, or brew install redis), or set REDIS_URL to a Redis that is running.'
+        : `redis-server could not be started: ${error.message}`
+    ))
   redis.on('exit', () => fail(`redis-server has stopped:\n${output}`))
   return new Promise((resolve) => {
     redis.stdout.on('data', (text) => { if (/ready to accept connections/i.test(output += text)) resolve(socket) })
@@ -34,7 +38,9 @@ function startRedis () {
 
 /** Resolves to the server's address. A server that is killed comes back on the same port. */
 function startServer (name, port) {
-  const server = fork(new URL('server.js', import.meta.url), { env: { ...process.env, NAME: name, PORT: port, REDIS_URL: redisUrl } })
+  const server = fork(new URL('server.js', import.meta.url), {
+    env: { ...process.env, NAME: name, PORT: port, REDIS_URL: redisUrl }
+  })
   children.add(server)
   let address
   server.on('exit', async () => {
@@ -58,7 +64,9 @@ const [a, b] = await Promise.all([startServer('A', port), startServer('B', port 
 console.log(`
 Open both, and post on either. Or listen on A and post on B:
 
-  curl -N ${a}/graphql/stream -H 'content-type: application/graphql' -d 'subscription { posted { text postedOn deliveredBy } }'
-  curl ${b}/graphql -H 'content-type: application/graphql' -d 'mutation { post(text: "Hello") { text } }'
+  curl -N ${a}/graphql/stream -H 'content-type: application/graphql' \\
+    -d 'subscription { posted { text postedOn deliveredBy } }'
+  curl ${b}/graphql -H 'content-type: application/graphql' \\
+    -d 'mutation { post(text: "Hello") { text } }'
 
 Then kill A's process with kill -9, and post on B. When A is back, its page shows what it missed.`)

@@ -14,7 +14,8 @@ for (const [title, [request, expected]] of Object.entries(hostile)) {
 
 await t.test('a large document that a Relay-style client sends is served', async (t) => {
   const fields = (n) => `id name manager { id name manager { id } } ${times(11, (m) => `field${n % 20}_${m}: name`)}`
-  const query = `{ viewer { ${times(300, (n) => `...F${n}`)} } } ${times(300, (n) => `fragment F${n} on User { ${fields(n)} }`)}`
+  const query = `{ viewer { ${times(300, (n) => `...F${n}`)} } } `
+    + `${times(300, (n) => `fragment F${n} on User { ${fields(n)} }`)}`
   const { data, errors } = await hostileService().resolve({ query })
   t.equal(errors, undefined)
   t.equal(Object.keys(data.viewer).length, 3 + 20 * 11)

@@ -3,7 +3,8 @@ import { GraphQLError } from 'graphql'
 import t from 'tap'
 import { hostileService, times } from './hostile.js'
 
-const limitOf = async (limits, query, variables) => (await hostileService({ limits }).resolve({ query, variables })).errors?.[0].extensions.limit
+const limitOf = async (limits, query, variables) =>
+  (await hostileService({ limits }).resolve({ query, variables })).errors?.[0].extensions.limit
 
 await t.test('each limit lets through what is exactly at it, and names itself one past it', async (t) => {
   const through = '{ viewer { ...A ...A } } fragment A on User { manager { id } }'
@@ -20,16 +21,22 @@ await t.test('each limit lets through what is exactly at it, and names itself on
   }
 })
 
-await t.test('a document may have a quarter as many fragments as fields, and text that looks like one is none', async (t) => {
-  const withFragments = (count) => `{ ${times(count, (n) => `...F${n}`)} } ${times(count, (n) => `fragment F${n} on Query { hello }`)}`
+await t.test('a document may have a quarter as many fragments as fields, look-alike text aside', async (t) => {
+  const withFragments = (count) =>
+    `{ ${times(count, (n) => `...F${n}`)} } ${times(count, (n) => `fragment F${n} on Query { hello }`)}`
   t.equal(await limitOf({}, withFragments(5000)), undefined)
   t.equal(await limitOf({}, withFragments(5001)), 'fields')
   t.equal(await limitOf({}, `{ : } ${withFragments(5001)}`), 'fields', 'which is found before parsing')
-  t.equal(await limitOf({}, `{ echo(json: "${withFragments(6000)}") ${times(6000, 'viewer { id } fragment: hello')} }`), undefined)
+  t.equal(
+    await limitOf({}, `{ echo(json: "${withFragments(6000)}") ${times(6000, 'viewer { id } fragment: hello')} }`),
+    undefined
+  )
 })
 
 await t.test('the error says the limit and its value', async (t) => {
-  const { errors: [error] } = await hostileService({ limits: { depth: 1 } }).resolve({ query: parseString('{ viewer { id } }') })
+  const {
+    errors: [error]
+  } = await hostileService({ limits: { depth: 1 } }).resolve({ query: parseString('{ viewer { id } }') })
   t.match(error, { message: /the limit "depth" is 1/, extensions: { code: 'LIMIT_EXCEEDED' } })
 })
 
@@ -42,7 +49,10 @@ await t.test('Infinity lifts a limit', async (t) => {
 await t.test('without introspection, only __typename is left', async (t) => {
   const service = hostileService({ introspection: false })
   for (const query of ['{ __schema { description } }', '{ ... { __type(name: "User") { name } } }']) {
-    t.match(await service.resolve({ query }), { data: undefined, errors: [{ message: /introspection has been disabled/ }] })
+    t.match(await service.resolve({ query }), {
+      data: undefined,
+      errors: [{ message: /introspection has been disabled/ }]
+    })
   }
   t.same(await service.resolve({ query: '{ __typename }' }), { data: { __typename: 'Query' } })
 })

@@ -17,13 +17,18 @@ await t.test('a file gives the same document however it was saved', async (t) =>
     big: utf16(`\uFEFF${TEXT}`).swap16()
   }
   const folder = t.testdir(files)
-  for (const name of Object.keys(files)) t.equal(print(await parseFile(join(folder, name))), print(parseString(TEXT)), name)
+  for (const name of Object.keys(files)) {
+    t.equal(print(await parseFile(join(folder, name))), print(parseString(TEXT)), name)
+  }
   t.equal(print(await parseFile(pathToFileURL(join(folder, 'clean')))), print(parseString(`\uFEFF${TEXT}`)))
 })
 
 await t.test('a file that can\'t be read says why, and where', async (t) => {
   const folder = t.testdir({ latin: Buffer.from(TEXT, 'latin1'), unmarked: utf16(TEXT), broken: '{\n  a(' })
-  await t.rejects(parseFile(join(folder, 'latin')), { code: 'FST_GQL_INVALID_ENCODING', message: /latin is not valid UTF-8/ })
+  await t.rejects(parseFile(join(folder, 'latin')), {
+    code: 'FST_GQL_INVALID_ENCODING',
+    message: /latin is not valid UTF-8/
+  })
   await t.rejects(parseFile(join(folder, 'unmarked')), { code: 'FST_GQL_INVALID_ENCODING', message: /UTF-16/ })
   await t.rejects(parseFile(join(folder, 'broken')), { message: /Syntax Error.*broken:2:5/ })
   await t.rejects(parseFile(join(folder, 'missing')), { code: 'ENOENT' })
@@ -37,7 +42,9 @@ await t.test('gql takes fragments, each once, and gives one document for one tex
   const outer = gql`fragment B on Query { ...A } ${part}`
   const make = () => gql`{ ...A ...B } ${part} ${outer}`
   t.equal(make(), make())
-  t.same(await createService({ schema: gql`type Query { a: Int }`, query: { a: 1 } }).resolve({ query: make() }), { data: { a: 1 } })
+  t.same(await createService({ schema: gql`type Query { a: Int }`, query: { a: 1 } }).resolve({ query: make() }), {
+    data: { a: 1 }
+  })
   t.throws(() => gql`{ a(b: ${undefined}) }`, { code: 'FST_GQL_INVALID_OPTION' })
 })
 
@@ -46,5 +53,7 @@ await t.test('findOperationDefinition finds what a request would run', async (t)
   const two = 'query A { a } mutation B { unknown }'
   t.match(service.findOperationDefinition('{ a }'), { type: 'query', node: { kind: 'OperationDefinition' } })
   t.match(service.findOperationDefinition(parseString(two), 'B'), { type: 'mutation', node: { name: { value: 'B' } } })
-  for (const args of [[two], [two, 'C'], ['{'], ['fragment F on Query { a }']]) t.equal(service.findOperationDefinition(...args), undefined)
+  for (const args of [[two], [two, 'C'], ['{'], ['fragment F on Query { a }']]) {
+    t.equal(service.findOperationDefinition(...args), undefined)
+  }
 })

@@ -7,14 +7,25 @@ import t from 'tap'
 const schema = buildSchema(`
   input Pair { a: Int  b: Int }
   interface Pet { name: String  mate: Pet  pick(n: Int, pair: Pair): String }
-  type Cat implements Pet { name: String  mate: Pet  pick(n: Int, pair: Pair): String  nick: String  size: Int  toys: [String]  rival: Dog }
-  type Dog implements Pet { name: String  mate: Pet  pick(n: Int, pair: Pair): String  nick: String  size: Int!  toys: String  rival: Cat }
+  type Cat implements Pet { name: String  mate: Pet  pick(n: Int, pair: Pair): String
+    nick: String  size: Int  toys: [String]  rival: Dog }
+  type Dog implements Pet { name: String  mate: Pet  pick(n: Int, pair: Pair): String
+    nick: String  size: Int!  toys: String  rival: Cat }
   type Query { pet: Pet }`)
 const service = createService({ schema })
 const isValid = async (query) => (await service.resolve({ query })).errors === undefined
 
 await t.test('overlapping fields get graphql-js\'s verdict', async (t) => {
-  const SHARED = ['name', 'name', 'mate', 'mate', 'pick(n: 1)', 'pick(n: 2)', 'pick(pair: { a: 1, b: 2 })', 'pick(pair: { b: 2, a: 1 })']
+  const SHARED = [
+    'name',
+    'name',
+    'mate',
+    'mate',
+    'pick(n: 1)',
+    'pick(n: 2)',
+    'pick(pair: { a: 1, b: 2 })',
+    'pick(pair: { b: 2, a: 1 })'
+  ]
   const OWN = [...SHARED, 'nick', 'size', 'toys', 'rival']
   const { set } = fc.letrec((tie) => ({
     set: fc.array(tie('selection'), { minLength: 1, maxLength: 2 }),
@@ -42,7 +53,9 @@ await t.test('overlapping fields get graphql-js\'s verdict', async (t) => {
         return named ? `...F${fragments.push(text) - 1}` : `... ${text}`
       }).join(' ') || 'x: name'} }`
     }
-    return [`{ pet ${renderSet(tree.flat(), 'Pet')} }`, ...fragments.map((text, n) => `fragment F${n} ${text}`)].join(' ')
+    return [`{ pet ${renderSet(tree.flat(), 'Pet')} }`, ...fragments.map((text, n) => `fragment F${n} ${text}`)].join(
+      ' '
+    )
   }
 
   const verdicts = { true: 0, false: 0 }

@@ -20,8 +20,15 @@ const ADD = gql`mutation Add ($n: Int!) { add(n: $n) }`
 const TICKS = gql(TICK)
 const echo = (text) => ({ query: gql`query Echo ($text: String) { echo(text: $text) }`, variables: { text } })
 
-const apollo = (link) => new ApolloClient({ link, cache: new InMemoryCache(), defaultOptions: { query: { fetchPolicy: 'no-cache' } } })
-const failure = (promise) => promise.then((value) => { throw new Error(`Expected a rejection, got ${JSON.stringify(value)}`) }, (error) => error)
+const apollo = (link) =>
+  new ApolloClient({ link, cache: new InMemoryCache(), defaultOptions: { query: { fetchPolicy: 'no-cache' } } })
+const failure = (promise) =>
+  promise.then(
+    (value) => {
+      throw new Error(`Expected a rejection, got ${JSON.stringify(value)}`)
+    },
+    (error) => error
+  )
 
 function observe (t, observable) {
   const call = new Call()
@@ -33,7 +40,9 @@ function observe (t, observable) {
 /** Serves, and lists each request as its method and whether it held a document's text. */
 async function serveWatched (t, options) {
   const requests = []
-  const preHandler = async ({ method, body, query }) => { requests.push(`${method} ${(body ?? query).query === undefined ? 'hash' : 'text'}`) }
+  const preHandler = async ({ method, body, query }) => {
+    requests.push(`${method} ${(body ?? query).query === undefined ? 'hash' : 'text'}`)
+  }
   return { ...await serve(t, { ...options, routeOptions: { preHandler } }), requests }
 }
 
@@ -47,7 +56,10 @@ async function apolloOperates (t, client, { added }) {
   t.strictSame((await client.query(echo('é&+'))).data, { echo: 'é&+' })
   t.strictSame((await client.mutate({ mutation: ADD, variables: { n: 2 } })).data, { add: 2 })
   t.strictSame(added, [2])
-  for (const [query, message] of [[gql`{ nope }`, /^Cannot query field "nope"/], [gql`{ fail(how: "graphql") }`, /^No such thing$/]]) {
+  for (const [query, message] of [
+    [gql`{ nope }`, /^Cannot query field "nope"/],
+    [gql`{ fail(how: "graphql") }`, /^No such thing$/]
+  ]) {
     const error = await failure(client.query({ query }))
     t.ok(CombinedGraphQLErrors.is(error))
     t.match(error.errors, [{ message }])
@@ -58,10 +70,16 @@ async function apolloSubscribes (t, client, { app, subscribed, tick }) {
   const call = observe(t, client.subscribe({ query: TICKS, variables: { room: 'a' } }))
   await subscribed(1)
   for (const value of [1, new Error('A fault'), 3]) await tick(value, 'a')
-  t.match(await call.take(3), [{ data: { tick: 1 } }, { error: { message: 'Unexpected error' } }, { data: { tick: 3 } }])
+  t.match(await call.take(3), [
+    { data: { tick: 1 } },
+    { error: { message: 'Unexpected error' } },
+    { data: { tick: 3 } }
+  ])
   await app.graphql.complete({ field: 'tick' })
   t.strictSame([await call.rest(), await call.ended], [[], { reason: 'complete' }])
-  t.match(await observe(t, client.subscribe({ query: gql`subscription { nope }` })).next(), { error: { message: 'Cannot query field "nope"' } })
+  t.match(await observe(t, client.subscribe({ query: gql`subscription { nope }` })).next(), {
+    error: { message: 'Cannot query field "nope"' }
+  })
 
   const other = observe(t, client.subscribe({ query: TICKS }))
   await subscribed(1)
@@ -97,30 +115,42 @@ t.test('Apollo Client', async (t) => {
   t.test('with batches', async (t) => {
     const { url, requests } = await serveWatched(t, { batching: true, limits: { batch: 3 } })
     const client = apollo(new BatchHttpLink({ uri: url }))
-    t.match(await Promise.all([client.query(echo('a')), failure(client.query({ query: gql`{ nope }` })), client.mutate({ mutation: ADD, variables: { n: 1 } })]), [
-      { data: { echo: 'a' } },
-      { errors: [{ message: 'nope' }] },
-      { data: { add: 1 } }
-    ])
+    t.match(
+      await Promise.all([
+        client.query(echo('a')),
+        failure(client.query({ query: gql`{ nope }` })),
+        client.mutate({ mutation: ADD, variables: { n: 1 } })
+      ]),
+      [{ data: { echo: 'a' } }, { errors: [{ message: 'nope' }] }, { data: { add: 1 } }]
+    )
     t.equal(requests.length, 1)
 
     for (const error of await Promise.all(['a', 'b', 'c', 'd'].map((text) => failure(client.query(echo(text)))))) {
       t.ok(ServerError.is(error), 'an oversized batch is an error of the server\'s')
-      t.match([error.statusCode, JSON.parse(error.bodyText)], [400, { errors: [{ extensions: { code: 'LIMIT_EXCEEDED', limit: 'batch' } }] }])
+      t.match(
+        [error.statusCode, JSON.parse(error.bodyText)],
+        [400, { errors: [{ extensions: { code: 'LIMIT_EXCEEDED', limit: 'batch' } }] }]
+      )
     }
   })
 
-  const persisted = (uri, options, Link = HttpLink) => apollo(new PersistedQueryLink({ sha256, ...options }).concat(new Link({ uri })))
+  const persisted = (uri, options, Link = HttpLink) =>
+    apollo(new PersistedQueryLink({ sha256, ...options }).concat(new Link({ uri })))
 
   t.test('with automatic persisted queries', async (t) => {
     const server = await serveWatched(t, { automaticPersistedQueries: true, batching: true })
     const client = persisted(server.url, { useGETForHashedQueries: true })
-    for (let round = 0; round < 2; round++) t.strictSame((await client.query({ query: HELLO })).data, { hello: 'world' })
+    for (let round = 0; round < 2; round++) {
+      t.strictSame((await client.query({ query: HELLO })).data, { hello: 'world' })
+    }
     t.strictSame(server.requests, ['GET hash', 'POST text', 'GET hash'])
     await apolloSubscribes(t, persisted(server.url), server)
 
     const batching = persisted(server.url, {}, BatchHttpLink)
-    t.match(await Promise.all([batching.query({ query: HELLO }), batching.query(echo('a'))]), [{ data: { hello: 'world' } }, { data: { echo: 'a' } }])
+    t.match(await Promise.all([batching.query({ query: HELLO }), batching.query(echo('a'))]), [
+      { data: { hello: 'world' } },
+      { data: { echo: 'a' } }
+    ])
 
     const error = await failure(persisted(server.url, { generateHash: () => sha256('wrong') }).query({ query: HELLO }))
     t.match([error.message, codeOf(error)], ['provided sha does not match query', 'PERSISTED_QUERY_HASH_MISMATCH'])
@@ -129,18 +159,28 @@ t.test('Apollo Client', async (t) => {
   t.test('stops sending hashes to a server that keeps none', async (t) => {
     const { url, requests } = await serveWatched(t)
     const client = persisted(url)
-    for (let round = 0; round < 2; round++) t.strictSame((await client.query({ query: HELLO })).data, { hello: 'world' })
+    for (let round = 0; round < 2; round++) {
+      t.strictSame((await client.query({ query: HELLO })).data, { hello: 'world' })
+    }
     t.strictSame(requests, ['POST hash', 'POST text', 'POST text'])
   })
 
   t.test('with a manifest', async (t) => {
-    const manifest = { format: 'apollo-persisted-query-manifest', version: 1, operations: [{ id: 'Hello', body: 'query Hello { hello }' }] }
+    const manifest = {
+      format: 'apollo-persisted-query-manifest',
+      version: 1,
+      operations: [{ id: 'Hello', body: 'query Hello { hello }' }]
+    }
     const { url, requests } = await serveWatched(t, { persistedDocuments: { manifest, only: true } })
     const client = persisted(url, { generateHash: ({ definitions }) => definitions[0].name.value, retry: () => false })
     t.strictSame((await client.query({ query: HELLO })).data, { hello: 'world' })
     t.equal(codeOf(await failure(client.query(echo('a')))), 'PERSISTED_QUERY_NOT_FOUND')
     t.strictSame(requests, ['POST hash', 'POST hash'])
-    t.equal(codeOf(await failure(persisted(url).query(echo('a')))), 'PERSISTED_QUERY_ONLY', 'also after its retry with the text')
+    t.equal(
+      codeOf(await failure(persisted(url).query(echo('a')))),
+      'PERSISTED_QUERY_ONLY',
+      'also after its retry with the text'
+    )
   })
 })
 
@@ -150,7 +190,11 @@ t.test('urql', async (t) => {
     const { unsubscribe } = client.subscription(TICK, { room: 'a' }).subscribe(call.push)
     await subscribed(1)
     for (const value of [1, new Error('A fault'), 3]) await tick(value, 'a')
-    t.match(await call.take(3), [{ data: { tick: 1 } }, { error: { graphQLErrors: [{ message: 'Unexpected error' }] } }, { data: { tick: 3 } }])
+    t.match(await call.take(3), [
+      { data: { tick: 1 } },
+      { error: { graphQLErrors: [{ message: 'Unexpected error' }] } },
+      { data: { tick: 3 } }
+    ])
     unsubscribe()
     await subscribed(0)
     const wrong = new Call()
@@ -190,24 +234,40 @@ t.test('urql', async (t) => {
   t.test('with subscriptions over WebSocket', async (t) => {
     const server = await serve(t)
     const socket = wsClient(t, server)
-    const forwardSubscription = (request) => ({ subscribe: (sink) => ({ unsubscribe: socket.subscribe({ ...request, query: request.query ?? '' }, sink) }) })
-    await subscribes(t, new Client({ url: server.url, exchanges: [fetchExchange, subscriptionExchange({ forwardSubscription })] }), server)
+    const forwardSubscription = (request) => ({
+      subscribe: (sink) => ({ unsubscribe: socket.subscribe({ ...request, query: request.query ?? '' }, sink) })
+    })
+    await subscribes(
+      t,
+      new Client({ url: server.url, exchanges: [fetchExchange, subscriptionExchange({ forwardSubscription })] }),
+      server
+    )
   })
 })
 
 t.test('a client whose credentials expire comes back by itself with fresh ones', async (t) => {
   const immediately = async () => {}
   const sse = (singleConnection) => (t, { streamUrl }, token) => {
-    const client = createSseClient({ url: streamUrl, singleConnection, retry: immediately, headers: () => ({ 'x-user': token() }) })
+    const client = createSseClient({
+      url: streamUrl,
+      singleConnection,
+      retry: immediately,
+      headers: () => ({ 'x-user': token() })
+    })
     t.teardown(() => client.dispose())
     return (request, sink) => client.subscribe(request, sink)
   }
   const clients = {
     'graphql-sse': sse(false),
     'graphql-sse on a single connection': sse(true),
-    'graphql-ws': (t, server, token) => wsClient(t, server, { retryWait: immediately, connectionParams: () => ({ user: token() }) }).subscribe,
+    'graphql-ws': (t, server, token) =>
+      wsClient(t, server, { retryWait: immediately, connectionParams: () => ({ user: token() }) }).subscribe,
     'subscriptions-transport-ws' (t, { wsUrl }, token) {
-      const client = new SubscriptionClient(wsUrl, { reconnect: true, minTimeout: 30_000, connectionParams: () => ({ user: token() }) }, WebSocket)
+      const client = new SubscriptionClient(
+        wsUrl,
+        { reconnect: true, minTimeout: 30_000, connectionParams: () => ({ user: token() }) },
+        WebSocket
+      )
       t.teardown(() => client.close())
       return (request, sink) => client.request(request).subscribe(sink)
     }
@@ -221,7 +281,10 @@ t.test('a client whose credentials expire comes back by itself with fresh ones',
         expiresAt: ({ user }) => users.push(user) && { stale: 0, fresh: undefined }[user]
       })
       const call = new Call()
-      connect(t, server, () => users.length === 0 ? 'stale' : 'fresh')({ query: 'subscription { mine }' }, { next: call.push, complete: call.complete, error: call.cut })
+      connect(t, server, () => (users.length === 0 ? 'stale' : 'fresh'))(
+        { query: 'subscription { mine }' },
+        { next: call.push, complete: call.complete, error: call.cut }
+      )
       await server.subscribed(1)
       await server.deliver('mine')
       t.strictSame(await call.next(), { data: { mine: 'fresh' } })

@@ -45,7 +45,8 @@ await t.test('Pothos', async (t) => {
   t.same(await ann.request(`{ animal ${FIELDS} }`), { data: { animal: { name: 'Tall', keeper: 'ann' } } })
 
   const calls = await Promise.all([ann, bob].map((client) => client.subscribe(`subscription { born ${FIELDS} }`)))
-  const next = async () => (await Promise.all(calls.map((call) => call.next()))).map(({ data }) => Object.values(data.born).join())
+  const next = async () =>
+    (await Promise.all(calls.map((call) => call.next()))).map(({ data }) => Object.values(data.born).join())
   t.same(await next(), ['Tall,ann', 'Tall,bob'], 'its own iterators')
   await server.app.deliver({ field: 'born', subscriptionObject: Object.assign(new Giraffe(), { name: 'Small' }) })
   t.same(await next(), ['Small,ann', 'Small,bob'], 'and deliver, with a result for each')
@@ -55,17 +56,32 @@ await t.test('makeExecutableSchema with PubSub and DataLoader', async (t) => {
   const pubsub = new PubSub()
   const batches = []
   const schema = makeExecutableSchema({
-    typeDefs: 'type Query { posts: [Post!]! } type Mutation { post(room: ID!): Boolean } type Subscription { posted(room: ID!): Post! } type Post { room: ID  author: String }',
+    typeDefs:
+      'type Query { posts: [Post!]! } type Mutation { post(room: ID!): Boolean } '
+      + 'type Subscription { posted(room: ID!): Post! } type Post { room: ID  author: String }',
     resolvers: {
       Query: { posts: () => [{ by: 1 }, { by: 2 }, { by: 1 }] },
       Mutation: { post: (_, { room }) => pubsub.publish('posts', { posted: { room, by: 3 } }) },
-      Subscription: { posted: { subscribe: withFilter(() => pubsub.asyncIterableIterator('posts'), ({ posted }, { room }) => posted.room === room) } },
+      Subscription: {
+        posted: {
+          subscribe: withFilter(
+            () => pubsub.asyncIterableIterator('posts'),
+            ({ posted }, { room }) => posted.room === room
+          )
+        }
+      },
       Post: { author: ({ by }, _, { authors }) => authors.load(by) }
     }
   })
-  const server = await startServer(t, { schema, state: () => ({ authors: new DataLoader(async (ids) => batches.push(ids) && ids.map((id) => `Author ${id}`)) }) })
+  const server = await startServer(t, {
+    schema,
+    state: () => ({ authors: new DataLoader(async (ids) => batches.push(ids) && ids.map((id) => `Author ${id}`)) })
+  })
   const client = await websocket.connect(t, server)
-  t.same((await client.request('{ posts { author } }')).data.posts.map(({ author }) => author), ['Author 1', 'Author 2', 'Author 1'])
+  t.same(
+    (await client.request('{ posts { author } }')).data.posts.map(({ author }) => author),
+    ['Author 1', 'Author 2', 'Author 1']
+  )
   t.same(batches, [[1, 2]])
 
   const call = await client.subscribe('subscription { posted(room: "a") { room author } }')
@@ -75,23 +91,34 @@ await t.test('makeExecutableSchema with PubSub and DataLoader', async (t) => {
   t.ok(await eventually(() => pubsub.ee.listenerCount('posts') === 0), 'its listener goes with the subscription')
 })
 
-for (const [name, build] of [['in SDL', (typeDefs, resolvers) => ({ schema: typeDefs, resolvers })], ['in a ready schema', (typeDefs, resolvers) => ({ schema: makeExecutableSchema({ typeDefs, resolvers }) })]]) {
+for (const [name, build] of [
+  ['in SDL', (typeDefs, resolvers) => ({ schema: typeDefs, resolvers })],
+  ['in a ready schema', (typeDefs, resolvers) => ({ schema: makeExecutableSchema({ typeDefs, resolvers }) })]
+]) {
   await t.test(`graphql-scalars ${name}`, async (t) => {
     const server = await startServer(t, build(
       `scalar DateTime  scalar EmailAddress  scalar JSON  scalar BigInt
-       type Query { later(than: DateTime!): DateTime  mail(to: EmailAddress): String  json(value: JSON): JSON  twice(n: BigInt): BigInt }
+       type Query { later(than: DateTime!): DateTime  mail(to: EmailAddress): String
+         json(value: JSON): JSON  twice(n: BigInt): BigInt }
        type Subscription { due(at: DateTime!): DateTime }`,
       {
         DateTime: DateTimeResolver,
         EmailAddress: EmailAddressResolver,
         JSON: JSONResolver,
         BigInt: BigIntResolver,
-        Query: { later: (_, { than }) => new Date(than.getTime() + 1000), json: (_, { value }) => value, twice: (_, { n }) => BigInt(n) * 2n }
+        Query: {
+          later: (_, { than }) => new Date(than.getTime() + 1000),
+          json: (_, { value }) => value,
+          twice: (_, { n }) => BigInt(n) * 2n
+        }
       }
     ))
     const client = await sse.connect(t, server)
     t.same(
-      await client.request({ query: 'query ($n: String) { later(than: "2024-01-01T00:00:00Z") json(value: { a: [$n] }) twice(n: 21) }', variables: { n: 'b' } }),
+      await client.request({
+        query: 'query ($n: String) { later(than: "2024-01-01T00:00:00Z") json(value: { a: [$n] }) twice(n: 21) }',
+        variables: { n: 'b' }
+      }),
       { data: { later: '2024-01-01T00:00:01.000Z', json: { a: ['b'] }, twice: '42' } }
     )
     t.match(await client.request('{ mail(to: "nobody") }'), { errors: [{ message: /not a valid email address/ }] })
@@ -110,7 +137,11 @@ await t.test('a federation subgraph answers _service and _entities', async (t) =
       extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key"])
       type Query { top: Product }
       type Product @key(fields: "id") { id: ID!  name: String }`),
-    resolvers: { Product: { __resolveReference: async ({ id }, { user }) => id === '0' ? null : { id, name: `${id} for ${user}` } } }
+    resolvers: {
+      Product: {
+        __resolveReference: async ({ id }, { user }) => (id === '0' ? null : { id, name: `${id} for ${user}` })
+      }
+    }
   })
   const client = await http.connect(t, await startServer(t, { schema, state }), as('ann'))
   t.match((await client.request('{ _service { sdl } }')).data._service.sdl, /type Product\s+@key\(fields: "id"\)/)
@@ -123,7 +154,13 @@ await t.test('a federation subgraph answers _service and _entities', async (t) =
 await t.test('a schema from another copy of graphql is named as such', async (t) => {
   const require = createRequire(import.meta.url)
   const copy = join(t.testdir(), 'graphql')
-  cpSync(dirname(require.resolve('graphql')), copy, { recursive: true, filter: (path) => !/\.(d\.m?ts|map)$/.test(path) })
+  cpSync(dirname(require.resolve('graphql')), copy, {
+    recursive: true,
+    filter: (path) => !/\.(d\.m?ts|map)$/.test(path)
+  })
   const schema = require(join(copy, 'index.js')).buildSchema('type Query { a: Int }')
-  t.throws(() => createService({ schema }), { code: 'FST_GQL_FOREIGN_GRAPHQL', message: /another copy of "graphql".*npm ls graphql/ })
+  t.throws(() => createService({ schema }), {
+    code: 'FST_GQL_FOREIGN_GRAPHQL',
+    message: /another copy of "graphql".*npm ls graphql/
+  })
 })

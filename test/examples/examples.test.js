@@ -16,7 +16,11 @@ const node = (args, env) => promisify(execFile)(process.execPath, args, { cwd, e
 await node(['node_modules/typescript/bin/tsc', '-p', 'examples/today', '--noCheck'])
 
 async function start (t, script, port = 0) {
-  const child = spawn(process.execPath, [script], { cwd, env: { ...process.env, HOST: '', PORT: port }, stdio: ['ignore', 'pipe', 'inherit'] })
+  const child = spawn(process.execPath, [script], {
+    cwd,
+    env: { ...process.env, HOST: '', PORT: port },
+    stdio: ['ignore', 'pipe', 'inherit']
+  })
   const exited = once(child, 'exit')
   const stop = () => {
     child.kill()
@@ -52,10 +56,16 @@ t.test('the planner', async (t) => {
   const { address, port, printed, post, subscribe } = await start(t, PLANNER)
 
   t.test('prints requests that work', async (t) => {
-    const requests = [...printed.matchAll(/curl (?:-N )?(\S+) -H '(.+): (.+)' -d '(.+)'/g)]
+    const requests = [...printed.matchAll(/curl (?:-N )?(\S+) -H '(.+): (.+)' \\\n +-d '(.+)'/g)]
     t.equal(requests.length, 2)
-    const [query, stream] = await Promise.all(requests.map(([, url, name, value, body]) => fetch(url, { method: 'POST', headers: { [name]: value }, body })))
-    t.same((await query.json()).data.tasks.edges[0].node, { id: 'task-1', title: 'Write the release notes', state: 'OPEN' })
+    const [query, stream] = await Promise.all(
+      requests.map(([, url, name, value, body]) => fetch(url, { method: 'POST', headers: { [name]: value }, body }))
+    )
+    t.same((await query.json()).data.tasks.edges[0].node, {
+      id: 'task-1',
+      title: 'Write the release notes',
+      state: 'OPEN'
+    })
     t.match(stream.headers.get('content-type'), 'text/event-stream')
     await stream.body.cancel()
   })
@@ -67,25 +77,40 @@ t.test('the planner', async (t) => {
   })
 
   t.test('says what to do when its port is taken', async (t) => {
-    await t.rejects(node([PLANNER], { HOST: '', PORT: port }), { code: 1, stderr: new RegExp(`port ${port}. Set PORT`) })
+    await t.rejects(node([PLANNER], { HOST: '', PORT: port }), {
+      code: 1,
+      stderr: new RegExp(`port ${port}. Set PORT`)
+    })
   })
 
   t.test('pages through a connection', async (t) => {
     const page = async (after) => (await post(`query ($after: String) {
-      tasks(first: 3, after: $after, state: OPEN) { edges { node { id } } pageInfo { hasNextPage hasPreviousPage endCursor } }
+      tasks(first: 3, after: $after, state: OPEN) {
+        edges { node { id } } pageInfo { hasNextPage hasPreviousPage endCursor }
+      }
     }`, { after })).data.tasks
     const first = await page()
     const second = await page(first.pageInfo.endCursor)
-    t.same([first, second].map(({ edges }) => edges.map(({ node }) => node.id)), [['task-1', 'task-3', 'task-4'], ['task-5']])
+    t.same(
+      [first, second].map(({ edges }) => edges.map(({ node }) => node.id)),
+      [['task-1', 'task-3', 'task-4'], ['task-5']]
+    )
     t.has(first.pageInfo, { hasNextPage: true, hasPreviousPage: false })
     t.has(second.pageInfo, { hasNextPage: false, hasPreviousPage: true })
   })
 
   t.test('resolves a union, an interface and a directive', async (t) => {
     t.same(await post(`{
-      search(text: "REVIEW") { ... on Appointment { subject @truncate(length: 7) } ... on Task { isComplete folder { name } } }
+      search(text: "REVIEW") {
+        ... on Appointment { subject @truncate(length: 7) } ... on Task { isComplete folder { name } }
+      }
       node(id: "folder-2") { ... on Folder { openCount } }
-    }`), { data: { search: [{ subject: 'Design…' }, { isComplete: true, folder: { name: 'Work' } }], node: { openCount: 2 } } })
+    }`), {
+      data: {
+        search: [{ subject: 'Design…' }, { isComplete: true, folder: { name: 'Work' } }],
+        node: { openCount: 2 }
+      }
+    })
   })
 
   t.test('names the cause of a bad request', async (t) => {
@@ -117,7 +142,9 @@ t.test('the chat keeps a message in its room', async (t) => {
   const { post, subscribe } = await start(t, CHAT)
   const next = await subscribe('subscription { posted(room: "a") { author text } }')
   t.same(await post('{ a: listeners(room: "a") b: listeners(room: "b") }'), { data: { a: 1, b: 0 } })
-  for (const room of ['b', 'a']) await post(`mutation { post(room: "${room}", author: "Guest", text: "in ${room}") { text } }`)
+  for (const room of ['b', 'a']) {
+    await post(`mutation { post(room: "${room}", author: "Guest", text: "in ${room}") { text } }`)
+  }
   t.same(await next(), { posted: { author: 'Guest', text: 'in a' } })
 })
 

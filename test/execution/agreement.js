@@ -1,5 +1,6 @@
 // Compares the executor with graphql-js's: `node agreement.js [cases] [seed]`. It is a program of its own because
-// it runs with and without code generation, and because graphql-js leaves rejections unhandled, which would fail a test.
+// it runs with and without code generation, and because graphql-js leaves rejections unhandled, which would fail a
+// test.
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { createService } from 'fastify-graphql-deliver/core'
@@ -12,11 +13,29 @@ const WARM_UP = 65
 
 const definitions = schema.getQueryType().getFields()
 const VARIABLES = { yes: 'Boolean!', maybe: 'Boolean = false', n: 'Int = 3', text: 'String', filter: 'Filter' }
-const ARGUMENTS = ['', '(n: 1)', '(n: $n, text: $text)', '(text: "a", filter: $filter)', '(filter: { limit: $n, colours: RED, or: $filter })', '(text: null, filter: null)']
-const CONDITIONS = ['@skip(if: $yes)', '@include(if: $yes)', '@skip(if: $maybe)', '@include(if: $maybe) @skip(if: $yes)', '@skip(if: true)', '@include(if: true)']
+const ARGUMENTS = [
+  '',
+  '(n: 1)',
+  '(n: $n, text: $text)',
+  '(text: "a", filter: $filter)',
+  '(filter: { limit: $n, colours: RED, or: $filter })',
+  '(text: null, filter: null)'
+]
+const CONDITIONS = [
+  '@skip(if: $yes)',
+  '@include(if: $yes)',
+  '@skip(if: $maybe)',
+  '@include(if: $maybe) @skip(if: $yes)',
+  '@skip(if: true)',
+  '@include(if: true)'
+]
 
 const condition = fc.oneof({ weight: 4, arbitrary: fc.constant('') }, fc.constantFrom(...CONDITIONS))
-const named = (leaf) => fc.constantFrom(...Object.keys(definitions).filter((name) => isLeafType(getNamedType(definitions[name].type)) === leaf), ...leaf ? ['__typename', 'echo'] : [])
+const named = (leaf) =>
+  fc.constantFrom(
+    ...Object.keys(definitions).filter((name) => isLeafType(getNamedType(definitions[name].type)) === leaf),
+    ...(leaf ? ['__typename', 'echo'] : [])
+  )
 
 function selections (depth) {
   const leaf = fc.record({ name: named(true), alias: fc.boolean(), variant: fc.nat(ARGUMENTS.length - 1), condition })
@@ -41,7 +60,11 @@ function render (operation, tree) {
 
   function renderFragment ({ on, form, condition, inner }, type) {
     const isRoot = type === 'Query' || type === 'Mutation'
-    const fitting = isRoot ? [type] : type.startsWith('By') ? [type, 'Node', 'Thing'] : ['Node', 'Thing', 'ByResolver', 'ByProperty', 'ByMethod']
+    const fitting = isRoot
+      ? [type]
+      : type.startsWith('By')
+        ? [type, 'Node', 'Thing']
+        : ['Node', 'Thing', 'ByResolver', 'ByProperty', 'ByMethod']
     const known = fragments.findLastIndex((fragment) => fitting.includes(fragment.type))
     if (form === 'reused' && known !== -1) return `...F${known} ${condition}`
     const chosen = fitting[on % fitting.length]
@@ -50,10 +73,13 @@ function render (operation, tree) {
     return `...F${fragments.push({ type: chosen, set }) - 1} ${condition}`
   }
 
-  const renderSet = (set, type) => `{\n${set.map((node) => 'form' in node ? renderFragment(node, type) : renderField(node, type)).join('\n')}\n}`
+  const renderSet = (set, type) =>
+    `{\n${set.map((node) => ('form' in node ? renderFragment(node, type) : renderField(node, type))).join('\n')}\n}`
   const root = renderSet(tree, operation === 'query' ? 'Query' : 'Mutation')
   const body = [root, ...fragments.map(({ type, set }, index) => `fragment F${index} on ${type} ${set}`)].join('\n')
-  const used = Object.entries(VARIABLES).filter(([name]) => body.includes(`$${name}`)).map(([name, type]) => `$${name}: ${type}`)
+  const used = Object.entries(VARIABLES)
+    .filter(([name]) => body.includes(`$${name}`))
+    .map(([name, type]) => `$${name}: ${type}`)
   return `${operation} ${used.length > 0 ? `(${used.join(', ')})` : ''} ${body}`
 }
 
@@ -61,7 +87,8 @@ const queries = fc.tuple(fc.constantFrom('query', 'query', 'mutation'), selectio
 const runs = fc.record({
   variables: fc.record({
     yes: fc.boolean(),
-    // A null fails the selection. 17 notices that a step later than 16 and we do, which shows where other errors race it.
+    // A null fails the selection. 17 notices that a step later than 16 and we do, which shows where other errors race
+    // it.
     maybe: fc.constantFrom(true, false, true, false, true, false, ...versionInfo.major < 17 ? [null] : []),
     n: fc.constantFrom(1, 2, null),
     text: fc.constantFrom('b', null),
@@ -100,7 +127,8 @@ const seen = { comparisons: 0, withErrors: 0, withoutData: 0 }
 
 async function compare (service, query, settings) {
   const { variables } = settings
-  const { first: expected } = await outcome(settings, () => execute({ schema, document: parse(query), variableValues: variables, rootValue: root }))
+  const { first: expected } = await outcome(settings, () =>
+    execute({ schema, document: parse(query), variableValues: variables, rootValue: root }))
   const actual = await outcome(settings, () => service.resolve({ query, variables }))
   assert.deepEqual(actual.unhandled, [], 'No rejection is left unhandled')
   assert.deepEqual(actual.last, actual.first, 'The result does not change after it is returned')
@@ -114,7 +142,8 @@ async function compare (service, query, settings) {
   assert.deepEqual(actual.first, expected)
 }
 
-const services = [{ schema: typeDefs, resolvers }, { schema }].map((options) => createService({ ...options, query: root, mutation: root }))
+const services = [{ schema: typeDefs, resolvers }, { schema }].map((options) =>
+  createService({ ...options, query: root, mutation: root }))
 
 await fc.assert(fc.asyncProperty(queries, fc.array(runs, { minLength: 3, maxLength: 3 }), async (query, all) => {
   assert.deepEqual(validate(schema, parse(query)), [])
@@ -123,7 +152,9 @@ await fc.assert(fc.asyncProperty(queries, fc.array(runs, { minLength: 3, maxLeng
     // With the same seed and nothing failing, the warm-up reaches the selections that the comparison will.
     Object.assign(root, { world: new World({ ...all[0], failing: 0, waiting: 0 }), place: 'root' })
     for (let count = 0; count < WARM_UP; count++) await service.resolve({ query, variables: all[0].variables })
-    for (const settings of all) await compare(service, query, { ...settings, seed: all[0].seed, variables: all[0].variables })
+    for (const settings of all) {
+      await compare(service, query, { ...settings, seed: all[0].seed, variables: all[0].variables })
+    }
   }
 }), { numRuns: cases, seed, includeErrorInReport: true })
 

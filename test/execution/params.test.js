@@ -4,7 +4,8 @@ import t from 'tap'
 import { coldAndHot, plain } from './support.js'
 
 const schema = `
-  directive @tag(name: String = "none") repeatable on QUERY | FIELD | FRAGMENT_DEFINITION | FRAGMENT_SPREAD | INLINE_FRAGMENT
+  directive @tag(name: String = "none") repeatable
+    on QUERY | FIELD | FRAGMENT_DEFINITION | FRAGMENT_SPREAD | INLINE_FRAGMENT
   type Query { look: Int  self: Query  list: [Query] }
   type Mutation { look: Int }`
 
@@ -22,16 +23,27 @@ function looker () {
   }
 }
 
-const namesIn = (params) => Object.fromEntries(SCOPES.map((scope) => [scope, params[`${scope}Directives`].map((each) => each.arguments.name ?? each.name).join()]))
+const namesIn = (params) =>
+  Object.fromEntries(
+    SCOPES.map((scope) => [scope, params[`${scope}Directives`].map((each) => each.arguments.name ?? each.name).join()])
+  )
 const NONE = Object.fromEntries(SCOPES.map((scope) => [scope, '']))
 
 await t.test('each scope lists its directives, innermost fragment first', async (t) => {
   const look = looker()
   const query = `
     query @tag(name: "op") { ... @tag(name: "i1") { ...Outer @tag(name: "s1") } }
-    fragment Outer on Query @tag(name: "d1") { ... on Query @tag(name: "i2") @tag(name: "i3") { ...Inner @tag(name: "s2") } }
+    fragment Outer on Query @tag(name: "d1") {
+      ... on Query @tag(name: "i2") @tag(name: "i3") { ...Inner @tag(name: "s2") }
+    }
     fragment Inner on Query @tag(name: "d2") { look @tag(name: "f") @tag(name: "f") @include(if: true) }`
-  const expected = { operation: 'op', fragmentDefinition: 'd2,d1', fragmentSpread: 's2,s1', inlineFragment: 'i2,i3,i1', field: 'f,f,include' }
+  const expected = {
+    operation: 'op',
+    fragmentDefinition: 'd2,d1',
+    fragmentSpread: 's2,s1',
+    inlineFragment: 'i2,i3,i1',
+    field: 'f,f,include'
+  }
   await coldAndHot(() => look(query), (params, when) => t.strictSame(namesIn(params), expected, when))
 })
 
@@ -44,22 +56,38 @@ await t.test('arguments have variables and defaults filled in, afresh for each r
   const look = looker()
   const query = 'query ($name: String, $no: Boolean = false) { look @tag(name: $name) @skip(if: $no) }'
   for (const [variables, name] of [[{ name: 'a' }, 'a'], [{}, 'none'], [{ name: null }, null]]) {
-    t.strictSame(plain((await look(query, { variables })).fieldDirectives), [{ name: 'tag', arguments: { name } }, { name: 'skip', arguments: { if: false } }])
+    t.strictSame(plain((await look(query, { variables })).fieldDirectives), [
+      { name: 'tag', arguments: { name } },
+      { name: 'skip', arguments: { if: false } }
+    ])
   }
 })
 
 await t.test('of merged selections, the first that is not skipped gives the lists', async (t) => {
   const look = looker()
-  const query = 'query ($skip: Boolean!) { ... @skip(if: $skip) { look @tag(name: "first") } ...F @tag(name: "spread") } fragment F on Query { look @tag(name: "second") }'
-  t.strictSame(namesIn(await look(query, { variables: { skip: false } })), { ...NONE, inlineFragment: 'skip', field: 'first' })
-  t.strictSame(namesIn(await look(query, { variables: { skip: true } })), { ...NONE, fragmentSpread: 'spread', field: 'second' })
+  const query =
+    'query ($skip: Boolean!) { ... @skip(if: $skip) { look @tag(name: "first") } ...F @tag(name: "spread") } '
+    + 'fragment F on Query { look @tag(name: "second") }'
+  t.strictSame(namesIn(await look(query, { variables: { skip: false } })), {
+    ...NONE,
+    inlineFragment: 'skip',
+    field: 'first'
+  })
+  t.strictSame(namesIn(await look(query, { variables: { skip: true } })), {
+    ...NONE,
+    fragmentSpread: 'spread',
+    field: 'second'
+  })
 })
 
 await t.test('state, context, signal and key are the request\'s', async (t) => {
   const look = looker()
   const bare = await look('{ look }')
   t.type(bare, FieldParams)
-  t.strictSame([bare.state, bare.resolverContext, bare.subscriptionKey, bare.signal.aborted, bare.loaders], [{}, ResolverContext.Query, undefined, false, {}])
+  t.strictSame(
+    [bare.state, bare.resolverContext, bare.subscriptionKey, bare.signal.aborted, bare.loaders],
+    [{}, ResolverContext.Query, undefined, false, {}]
+  )
 
   const [state, { signal }] = [{ user: 'a' }, new AbortController()]
   const given = await look('mutation { look }', { state, signal })
@@ -68,7 +96,9 @@ await t.test('state, context, signal and key are the request\'s', async (t) => {
 })
 
 await t.test('info is graphql-js\'s', async (t) => {
-  const { info } = await looker()('query Name ($no: Boolean = false) { list { ...F @skip(if: $no) other: look } } fragment F on Query { other: look }')
+  const { info } = await looker()(
+    'query Name ($no: Boolean = false) { list { ...F @skip(if: $no) other: look } } fragment F on Query { other: look }'
+  )
   t.match({ ...info }, {
     fieldName: 'look',
     fieldNodes: { length: 2 },
@@ -85,7 +115,8 @@ await t.test('a ready schema keeps graphql-js\'s convention, with these members 
   const ready = buildSchema(schema)
   const calls = []
   const inner = { look: (args, state, info) => calls.push([args, state, info.fieldName, namesIn(info).field]) }
-  ready.getQueryType().getFields().self.resolve = (parent, args, state, info) => calls.push([parent, args, state, info.resolverContext]) && inner
+  ready.getQueryType().getFields().self.resolve = (parent, args, state, info) =>
+    calls.push([parent, args, state, info.resolverContext]) && inner
   const [root, state] = [{ name: 'root' }, { user: 'a' }]
   const service = createService({ schema: ready, query: root })
   await coldAndHot(() => service.resolve({ query: '{ self { look @tag } }', state }), (_, when) => {

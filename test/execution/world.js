@@ -26,7 +26,14 @@ function hash (text) {
   return (Math.imul(sum ^ (sum >>> 15), 2246822507) >>> 8) / 2 ** 24
 }
 
-const LEAVES = { ID: ['a', 7], String: ['text', '', 1, true], Int: [0, -3, '4', true], Float: [1.5, 2, '2.5'], Boolean: [true, false, 1], Colour: ['RED', 'GREEN'] }
+const LEAVES = {
+  ID: ['a', 7],
+  String: ['text', '', 1, true],
+  Int: [0, -3, '4', true],
+  Float: [1.5, 2, '2.5'],
+  Boolean: [true, false, 1],
+  Colour: ['RED', 'GREEN']
+}
 const MISFITS = { ID: 1.5, String: NaN, Int: 2 ** 31, Float: Infinity, Boolean: 'yes', Colour: 'BLUE' }
 
 export class World {
@@ -66,24 +73,35 @@ export class World {
 
   field (parent, { name, type }, args) {
     const place = `${parent.place}.${name}`
-    return this.answer(place, () => name === 'echo' && args !== undefined ? JSON.stringify(args) : this.#value(place, type))
+    return this.answer(place, () =>
+      name === 'echo' && args !== undefined ? JSON.stringify(args) : this.#value(place, type))
   }
 
   #value (place, wrapped, isItem) {
     const type = getNullableType(wrapped)
     if (this.#roll('fails', place) < this.failing) {
-      const failure = this.#pick('how', place, ['null', 'undefined', 'returned', 'misfit', ...isItem ? [] : ['thrown', 'coded', 'string']])
+      const failure = this.#pick('how', place, [
+        'null',
+        'undefined',
+        'returned',
+        'misfit',
+        ...(isItem ? [] : ['thrown', 'coded', 'string'])
+      ])
       if (failure === 'thrown') throw new Error(`Thrown at ${place}`)
       if (failure === 'coded') throw new GraphQLError(`Coded at ${place}`, { extensions: { code: 'CODED' } })
       if (failure === 'string') throw place
       if (failure === 'returned') return new Error(`Returned at ${place}`)
       if (failure === 'misfit' && isLeafType(type)) return MISFITS[type.name]
       if (failure === 'misfit' && isListType(type)) return 'no list'
-      if (failure === 'misfit' && isAbstractType(type)) return this.object(this.#pick('type', place, ['Query', 'Colour', 'Nothing']), place)
+      if (failure === 'misfit' && isAbstractType(type)) {
+        return this.object(this.#pick('type', place, ['Query', 'Colour', 'Nothing']), place)
+      }
       return failure === 'null' ? null : undefined
     }
     if (isLeafType(type)) return this.#pick('leaf', place, LEAVES[type.name])
-    if (!isListType(type)) return this.object(isAbstractType(type) ? this.#pick('type', place, OBJECTS) : type.name, place)
+    if (!isListType(type)) {
+      return this.object(isAbstractType(type) ? this.#pick('type', place, OBJECTS) : type.name, place)
+    }
     const items = Array.from({ length: this.#pick('length', place, [0, 1, 2, 2, 3]) }, (_, index) => {
       const at = `${place}.${index}`
       return this.answer(at, () => this.#value(at, type.ofType, this.#roll('waits', at) >= this.waiting))
@@ -105,12 +123,20 @@ for (const field of fields) {
 }
 
 const __resolveType = ({ world, place, typeName }) => world.answer(`type of ${place}`, () => typeName)
-const __isTypeOf = ({ world, place }) => world.answer(`test of ${place}`, () => hash(`${world.seed} ${place}`) >= world.failing / 2)
+const __isTypeOf = ({ world, place }) =>
+  world.answer(`test of ${place}`, () => hash(`${world.seed} ${place}`) >= world.failing / 2)
 
 /** `wrongType`'s message prints the value, as graphql-js's does, but each has a printer of its own. */
 export const withoutValue = (message) => message.replace(/ but got: .*/s, '')
 
-export const resolvers = { Query: byResolver, Mutation: byResolver, ByResolver: byResolver, ByMethod: { __isTypeOf }, Node: { __resolveType }, Thing: { __resolveType } }
+export const resolvers = {
+  Query: byResolver,
+  Mutation: byResolver,
+  ByResolver: byResolver,
+  ByMethod: { __isTypeOf },
+  Node: { __resolveType },
+  Thing: { __resolveType }
+}
 
 for (const name of ['Query', 'Mutation', 'ByResolver']) {
   for (const field of Object.values(schema.getType(name).getFields())) field.resolve = byResolver[field.name]

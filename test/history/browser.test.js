@@ -24,7 +24,8 @@ const CLIENT_PAGE = `<!doctype html><script type="module">
 
 async function bareEventSource (t, browser) {
   async function cutAfter (count) {
-    const { service, port } = await startServer(t, {}, (app) => app.get('/', (_, reply) => reply.type('text/html').send(PAGE)))
+    const { service, port } = await startServer(t, {}, (app) =>
+      app.get('/', (_, reply) => reply.type('text/html').send(PAGE)))
     const proxy = await startProxy(t, port)
     const page = await browser.newPage()
     await page.goto(`http://127.0.0.1:${proxy.port}/`)
@@ -53,9 +54,11 @@ async function bareEventSource (t, browser) {
 }
 
 async function endWithEvents (t, browser) {
-  const serve = (app) => app
-    .get('/', (_, reply) => reply.type('text/html').send(CLIENT_PAGE))
-    .get('/client/:file', ({ params }, reply) => reply.type('text/javascript').send(readFileSync(new URL(params.file, import.meta.resolve('graphql-sse')))))
+  const serve = (app) =>
+    app
+      .get('/', (_, reply) => reply.type('text/html').send(CLIENT_PAGE))
+      .get('/client/:file', ({ params }, reply) =>
+        reply.type('text/javascript').send(readFileSync(new URL(params.file, import.meta.resolve('graphql-sse')))))
   const [a, b] = [await startServer(t, {}, serve), await startServer(t, {}, serve)]
   const proxy = await startProxy(t, a.port)
   const page = await browser.newPage()
@@ -67,7 +70,11 @@ async function endWithEvents (t, browser) {
   proxy.target = b.port
   await Promise.all([ticks(a.service, 2, 50), a.service.close(), a.app.close()])
   await page.waitForFunction('seen.length > 50')
-  t.same(await page.evaluate('seen'), [...range(1, 50), MISSED], 'the other server, which has a history of its own, was reached')
+  t.same(
+    await page.evaluate('seen'),
+    [...range(1, 50), MISSED],
+    'the other server, which has a history of its own, was reached'
+  )
 }
 
 async function afterBadGateway (t, browser) {
@@ -76,9 +83,13 @@ async function afterBadGateway (t, browser) {
     listen('subscription { tick }', ({ data }) => seen.push(data.tick))
   </script>`
   let refusals = 0
-  const { app, service, port } = await startServer(t, { routeOptions: { onRequest: async (_, reply) => refusals-- > 0 ? reply.code(502).send() : undefined } }, (app) => {
-    app.get('/', (_, reply) => reply.type('text/html').send(html))
-  })
+  const { app, service, port } = await startServer(
+    t,
+    { routeOptions: { onRequest: async (_, reply) => (refusals-- > 0 ? reply.code(502).send() : undefined) } },
+    (app) => {
+      app.get('/', (_, reply) => reply.type('text/html').send(html))
+    }
+  )
   const page = await browser.newPage()
   await page.goto(`http://127.0.0.1:${port}/`)
   await eventually(() => service.count() === 1)
@@ -97,6 +108,7 @@ await browserTest(t, 'in Chromium', async (t, browser) => {
   await Promise.all([
     t.test('a bare EventSource that is cut gets every event once and in order', (t) => bareEventSource(t, browser)),
     t.test('the recipe for an EventSource carries on after a 502', (t) => afterBadGateway(t, browser)),
-    t.test("graphql-sse's recipe reconnects when a stream ends together with its last events", (t) => endWithEvents(t, browser))
+    t.test("graphql-sse's recipe reconnects when a stream ends together with its last events", (t) =>
+      endWithEvents(t, browser))
   ])
 })

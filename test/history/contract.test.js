@@ -5,6 +5,7 @@ import fc from 'fast-check'
 import { GraphQLError } from 'graphql'
 import t from 'tap'
 import { redisTest, startRedis } from '../support/redis.js'
+import { deferred } from '../support/server.js'
 import { cursorAfter, listen, MISSED, range, startService, tick, ticks } from './support.js'
 
 await t.test('in memory', async (t) => contract(t, () => ({})))
@@ -14,11 +15,6 @@ await redisTest(t, 'through Redis', async (t) => {
   let count = 0
   await contract(t, () => ({ broker: redisBroker({ client, prefix: `test${++count}` }) }))
 })
-
-function gate () {
-  let open
-  return Object.assign(new Promise((resolve) => { open = resolve }), { open })
-}
 
 async function contract (t, broker) {
   const start = (t, options) => startService(t, { history: true, ...broker(), ...options })
@@ -31,7 +27,11 @@ async function contract (t, broker) {
     const inbox = await listen(service, { after })
     await tick(service, 501)
     t.same(await inbox.until(501), range(2, 501))
-    t.equal(new Set(inbox.results.map(({ extensions }) => extensions.cursor)).size, 500, 'each with a cursor of its own')
+    t.equal(
+      new Set(inbox.results.map(({ extensions }) => extensions.cursor)).size,
+      500,
+      'each with a cursor of its own'
+    )
   })
 
   await t.test('a new subscription gets nothing of the past', async (t) => {
@@ -68,10 +68,13 @@ async function contract (t, broker) {
     t.same(seen, range(1, 20))
   })
 
-  await t.test('whatever the mix of cuts, slow events, filters and local events, a subscriber gets its own once and in order', async (t) => {
+  await t.test('events come once and in order, in any mix of cuts, filters, slow and local events', async (t) => {
     const turns = fc.nat(3)
     const step = fc.oneof(
-      { weight: 4, arbitrary: fc.record({ room: fc.constantFrom('a', 'b'), hidden: fc.boolean(), local: fc.boolean(), turns }) },
+      {
+        weight: 4,
+        arbitrary: fc.record({ room: fc.constantFrom('a', 'b'), hidden: fc.boolean(), local: fc.boolean(), turns })
+      },
       fc.record({ wait: turns }),
       fc.constantFrom({ cut: true }, { resume: true })
     )
@@ -91,13 +94,25 @@ async function contract (t, broker) {
       await inboxes[0].until(0)
       let connected = true
       const [expected, delivered] = [[0], []]
-      for (const [index, { wait, cut, resume: returns, room, hidden, local, turns }] of [...steps, { resume: true }].entries()) {
+      for (const [index, { wait, cut, resume: returns, room, hidden, local, turns }] of [
+        ...steps,
+        { resume: true }
+      ].entries()) {
         if (wait) await later(wait)
         if (cut) await service.unsubscribe({ key: inboxes.at(-1).key })
-        if (returns && !connected) inboxes.push(await resume(inboxes.findLast(({ results }) => results.length > 0).cursor))
+        if (returns && !connected) {
+          inboxes.push(await resume(inboxes.findLast(({ results }) => results.length > 0).cursor))
+        }
         if (cut || returns) connected = !cut
         if (!room) continue
-        delivered.push(service.deliver({ field: 'tick', local, filter: { arguments: { room } }, subscriptionObject: { tick: local ? -1 : index + 1, hidden, turns } }))
+        delivered.push(
+          service.deliver({
+            field: 'tick',
+            local,
+            filter: { arguments: { room } },
+            subscriptionObject: { tick: local ? -1 : index + 1, hidden, turns }
+          })
+        )
         if (room === 'a' && !hidden && !local) expected.push(index + 1)
       }
       await Promise.all([...delivered, service.complete({ field: 'tick' })])
@@ -107,14 +122,14 @@ async function contract (t, broker) {
   })
 
   await t.test('no cursor passes an event that is still running', async (t) => {
-    const slow = gate()
+    const slow = deferred()
     const service = withTick(t, ({ tick: n }) => n === 2 ? slow.then(() => n) : n)
     const inbox = await listen(service)
     const delivered = ticks(service, 1, 3)
     await tick(service, 4, { local: true })
     await inbox.until(1)
     await service.unsubscribe({ key: inbox.key })
-    slow.open()
+    slow.resolve()
     await delivered
     t.same(await (await listen(service, { after: inbox.cursor })).until(3), [2, 3])
   })
@@ -164,14 +179,22 @@ async function contract (t, broker) {
     t.same(await (await listen(service, { after: first.results[0].extensions.cursor })).until(1), [1])
   })
 
-  await t.test('a cursor that is malformed, or of another service or field, gets EVENTS_MISSED, then live events', async (t) => {
+  await t.test('a malformed or foreign cursor gets EVENTS_MISSED, then live events', async (t) => {
     const service = start(t)
     const other = await listen(service, { query: 'subscription { other }' })
     await service.deliver({ field: 'other', subscriptionObject: { other: 1 } })
     await other.until(1)
     const own = await cursorAfter(service, 1)
     await tick(service, 2)
-    const cursors = ['nonsense', own + '999', own.slice(1), own + '\n', 'x'.repeat(100_000), other.cursor, await cursorAfter(start(t), 1)]
+    const cursors = [
+      'nonsense',
+      own + '999',
+      own.slice(1),
+      own + '\n',
+      'x'.repeat(100_000),
+      other.cursor,
+      await cursorAfter(start(t), 1)
+    ]
     const inboxes = await Promise.all(cursors.map((after) => listen(service, { after })))
     await tick(service, 3)
     for (const inbox of inboxes) t.same(await inbox.until(3), [MISSED, 3])
@@ -272,7 +295,11 @@ async function contract (t, broker) {
     const service = withTick(t, ({ tick: n }) => n)
     const inbox = await listen(service)
     let launched = 0
-    await Promise.all([tick(service, 1), tick(service, 2, { launch: (task) => { launched++; return task() } }), tick(service, 3)])
+    await Promise.all([
+      tick(service, 1),
+      tick(service, 2, { launch: (task) => { launched++; return task() } }),
+      tick(service, 3)
+    ])
     t.same(await inbox.until(3), [1, 2, 3])
     t.equal(launched, 1)
   })

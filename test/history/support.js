@@ -1,4 +1,8 @@
 import { createService } from 'fastify-graphql-deliver'
+import { range } from '../support/range.js'
+import { deferred } from '../support/server.js'
+
+export { range }
 
 export const schema = `
   type Query { hello: String }
@@ -6,8 +10,6 @@ export const schema = `
 
 export const TICK = 'subscription ($room: ID) { tick(room: $room) }'
 export const MISSED = 'EVENTS_MISSED'
-
-export const range = (first, last) => Array.from({ length: last - first + 1 }, (_, index) => first + index)
 
 export const tick = (service, n, rest) => service.deliver({ field: 'tick', subscriptionObject: { tick: n }, ...rest })
 export const ticks = (service, first, last, rest) => Promise.all(range(first, last).map((n) => tick(service, n, rest)))
@@ -20,7 +22,9 @@ export class Inbox {
 
   push = (result) => {
     this.results.push(result)
-    this.values.push(result.errors ? result.errors[0].extensions?.code ?? result.errors[0].message : Object.values(result.data)[0])
+    this.values.push(
+      result.errors ? (result.errors[0].extensions?.code ?? result.errors[0].message) : Object.values(result.data)[0]
+    )
     for (const check of this.#waiting) check()
   }
 
@@ -58,9 +62,13 @@ export function startService (t, options) {
 /** Subscribes in process. The inbox has the subscription's `key`, and `ended` resolves to why the server ended it. */
 export async function listen (service, options) {
   const inbox = new Inbox()
-  let onComplete
-  inbox.ended = new Promise((resolve) => { onComplete = resolve })
-  inbox.key = await service.subscribe({ query: TICK, callback: inbox.push, onComplete, ...options })
+  inbox.ended = deferred()
+  inbox.key = await service.subscribe({
+    query: TICK,
+    callback: inbox.push,
+    onComplete: inbox.ended.resolve,
+    ...options
+  })
   return inbox
 }
 

@@ -3,14 +3,22 @@ import { createInterface } from 'node:readline'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import t from 'tap'
 import { eventually, startProxy } from '../support/redis.js'
+import { deferred } from '../support/server.js'
 import { cursorAfter, MISSED, range, tick, ticks } from './support.js'
 import { clients, follow, singleConnection, startServer } from './wire.js'
 
 /** Opens a stream as `EventSource` does. `next()` gives its next block of lines, by their names. */
 async function openStream (t, port, { headers, extensions } = {}) {
-  const search = new URLSearchParams({ query: 'subscription { tick }', ...extensions && { extensions: JSON.stringify(extensions) } })
+  const search = new URLSearchParams({
+    query: 'subscription { tick }',
+    ...(extensions && { extensions: JSON.stringify(extensions) })
+  })
   const response = await new Promise((resolve, reject) => {
-    get(`http://127.0.0.1:${port}/graphql?${search}`, { agent: false, headers: { accept: 'text/event-stream', ...headers } }, resolve).on('error', reject)
+    get(
+      `http://127.0.0.1:${port}/graphql?${search}`,
+      { agent: false, headers: { accept: 'text/event-stream', ...headers } },
+      resolve
+    ).on('error', reject)
   })
   t.teardown(() => response.destroy())
   const lines = createInterface(response).on('error', () => {})[Symbol.asyncIterator]()
@@ -59,14 +67,15 @@ for (const [name, create] of Object.entries({ ...clients, 'graphql-sse on a sing
     })
 
     await t.test('skips nothing when it is cut during a replay that waits for a slow event', async (t) => {
-      let release
-      const slow = new Promise((resolve) => { release = resolve })
-      const { service, inbox, offline } = await setUp(t, { resolvers: { Subscription: { tick: ({ tick: n }) => n === 3 ? slow : n } } })
+      const slow = deferred()
+      const { service, inbox, offline } = await setUp(t, {
+        resolvers: { Subscription: { tick: ({ tick: n }) => (n === 3 ? slow : n) } }
+      })
       await offline(() => ticks(service, 1, 5))
       await inbox.until(2)
       await offline(() => {})
       await eventually(() => service.count() === 1)
-      await offline(() => release(3))
+      await offline(() => slow.resolve(3))
       t.same(await inbox.until(5), range(1, 5))
     })
 
@@ -125,21 +134,26 @@ await t.test("heartbeats move a quiet stream's cursor past the events of others"
 })
 
 await t.test("a heartbeat's cursor does not pass an event that is still running", async (t) => {
-  let release
-  const slow = new Promise((resolve) => { release = resolve })
-  const { service, port } = await startServer(t, { sse: { heartbeat: 10 }, resolvers: { Subscription: { tick: ({ tick: n }) => n === 1 ? slow : n } } })
+  const slow = deferred()
+  const { service, port } = await startServer(t, {
+    sse: { heartbeat: 10 },
+    resolvers: { Subscription: { tick: ({ tick: n }) => (n === 1 ? slow : n) } }
+  })
   const stream = await openStream(t, port)
   let { id } = await stream.nextWith('id')
   const delivered = ticks(service, 1, 2)
   for (let beats = 0; beats < 3; beats++) ({ id } = await stream.nextWith('id'))
   stream.close()
-  release(1)
+  slow.resolve(1)
   await delivered
   t.same((await (await openStream(t, port, { headers: { 'last-event-id': id } })).result()).data, { tick: 1 })
 })
 
 await t.test("a heartbeat's cursor does not fall back while an event runs", async (t) => {
-  const { service, port } = await startServer(t, { sse: { heartbeat: 10 }, resolvers: { Subscription: { tick: () => new Promise(() => {}) } } })
+  const { service, port } = await startServer(t, {
+    sse: { heartbeat: 10 },
+    resolvers: { Subscription: { tick: () => new Promise(() => {}) } }
+  })
   const stream = await openStream(t, port)
   const opening = (await stream.nextWith('id')).id
   await tick(service, 1, { filter: { arguments: { room: 'elsewhere' } } })

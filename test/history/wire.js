@@ -19,13 +19,26 @@ const docs = readFileSync(new URL('../../docs/history.md', import.meta.url), 'ut
 const blocks = [...docs.matchAll(/```js\s([^]*?)```/g)].map(([, code]) => code)
 
 /** The recipes as the docs have them: a module that imports graphql-sse from `url`. */
-export const recipes = (url) => blocks.filter((code) => code.includes('export ')).join('').replace("'graphql-sse'", JSON.stringify(url))
+export const recipes = (url) =>
+  blocks
+    .filter((code) => code.includes('export '))
+    .join('')
+    .replace("'graphql-sse'", JSON.stringify(url))
 
-const { fetchFn, subscribeResuming } = await import(`data:text/javascript,${encodeURIComponent(recipes(import.meta.resolve('graphql-sse')))}`)
+const { fetchFn, subscribeResuming } = await import(
+  `data:text/javascript,${encodeURIComponent(recipes(import.meta.resolve('graphql-sse')))}`
+)
 
 const soon = () => new Promise((resolve) => setTimeout(resolve, 10))
 
-const sseClient = (port, options) => createSseClient({ url: () => `http://127.0.0.1:${port()}/graphql/stream`, retryAttempts: Infinity, retry: soon, fetchFn, ...options })
+const sseClient = (port, options) =>
+  createSseClient({
+    url: () => `http://127.0.0.1:${port()}/graphql/stream`,
+    retryAttempts: Infinity,
+    retry: soon,
+    fetchFn,
+    ...options
+  })
 
 export const singleConnection = (port) => sseClient(port, { singleConnection: true })
 
@@ -46,7 +59,8 @@ export async function follow (t, client, variables) {
   const inbox = new Inbox()
   await new Promise((resolve, reject) => {
     const watched = {
-      subscribe: (request, sink) => client.subscribe(request, { ...sink, next (result) { sink.next(result); resolve() } })
+      subscribe: (request, sink) =>
+        client.subscribe(request, { ...sink, next (result) { sink.next(result); resolve() } })
     }
     const error = (cause) => {
       inbox.failed = true

@@ -25,7 +25,9 @@ t.test('every check of the graphql-http audit is ok', async (t) => {
 })
 
 t.test('Accept is negotiated', async (t) => {
-  const { url, app } = await serve(t, { resolvers: { Subscription: { tick: { async * subscribe () { yield { tick: 1 } } } } } })
+  const { url, app } = await serve(t, {
+    resolvers: { Subscription: { tick: { async * subscribe () { yield { tick: 1 } } } } }
+  })
   const [json, response, sse, multipart] = ['application/json', RESPONSE, 'text/event-stream', 'multipart/mixed']
   for (const [accept, forQuery, forSubscription] of [
     [undefined, json, 406],
@@ -51,12 +53,22 @@ t.test('Accept is negotiated', async (t) => {
     [`${multipart};deferSpec=20220824, ${json}`, json, 406],
     ['text/html', 406, 406]
   ]) {
-    const answers = await Promise.all(['{ hello }', TICK].map((query) => post(url, { query }, accept === undefined ? {} : { accept })))
-    t.strictSame(answers.map(({ status, type }) => status === 200 ? type.split(';')[0] : status), [forQuery, forSubscription], `Accept: ${accept}`)
+    const answers = await Promise.all(
+      ['{ hello }', TICK].map((query) => post(url, { query }, accept === undefined ? {} : { accept }))
+    )
+    t.strictSame(
+      answers.map(({ status, type }) => (status === 200 ? type.split(';')[0] : status)),
+      [forQuery, forSubscription],
+      `Accept: ${accept}`
+    )
   }
   t.match(await post(url, { query: TICK }), refused(406, 'Send "Accept: text/event-stream"'))
   t.equal((await get(url, { query: '{ hello }' })).headers.vary, 'Accept')
-  t.strictSame((await app.inject({ method: 'POST', url: '/graphql', body: { query: '{ hello }' } })).json(), HELLO, 'through inject() too')
+  t.strictSame(
+    (await app.inject({ method: 'POST', url: '/graphql', body: { query: '{ hello }' } })).json(),
+    HELLO,
+    'through inject() too'
+  )
   t.match((await app.inject({ url: '/graphql/stream', query: { query: TICK } })).body, 'data: {"data":{"tick":1}}')
 })
 
@@ -68,7 +80,8 @@ t.test('with SSE off, its route is gone and a subscriber is pointed to multipart
 
 t.test('the status follows the media type', async (t) => {
   const { url } = await serve(t)
-  const statuses = (body) => Promise.all([JSON_TYPE, RESPONSE].map(async (accept) => (await post(url, body, { accept })).status))
+  const statuses = (body) =>
+    Promise.all([JSON_TYPE, RESPONSE].map(async (accept) => (await post(url, body, { accept })).status))
   t.strictSame(await statuses({ query: '{ nope }' }), [200, 400])
   t.strictSame(await statuses({ query: 'mutation ($n: Int!) { add(n: $n) }' }), [200, 400])
   t.strictSame(await statuses({ query: '{ fail(how: "fault") }' }), [200, 200])
@@ -76,9 +89,19 @@ t.test('the status follows the media type', async (t) => {
 })
 
 t.test('a refusal carries the headers of its error, but not those of a fault', async (t) => {
-  const { url } = await serve(t, { state (request) { throw httpError(Number(request.headers['x-status']), 'No', { headers: { 'www-authenticate': 'Bearer' } }) } })
-  t.match(await post(url, { query: '{ hello }' }, { 'x-status': 401 }), { status: 401, headers: { 'www-authenticate': 'Bearer' } })
-  t.match(await post(url, { query: '{ hello }' }, { 'x-status': 502 }), { status: 502, headers: { 'www-authenticate': undefined } })
+  const { url } = await serve(t, {
+    state (request) {
+      throw httpError(Number(request.headers['x-status']), 'No', { headers: { 'www-authenticate': 'Bearer' } })
+    }
+  })
+  t.match(await post(url, { query: '{ hello }' }, { 'x-status': 401 }), {
+    status: 401,
+    headers: { 'www-authenticate': 'Bearer' }
+  })
+  t.match(await post(url, { query: '{ hello }' }, { 'x-status': 502 }), {
+    status: 502,
+    headers: { 'www-authenticate': undefined }
+  })
 })
 
 t.test('an answer of "state" stops the operation, also while an asynchronous hook holds it', async (t) => {
@@ -95,12 +118,26 @@ t.test('parameters are read as clients write them', async (t) => {
   const query = 'query ($text: String = "none") { echo(text: $text) }'
   const echoed = async (response) => (await response).json.data.echo
   for (const variables of [undefined, null, '', ' ', 'null', '{}', {}, []]) {
-    t.equal(await echoed(post(url, { query, variables, operationName: variables === null ? null : '' })), 'none', `variables: ${JSON.stringify(variables)}`)
+    t.equal(
+      await echoed(post(url, { query, variables, operationName: variables === null ? null : '' })),
+      'none',
+      `variables: ${JSON.stringify(variables)}`
+    )
   }
   t.equal(await echoed(post(url, { query, variables: '{"text":"é"}', id: 'ignored' })), 'é')
-  t.equal(await echoed(get(url, { query, variables: { text: 'é+& 100%' }, operationName: '', extensions: '' })), 'é+& 100%')
-  t.equal(await echoed(post(`${url}?variables=%7B%22text%22:%22a%22%7D`, query, { 'content-type': 'application/graphql' })), 'a')
-  t.strictSame((await post(url, '{"query":"query ($__proto__: String) { echo(text: $__proto__) }","variables":{"__proto__":"a"}}')).json, { data: { echo: 'a' } })
+  t.equal(
+    await echoed(get(url, { query, variables: { text: 'é+& 100%' }, operationName: '', extensions: '' })),
+    'é+& 100%'
+  )
+  t.equal(
+    await echoed(post(`${url}?variables=%7B%22text%22:%22a%22%7D`, query, { 'content-type': 'application/graphql' })),
+    'a'
+  )
+  t.strictSame(
+    (await post(url, '{"query":"query ($__proto__: String) { echo(text: $__proto__) }","variables":{"__proto__":"a"}}'))
+      .json,
+    { data: { echo: 'a' } }
+  )
 
   for (const [body, message] of [
     [{ query, variables: '[1]' }, '"variables" must be an object, got an array'],
@@ -113,14 +150,17 @@ t.test('parameters are read as clients write them', async (t) => {
     [JSON.stringify(JSON.stringify({ query })), 'must be an object with a "query", got "']
   ]) t.match(await post(url, body), refused(400, message))
   t.match(await send(`${url}?query={hello}&query={me}`), refused(400, 'must be a string, got an array'))
-  for (const text of ['100%', '%E9']) t.match(await send(`${url}?query={echo(text:"${text}")}`), refused(400, 'not percent-encoded UTF-8'))
+  for (const text of ['100%', '%E9']) {
+    t.match(await send(`${url}?query={echo(text:"${text}")}`), refused(400, 'not percent-encoded UTF-8'))
+  }
 })
 
 t.test('over HTTP/2, where Node lets bare bytes into a URL, they are refused rather than garbled', async (t) => {
   const { origin } = await serve(t, {}, { fastify: { http2: true } })
   const session = connectHttp2(origin)
   t.teardown(() => session.close())
-  const echo = async (text) => JSON.parse(await readAll(session.request({ ':path': `/graphql?query={echo(text:"${text}")}` })))
+  const echo = async (text) =>
+    JSON.parse(await readAll(session.request({ ':path': `/graphql?query={echo(text:"${text}")}` })))
   t.strictSame(await echo('%C3%A9'), { data: { echo: 'é' } })
   t.match(await echo('\xc3\xa9'), { errors: [{ message: 'not percent-encoded UTF-8' }] })
 })
@@ -132,9 +172,19 @@ t.test('a body is read as it was saved, or its encoding is named', async (t) => 
   const json = JSON.stringify({ query }, null, 2)
   for (const [name, save] of Object.entries(SAVED)) {
     t.strictSame((await post(url, save(json))).json, expected, `JSON with ${name}`)
-    t.strictSame((await post(url, save(query), { 'content-type': 'application/graphql' })).json, expected, `a query with ${name}`)
+    t.strictSame(
+      (await post(url, save(query), { 'content-type': 'application/graphql' })).json,
+      expected,
+      `a query with ${name}`
+    )
   }
-  for (const type of ['Application/JSON', 'application/json;charset=UTF-8', 'application/json ; charset="utf8"', 'application/json; charset=""', 'application/json; v=1']) {
+  for (const type of [
+    'Application/JSON',
+    'application/json;charset=UTF-8',
+    'application/json ; charset="utf8"',
+    'application/json; charset=""',
+    'application/json; v=1'
+  ]) {
     t.strictSame((await post(url, json, { 'content-type': type })).json, expected, type)
   }
   const legacy = Buffer.from(json.replace('€', '\x80'), 'latin1')
@@ -152,7 +202,10 @@ t.test('a broken, empty or large body gets a 4xx in the shape of GraphQL\'s erro
     for (const body of ['', ' \r\n']) t.match(await post(target, body), refused(400, 'The body is empty'))
     t.match(await send(target, { method: 'POST' }), refused(400, 'The body is empty'))
     for (const headers of [{}, { 'transfer-encoding': 'chunked' }]) {
-      t.match(await post(target, { query: ' '.repeat(100) }, headers), refused(413, '"bodyLimit" is 100 bytes', 'LIMIT_EXCEEDED'))
+      t.match(
+        await post(target, { query: ' '.repeat(100) }, headers),
+        refused(413, '"bodyLimit" is 100 bytes', 'LIMIT_EXCEEDED')
+      )
     }
   }
   t.strictSame(logs, [])
@@ -160,19 +213,42 @@ t.test('a broken, empty or large body gets a 4xx in the shape of GraphQL\'s erro
 })
 
 t.test('what a page on another site can send runs no mutation', async (t) => {
-  const { url, streamUrl, added } = await serve(t, { state: () => t.fail('state ran'), batching: true, persistedDocuments: { manifest: { add: ADD } } }, {
-    // An application that takes forms elsewhere.
-    before: (app) => app.addContentTypeParser(['*', 'application/x-www-form-urlencoded'], { parseAs: 'string' }, async (_, text) => JSON.parse(text))
-  })
+  const { url, streamUrl, added } = await serve(
+    t,
+    { state: () => t.fail('state ran'), batching: true, persistedDocuments: { manifest: { add: ADD } } },
+    {
+      // An application that takes forms elsewhere.
+      before: (app) =>
+        app.addContentTypeParser(['*', 'application/x-www-form-urlencoded'], { parseAs: 'string' }, async (_, text) =>
+          JSON.parse(text))
+    }
+  )
   const body = JSON.stringify({ query: ADD })
   for (const target of [url, streamUrl]) {
-    for (const type of ['text/plain', 'text/plain; application/json', 'text/plain;x=,application/json', 'application/x-www-form-urlencoded', 'multipart/form-data; boundary=x', '']) {
-      t.match(await post(target, body, { 'content-type': type }), refused(415, 'Send "Content-Type: application/json"'), `Content-Type: ${type}`)
+    for (const type of [
+      'text/plain',
+      'text/plain; application/json',
+      'text/plain;x=,application/json',
+      'application/x-www-form-urlencoded',
+      'multipart/form-data; boundary=x',
+      ''
+    ]) {
+      t.match(
+        await post(target, body, { 'content-type': type }),
+        refused(415, 'Send "Content-Type: application/json"'),
+        `Content-Type: ${type}`
+      )
     }
     t.match(await send(target, { body }), refused(415, 'no Content-Type'))
     t.match(await send(`${target}?query=${encodeURIComponent(ADD)}`, { method: 'POST' }), refused(400, 'empty'))
-    for (const params of [{ query: ADD }, { documentId: 'add' }, { query: 'query A { hello } mutation B { add(n: 1) }', operationName: 'B' }]) {
-      for (const headers of [{}, SSE]) t.match(await get(target, params, headers), { ...refused(405, 'Use POST'), headers: { allow: 'POST' } })
+    for (const params of [
+      { query: ADD },
+      { documentId: 'add' },
+      { query: 'query A { hello } mutation B { add(n: 1) }', operationName: 'B' }
+    ]) {
+      for (const headers of [{}, SSE]) {
+        t.match(await get(target, params, headers), { ...refused(405, 'Use POST'), headers: { allow: 'POST' } })
+      }
     }
     t.match(await send(`${target}?query=${encodeURIComponent(ADD)}`, { method: 'HEAD' }), { status: 404 })
   }
@@ -194,7 +270,15 @@ t.test('a batch is answered in order, and each operation stands alone', async (t
     state: () => ({ user: `user ${++states}` }),
     resolvers: { Query: { custom: () => gate }, Mutation: { add: () => gate.resolve('late') ?? 1 } }
   })
-  const { status, json } = await post(url, [{ query: '{ custom me }' }, { query: '{ nope }' }, null, [], { query: TICK }, { query: '{ unwritable(how: "bigint") }' }, { query: ADD }])
+  const { status, json } = await post(url, [
+    { query: '{ custom me }' },
+    { query: '{ nope }' },
+    null,
+    [],
+    { query: TICK },
+    { query: '{ unwritable(how: "bigint") }' },
+    { query: ADD }
+  ])
   t.equal(status, 200)
   t.match(json, [
     { data: { custom: 'late', me: 'user 1' } },
@@ -224,7 +308,10 @@ t.test('a batch that is refused runs nothing', async (t) => {
   t.match(await post(url, batch(4)), refused(400, 'the limit "batch" is 3', 'LIMIT_EXCEEDED'))
   t.match(await post(url, []), refused(400, 'The batch is empty'))
   t.match(await post(url, batch(1), SSE), refused(406, 'application/json'))
-  t.match(await post(url, batch(2), { 'x-refuse': 'throw' }), { status: 401, json: Array(2).fill({ errors: [{ message: 'Log in first' }] }) })
+  t.match(await post(url, batch(2), { 'x-refuse': 'throw' }), {
+    status: 401,
+    json: Array(2).fill({ errors: [{ message: 'Log in first' }] })
+  })
   t.match(await post(url, batch(1), { 'x-refuse': 'reply' }), { status: 403, json: { no: true } })
   t.strictSame([off.added, added, logs], [[], [], []])
   t.equal((await post(url, batch(3))).json.length, 3)
@@ -269,7 +356,8 @@ t.test('SSE on a single connection', async (t) => {
     const id = 'é"\n\nevent: complete'
     t.match(await post(`${streamUrl}?token=${token}`, operation(TICK, id)), { status: 202 })
     t.match(await post(streamUrl, operation(TICK, id), headers), refused(409, 'running already'))
-    const remove = (token) => send(`${streamUrl}?operationId=${encodeURIComponent(id)}`, { method: 'DELETE', headers: { [TOKEN]: token } })
+    const remove = (token) =>
+      send(`${streamUrl}?operationId=${encodeURIComponent(id)}`, { method: 'DELETE', headers: { [TOKEN]: token } })
     await remove(other)
     await server.tick(1)
     t.match(await remove(token), { status: 200 })
@@ -292,12 +380,18 @@ t.test('SSE on a single connection', async (t) => {
 
   t.test('an operation whose stream has ended is not accepted, so that its client starts again', async (t) => {
     const [entered, gate] = [deferred(), deferred()]
-    const server = await serve(t, { expiresAt: () => 0, state: ({ headers }) => headers['x-wait'] && (entered.resolve() ?? gate) })
+    const server = await serve(t, {
+      expiresAt: () => 0,
+      state: ({ headers }) => headers['x-wait'] && (entered.resolve() ?? gate)
+    })
     const token = await reserve(server)
     await open(t, server, token)
     const waiting = post(server.streamUrl, operation(ADD, 'a'), { [TOKEN]: token, 'x-wait': 'yes' })
     await entered
-    t.match(await post(server.streamUrl, operation(TICK, 'b'), { [TOKEN]: token }), refused(409, 'The stream has ended'))
+    t.match(
+      await post(server.streamUrl, operation(TICK, 'b'), { [TOKEN]: token }),
+      refused(409, 'The stream has ended')
+    )
     gate.resolve()
     t.match(await waiting, refused(409, 'The stream has ended'))
     t.strictSame(server.added, [])

@@ -13,20 +13,35 @@ export async function send (url, options) {
   const response = await begin(url, options)
   const text = await readAll(response)
   const type = response.headers['content-type']
-  return { status: response.statusCode, headers: response.headers, type, text, json: /json/.test(type) && text !== '' ? JSON.parse(text) : undefined }
+  return {
+    status: response.statusCode,
+    headers: response.headers,
+    type,
+    text,
+    json: /json/.test(type) && text !== '' ? JSON.parse(text) : undefined
+  }
 }
 
 /** A string or a buffer is sent as it is. */
 export function post (url, body, headers) {
-  return send(url, { body: typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body), headers: { 'content-type': 'application/json', ...headers } })
+  return send(url, {
+    body: typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body),
+    headers: { 'content-type': 'application/json', ...headers }
+  })
 }
 
 export function get (url, params, headers) {
-  const entries = Object.entries(params).map(([name, value]) => [name, typeof value === 'string' ? value : JSON.stringify(value)])
+  const entries = Object.entries(params).map(([name, value]) => [
+    name,
+    typeof value === 'string' ? value : JSON.stringify(value)
+  ])
   return send(`${url}?${new URLSearchParams(entries)}`, { headers })
 }
 
-export const refused = (status, message, code = 'BAD_REQUEST') => ({ status, json: { errors: [{ message, extensions: { code } }] } })
+export const refused = (status, message, code = 'BAD_REQUEST') => ({
+  status,
+  json: { errors: [{ message, extensions: { code } }] }
+})
 
 const utf16 = (text) => Buffer.from(`\uFEFF${text}`, 'utf16le')
 

@@ -24,7 +24,8 @@ function run (cwd, command, ...args) {
 }
 
 const evaluate = (app, code) => run(app, process.execPath, '--input-type=module', '--eval', code)
-const install = (app, ...packages) => run(app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages)
+const install = (app, ...packages) =>
+  run(app, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages)
 
 async function createApp (name, ...packages) {
   const app = join(work, name)
@@ -38,10 +39,23 @@ async function createApp (name, ...packages) {
 async function createRepository () {
   const repository = join(work, 'repository')
   const paths = (await run(root, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard')).split('\0')
-  for (const path of paths.filter((path) => path !== '' && existsSync(join(root, path)))) cpSync(join(root, path), join(repository, path))
+  for (const path of paths.filter((path) => path !== '' && existsSync(join(root, path)))) {
+    cpSync(join(root, path), join(repository, path))
+  }
   await run(repository, 'git', 'init')
   await run(repository, 'git', 'add', '.')
-  await run(repository, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '--no-gpg-sign', '-m', 'Package')
+  await run(
+    repository,
+    'git',
+    '-c',
+    'user.name=test',
+    '-c',
+    'user.email=test@example.com',
+    'commit',
+    '--no-gpg-sign',
+    '-m',
+    'Package'
+  )
   return `git+${pathToFileURL(repository)}`
 }
 
@@ -83,12 +97,29 @@ await t.test('from a git URL, with the oldest peers', TIMEOUT, async (t) => {
 })
 
 await t.test('the tarball', TIMEOUT, async (t) => {
-  const isBuilt = (path) => /^dist\/.+\.(js|d\.ts)$/.test(path) && existsSync(join(root, path.replace(/^dist(.+?)\.(js|d\.ts)$/, 'lib$1.ts')))
-  t.strictSame(packed.files.map(({ path }) => path).filter((path) => !isBuilt(path)).sort(), ['LICENSE', 'README.md', 'package.json'], 'holds only built files')
+  const isBuilt = (path) =>
+    /^dist\/.+\.(js|d\.ts)$/.test(path) && existsSync(join(root, path.replace(/^dist(.+?)\.(js|d\.ts)$/, 'lib$1.ts')))
+  t.strictSame(
+    packed.files
+      .map(({ path }) => path)
+      .filter((path) => !isBuilt(path))
+      .sort(),
+    ['LICENSE', 'README.md', 'package.json'],
+    'holds only built files'
+  )
 
-  const code = packed.files.filter(({ path }) => path.endsWith('.js')).map(({ path }) => readFileSync(join(root, path), 'utf8')).join('\n')
-  const imported = new Set([...code.matchAll(/^(?:import|export) .* from '((?:@[\w-]+\/)?[\w-]+)['/]/gm)].map(([, name]) => name))
-  t.strictSame([...imported].filter((name) => !(name in manifest.peerDependencies)).sort(), Object.keys(manifest.dependencies), 'depends on just what it imports')
+  const code = packed.files
+    .filter(({ path }) => path.endsWith('.js'))
+    .map(({ path }) => readFileSync(join(root, path), 'utf8'))
+    .join('\n')
+  const imported = new Set(
+    [...code.matchAll(/^(?:import|export) .* from '((?:@[\w-]+\/)?[\w-]+)['/]/gm)].map(([, name]) => name)
+  )
+  t.strictSame(
+    [...imported].filter((name) => !(name in manifest.peerDependencies)).sort(),
+    Object.keys(manifest.dependencies),
+    'depends on just what it imports'
+  )
 
   await t.resolves(run(root, bin('publint'), '--strict', tarball), 'publint finds nothing')
   await t.resolves(run(root, bin('attw'), '--profile', 'esm-only', tarball), 'are-the-types-wrong finds nothing')
@@ -100,7 +131,10 @@ await t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
   await checkTypes(t, app)
   t.equal(await run(app, process.execPath, 'out/commonjs.cjs'), 'world\n', 'TypeScript compiled to CommonJS runs')
 
-  const names = async (entry) => JSON.parse(await evaluate(app, `console.log(JSON.stringify(Object.keys(await import('${manifest.name}${entry}'))))`))
+  const names = async (entry) =>
+    JSON.parse(
+      await evaluate(app, `console.log(JSON.stringify(Object.keys(await import('${manifest.name}${entry}'))))`)
+    )
   const core = ['FieldParams', 'ResolverContext', 'createService', 'gql', 'parseFile', 'parseString', 'rawValue']
   t.strictSame(await names('/core'), core, '/core exports its public names alone')
   t.strictSame(await names(''), [...core, 'default', 'fastifyGraphqlDeliver'].sort(), 'so does the main entry')
@@ -113,7 +147,20 @@ await t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
 })
 
 await t.test('from the tarball, beside graphql 17 and React 19', TIMEOUT, async (t) => {
-  const app = await createApp('newest', tarball, 'fastify', 'graphql@17', 'graphiql@4', 'react@19', 'react-dom@19', nodeTypes)
+  const app = await createApp(
+    'newest',
+    tarball,
+    'fastify',
+    'graphql@17',
+    'graphiql@4',
+    'react@19',
+    'react-dom@19',
+    nodeTypes
+  )
   await checkTypes(t, app)
-  t.match(await evaluate(app, START_IDE), /^FST_GQL_MISSING_DEPENDENCY: .* react 18, but .* holds 19/, 'the IDE names the version that it needs')
+  t.match(
+    await evaluate(app, START_IDE),
+    /^FST_GQL_MISSING_DEPENDENCY: .* react 18, but .* holds 19/,
+    'the IDE names the version that it needs'
+  )
 })

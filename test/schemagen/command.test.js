@@ -106,15 +106,25 @@ t.test('--separate-files removes the files of removed types, and touches no othe
   t.same(types(), ['Aux-2.ts', 'Old.ts', 'Query.ts', 'User.ts', 'user-2.ts'], 'the names are safe on Windows and macOS')
 
   const written = statSync(app.path('out/types/User.ts')).mtimeMs
-  app.write({ 'schema/more.graphql': '', 'out/types/Mine.ts': 'export {}', 'out/types/Copy.ts': app.read('out/types')['Old.ts'] })
-  t.match(await app.run('schemagen schema --out out --separate-files --check'), { code: 1, stderr: /Old\.ts is left over/ })
+  app.write({
+    'schema/more.graphql': '',
+    'out/types/Mine.ts': 'export {}',
+    'out/types/Copy.ts': app.read('out/types')['Old.ts']
+  })
+  t.match(await app.run('schemagen schema --out out --separate-files --check'), {
+    code: 1,
+    stderr: /Old\.ts is left over/
+  })
   await app.generate('schema --out out --separate-files')
   t.same(types(), ['Copy.ts', 'Mine.ts', 'Query.ts', 'User.ts'])
   t.equal(statSync(app.path('out/types/User.ts')).mtimeMs, written, 'an unchanged file is not rewritten')
 
   const before = app.read('out')
   app.write({ 'schema/more.graphql': 'type Mine { a: Int }' })
-  t.match(await app.run('schemagen schema --out out --separate-files'), { code: 1, stderr: /Mine\.ts was not written by schemagen/ })
+  t.match(await app.run('schemagen schema --out out --separate-files'), {
+    code: 1,
+    stderr: /Mine\.ts was not written by schemagen/
+  })
   t.same(app.read('out'), before)
 })
 

@@ -26,7 +26,14 @@ const [notes] = await Promise.all([
 
 // The compiler is slow, so one program holds every schema.
 const { options } = ts.convertCompilerOptionsFromJson(
-  { ...STRICT, typeRoots: ['node_modules/@types'], rewriteRelativeImportExtensions: true, declaration: true, rootDir: '.', outDir: 'dist' },
+  {
+    ...STRICT,
+    typeRoots: ['node_modules/@types'],
+    rewriteRelativeImportExtensions: true,
+    declaration: true,
+    rootDir: '.',
+    outDir: 'dist'
+  },
   app.folder
 )
 const program = ts.createProgram(['shop.ts', 'awkward.ts', 'mistakes.ts'].map((name) => app.path(name)), options)
@@ -86,7 +93,11 @@ t.test('a service runs on root types of any name', async (t) => {
   const unfinished = await post('{ product(by: { id: 2 }) { price size } }')
   t.same(unfinished.data, { product: { price: 1, size: null } })
   t.same(messages(unfinished), ['Product.size is not implemented'], 'a stub\'s error is not masked')
-  t.same(messages(await post('mutation { add(draft: { name: "Pot" }) { id } }')), ['Writes.add is not implemented'], 'a missing root is its stub')
+  t.same(
+    messages(await post('mutation { add(draft: { name: "Pot" }) { id } }')),
+    ['Writes.add is not implemented'],
+    'a missing root is its stub'
+  )
 
   const prices = []
   await service.subscribe({ query: 'subscription { priced(id: 1) }', callback: ({ data }) => prices.push(data.priced) })
@@ -103,7 +114,9 @@ t.test('awkward names and descriptions survive', async (t) => {
   t.match(notes, 'The name Resolvers is taken, so Resolvers_ is the resolver map.')
 
   const result = await service.resolve({
-    query: '{ delete extended(pick: { valueOf: "a" }) constructor promise { then } object { constructor } record { toString } Item { A } }'
+    query:
+      '{ delete extended(pick: { valueOf: "a" }) constructor promise { then } '
+      + 'object { constructor } record { toString } Item { A } }'
   })
   t.same(plain(result.data), {
     delete: true,
@@ -114,7 +127,12 @@ t.test('awkward names and descriptions survive', async (t) => {
     record: null,
     Item: null
   })
-  t.same(messages(result), ['Query.constructor', 'Promise.then', 'Object.constructor', 'Query.Item'].map((field) => `${field} is not implemented`))
+  t.same(
+    messages(result),
+    ['Query.constructor', 'Promise.then', 'Object.constructor', 'Query.Item'].map(
+      (field) => `${field} is not implemented`
+    )
+  )
 
   const separate = await separateService.resolve({ query: '{ constructor delete }' })
   t.equal(separate.data.constructor, 'made')

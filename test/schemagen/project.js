@@ -1,5 +1,15 @@
 import { execFile, spawn } from 'node:child_process'
-import { mkdirSync, mkdtempSync, readFileSync, readdirSync, realpathSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs'
+import {
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -29,8 +39,11 @@ export class Project {
 
   /** The text of every file under a folder, by path. */
   read (folder) {
-    const paths = readdirSync(this.path(folder), { recursive: true }).filter((path) => statSync(this.path(folder, path)).isFile())
-    return Object.fromEntries(paths.sort().map((path) => [path.replaceAll('\\', '/'), readFileSync(this.path(folder, path), 'utf8')]))
+    const paths = readdirSync(this.path(folder), { recursive: true }).filter((path) =>
+      statSync(this.path(folder, path)).isFile())
+    return Object.fromEntries(
+      paths.sort().map((path) => [path.replaceAll('\\', '/'), readFileSync(this.path(folder, path), 'utf8')])
+    )
   }
 
   /** Makes the package and its peers importable, as an install would. */
@@ -38,7 +51,9 @@ export class Project {
     this.write({ 'package.json': '{ "type": "module" }' })
     mkdirSync(this.path('node_modules'))
     symlinkSync(root, this.path('node_modules', manifest.name), 'junction')
-    for (const name of ['graphql', 'fastify', '@types']) symlinkSync(join(root, 'node_modules', name), this.path('node_modules', name), 'junction')
+    for (const name of ['graphql', 'fastify', '@types']) {
+      symlinkSync(join(root, 'node_modules', name), this.path('node_modules', name), 'junction')
+    }
   }
 
   /** Runs the command line. Its arguments are separated by spaces. */

@@ -17,7 +17,9 @@ t.test('subscribing', async (t) => {
     const { service, listen, post } = setUp(t)
     const first = await listen()
     await service.unsubscribe({ key: first.key })
-    const second = await listen({ query: 'subscription { ...Root } fragment Root on Subscription { ticked: posted { text } }' })
+    const second = await listen({
+      query: 'subscription { ...Root } fragment Root on Subscription { ticked: posted { text } }'
+    })
     t.ok(Number.isInteger(first.key) && first.key > 0 && second.key > first.key)
     t.strictSame([service.count({ field: 'posted' }), service.count({ field: 'ticked' })], [1, 0])
     await post('a')
@@ -48,7 +50,10 @@ t.test('subscribing', async (t) => {
   t.test('names a mistake in the options of a call', async (t) => {
     const { service, listen } = setUp(t)
     await t.rejects(listen({ calback () {} }), { code: 'FST_GQL_UNKNOWN_OPTION', message: /Did you mean "callback"/ })
-    await t.rejects(service.subscribe({ query: POSTED }), { code: 'FST_GQL_INVALID_OPTION', message: /"callback" to be a function/ })
+    await t.rejects(service.subscribe({ query: POSTED }), {
+      code: 'FST_GQL_INVALID_OPTION',
+      message: /"callback" to be a function/
+    })
     await t.rejects(listen({ launch: 'later' }), { code: 'FST_GQL_INVALID_OPTION' })
     await t.rejects(service.unsubscribe({}), { code: 'FST_GQL_INVALID_OPTION' })
     await t.resolves(service.unsubscribe({ key: 2 ** 40 }))
@@ -84,9 +89,13 @@ t.test('authorize', async (t) => {
     const { service, listen } = setUp(t, { posted: { authorize: (args, { state }) => state.answer(args) } })
     const subscriptionObject = noting(calls, 'own')
     for (const answer of [false, undefined, 1, 'true', {}, Promise.resolve(1)]) {
-      await t.rejects(listen({ state: { answer: () => answer }, subscriptionObject }), { errors: [{ extensions: { code: 'FORBIDDEN' } }] })
+      await t.rejects(listen({ state: { answer: () => answer }, subscriptionObject }), {
+        errors: [{ extensions: { code: 'FORBIDDEN' } }]
+      })
     }
-    await t.rejects(listen({ state: { answer: () => Promise.reject(new Error('no')) } }), { errors: [{ message: 'no', path: ['posted'] }] })
+    await t.rejects(listen({ state: { answer: () => Promise.reject(new Error('no')) } }), {
+      errors: [{ message: 'no', path: ['posted'] }]
+    })
     t.strictSame([calls, service.count()], [[], 0])
     await listen({ state: { answer: async ({ size }) => size === 10 } })
     t.equal(service.count(), 1)
@@ -155,7 +164,11 @@ t.test('notifications', async (t) => {
     }
     for (const [reason, end] of Object.entries(endings)) {
       const calls = []
-      const rig = setUp(t, { subscription: noting(calls, 'it'), limits: { pendingEvents: 1 }, expiresAt: () => reason === 'expired' ? Date.now() + 50 : undefined })
+      const rig = setUp(t, {
+        subscription: noting(calls, 'it'),
+        limits: { pendingEvents: 1 },
+        expiresAt: () => (reason === 'expired' ? Date.now() + 50 : undefined)
+      })
       const listener = await rig.listen()
       const alive = setInterval(() => {}, 1000)
       await end(rig)
@@ -171,7 +184,9 @@ t.test('notifications', async (t) => {
     const released = gate()
     const { service, listen, logged } = setUp(t, { subscription: {} })
     let done = false
-    const leaving = service.unsubscribe({ key: (await listen()).key, subscriptionObject: { posted: released } }).then(() => { done = true })
+    const leaving = service
+      .unsubscribe({ key: (await listen()).key, subscriptionObject: { posted: released } })
+      .then(() => { done = true })
     await nextTurn()
     t.strictSame([done, service.count()], [false, 0])
     released.reject(new Error('stuck'))
@@ -237,7 +252,9 @@ t.test('a subscriber that leaves while a step is pending leaves nothing behind',
 
 t.test('initial', async (t) => {
   t.test('is for its subscriber alone, and events that arrive meanwhile follow it', async (t) => {
-    const { listen, post } = setUp(t, { posted: { initial: (_args, { state }) => state.first, accepts: ({ posted }) => posted.text !== 'now' } })
+    const { listen, post } = setUp(t, {
+      posted: { initial: (_args, { state }) => state.first, accepts: ({ posted }) => posted.text !== 'now' }
+    })
     const slow = gate()
     const [early, late] = [await listen({ state: { first: message('now') } }), await listen({ state: { first: slow } })]
     await post('a')
@@ -276,7 +293,10 @@ t.test('a source', async (t) => {
         resolve: async (text) => ({ text })
       }
     })
-    const listeners = [await listen({ state: { texts: ['a', 'skipped', 'b'] } }), await listen({ state: { texts: ['c'] } })]
+    const listeners = [
+      await listen({ state: { texts: ['a', 'skipped', 'b'] } }),
+      await listen({ state: { texts: ['c'] } })
+    ]
     for (const listener of listeners) t.strictSame(await listener.ended(), ['complete'])
     t.strictSame([listeners.map(({ texts }) => texts), service.count()], [[['a', 'b'], ['c']], 0])
   })
@@ -284,7 +304,13 @@ t.test('a source', async (t) => {
   t.test('is not pulled while a result is unfinished, and deliver reaches its subscriber too', async (t) => {
     const slow = gate()
     let pulled = 0
-    const { listen, post } = setUp(t, { posted: { async * subscribe () { for (const text of [slow, 'c']) yield (pulled++, message(text)) } } })
+    const { listen, post } = setUp(t, {
+      posted: {
+        async * subscribe () {
+          for (const text of [slow, 'c']) yield (pulled++, message(text))
+        }
+      }
+    })
     const listener = await listen()
     await nextTurn()
     await post('b')
@@ -324,11 +350,17 @@ t.test('a source', async (t) => {
         }
       }
     })
-    const [failing, other] = [await listen({ state: { end: () => Promise.reject(new Error('broken')) } }), await listen({ state: { end: gate } })]
+    const [failing, other] = [
+      await listen({ state: { end: () => Promise.reject(new Error('broken')) } }),
+      await listen({ state: { end: gate } })
+    ]
     await failing.ended()
     await other.received(1)
     await post('b')
-    t.strictSame([failing.texts, failing.reasons, other.texts, other.reasons], [['a', 'broken'], ['complete'], ['a', 'b'], []])
+    t.strictSame(
+      [failing.texts, failing.reasons, other.texts, other.reasons],
+      [['a', 'broken'], ['complete'], ['a', 'b'], []]
+    )
   })
 
   t.test('that is always ready lets the event loop turn', async (t) => {
@@ -344,7 +376,10 @@ t.test('a source', async (t) => {
   t.test('that is no async iterable refuses the subscription, which is released', async (t) => {
     const calls = []
     const { listen } = setUp(t, { subscription: noting(calls, 'it'), posted: { subscribe: () => ['a'] } })
-    await t.rejects(listen(), { code: 'FST_GQL_INVALID_RESOLVER', errors: [{ message: /must return an async iterable, got an array/ }] })
+    await t.rejects(listen(), {
+      code: 'FST_GQL_INVALID_RESOLVER',
+      errors: [{ message: /must return an async iterable, got an array/ }]
+    })
     t.strictSame(calls, ['it NotifySubscribe', 'it NotifyUnsubscribe'])
   })
 })
@@ -352,7 +387,12 @@ t.test('a source', async (t) => {
 t.test('await deliver() never deadlocks', async (t) => {
   for (const hook of ['authorize', 'initial', 'accepts', 'resolve']) {
     let sent = false
-    const answers = { authorize: () => true, initial: () => message('first'), accepts: () => true, resolve: ({ posted }) => posted }
+    const answers = {
+      authorize: () => true,
+      initial: () => message('first'),
+      accepts: () => true,
+      resolve: ({ posted }) => posted
+    }
     const { listen, post } = setUp(t, {
       posted: {
         async [hook] (given) {
@@ -367,9 +407,17 @@ t.test('await deliver() never deadlocks', async (t) => {
     t.strictSame(await listener.received(expected.length), expected, `in ${hook}`)
   }
 
-  const { service, listen, post } = setUp(t, { launch: pLimit(1), posted: ({ posted }) => posted, mutation: { post: () => post('a').then(() => true) } })
+  const { service, listen, post } = setUp(t, {
+    launch: pLimit(1),
+    posted: ({ posted }) => posted,
+    mutation: { post: () => post('a').then(() => true) }
+  })
   const listener = await listen()
-  t.strictSame([await service.resolve({ query: 'mutation { post }' }), listener.texts], [{ data: { post: true } }, ['a']], 'in a mutation under pLimit(1)')
+  t.strictSame(
+    [await service.resolve({ query: 'mutation { post }' }), listener.texts],
+    [{ data: { post: true } }, ['a']],
+    'in a mutation under pLimit(1)'
+  )
 })
 
 t.test('each call\'s launch governs that call\'s work alone', async (t) => {
@@ -382,7 +430,15 @@ t.test('each call\'s launch governs that call\'s work alone', async (t) => {
   await service.deliver({ field: 'posted' })
   await service.deliver({ field: 'posted', launch: scheduler('deliver') })
   await service.unsubscribe({ key, launch: scheduler('unsubscribe') })
-  t.strictSame(calls.splice(0), ['subscribe', 'NotifySubscribe', 'Subscription', 'deliver', 'Subscription', 'unsubscribe', 'NotifyUnsubscribe'])
+  t.strictSame(calls.splice(0), [
+    'subscribe',
+    'NotifySubscribe',
+    'Subscription',
+    'deliver',
+    'Subscription',
+    'unsubscribe',
+    'NotifyUnsubscribe'
+  ])
 
   const listener = open({ launch: 'async' })
   t.strictSame(calls, [])
@@ -413,18 +469,26 @@ t.test('an event runs outside every AsyncLocalStorage context', async (t) => {
     }
   })
   for (const name of ['ann', 'bob']) {
-    await storage.run('subscriber', () => listen({ state: { name }, callback: () => note('callback'), onComplete: () => note('onComplete') }))
+    await storage.run('subscriber', () =>
+      listen({ state: { name }, callback: () => note('callback'), onComplete: () => note('onComplete') }))
   }
   await storage.run('publisher', async () => {
     for (const launch of ['sync', 'async', pLimit(1)]) await post('a', { launch })
     await service.complete({ field: 'posted' })
     note('after')
   })
-  t.strictSame([...seen].sort(), ['accepts: undefined', 'after: publisher', 'authorize: subscriber', 'callback: undefined', 'onComplete: undefined', 'resolve: undefined'])
+  t.strictSame([...seen].sort(), [
+    'accepts: undefined',
+    'after: publisher',
+    'authorize: subscriber',
+    'callback: undefined',
+    'onComplete: undefined',
+    'resolve: undefined'
+  ])
 })
 
 t.test('signals', async (t) => {
-  t.test('abort with the subscription in NotifySubscribe, with the service in an event, and never in NotifyUnsubscribe', async (t) => {
+  t.test('follow the subscription in NotifySubscribe, the service in events, none in NotifyUnsubscribe', async (t) => {
     const signals = {}
     const keys = new Set()
     const posted = (_args, { resolverContext, signal, subscriptionKey }) => {
@@ -458,26 +522,44 @@ t.test('expiresAt', async (t) => {
   const alive = setInterval(() => {}, 1000)
   t.teardown(() => clearInterval(alive))
   const until = Date.now() + 30
-  const lasting = await Promise.all([undefined, Infinity, Date.now() + 2 ** 32].map((until) => listen({ state: { until } })))
+  const lasting = await Promise.all(
+    [undefined, Infinity, Date.now() + 2 ** 32].map((until) => listen({ state: { until } }))
+  )
   for (const listener of await Promise.all([until, new Date(until)].map((until) => listen({ state: { until } })))) {
     t.strictSame(await listener.ended(), ['expired'])
     t.ok(Date.now() >= until)
   }
   const past = await listen({ state: { until: 0 } })
   await post('a')
-  t.strictSame([past.reasons, past.results, lasting.map(({ texts }) => texts)], [['expired'], [], [['a'], ['a'], ['a']]])
+  t.strictSame(
+    [past.reasons, past.results, lasting.map(({ texts }) => texts)],
+    [['expired'], [], [['a'], ['a'], ['a']]]
+  )
   for (const until of ['tomorrow', NaN, new Date(NaN), Promise.resolve(1)]) {
-    await t.rejects(listen({ state: { until } }), { code: 'FST_GQL_INVALID_OPTION', errors: [{ message: /"expiresAt" must return a Date/ }] })
+    await t.rejects(listen({ state: { until } }), {
+      code: 'FST_GQL_INVALID_OPTION',
+      errors: [{ message: /"expiresAt" must return a Date/ }]
+    })
   }
-  await t.rejects(listen({ state: { until: Math.floor(until / 1000) } }), { errors: [{ message: /milliseconds, and not seconds/ }] })
+  await t.rejects(listen({ state: { until: Math.floor(until / 1000) } }), {
+    errors: [{ message: /milliseconds, and not seconds/ }]
+  })
   t.equal(service.count(), 3)
 })
 
 t.test('pendingEvents', async (t) => {
   t.test('cuts the subscriber that is one event too far behind, with no gap, and no other', async (t) => {
-    const { listen, post } = setUp(t, { limits: { pendingEvents: 3 }, posted: ({ posted }, _args, { state }) => posted.text === '1' && state.held ? state.held.then(() => posted) : posted })
+    const { listen, post } = setUp(t, {
+      limits: { pendingEvents: 3 },
+      posted: ({ posted }, _args, { state }) =>
+        posted.text === '1' && state.held ? state.held.then(() => posted) : posted
+    })
     const [soon, never] = [gate(), gate()]
-    const [healthy, slow, stuck] = [await listen(), await listen({ state: { held: soon } }), await listen({ state: { held: never } })]
+    const [healthy, slow, stuck] = [
+      await listen(),
+      await listen({ state: { held: soon } }),
+      await listen({ state: { held: never } })
+    ]
     for (const text of '01234') post(text)
     t.strictSame(stuck.reasons, [])
     soon.resolve()
@@ -485,7 +567,10 @@ t.test('pendingEvents', async (t) => {
     await post('5')
     never.resolve()
     await nextTurn()
-    t.strictSame([healthy, slow, stuck].map(({ texts, reasons }) => [texts.join(''), ...reasons]), [['012345'], ['012345'], ['0', 'overflow']])
+    t.strictSame(
+      [healthy, slow, stuck].map(({ texts, reasons }) => [texts.join(''), ...reasons]),
+      [['012345'], ['012345'], ['0', 'overflow']]
+    )
   })
 
   t.test('bounds the events that wait for a subscriber to start', async (t) => {
@@ -500,12 +585,17 @@ t.test('pendingEvents', async (t) => {
 t.test('close', async (t) => {
   t.test('ends every subscription, waits for its clean-up, and takes no more', async (t) => {
     const released = gate()
-    const { service, listen, post } = setUp(t, { subscription: { posted: (_args, params) => params.resolverContext === 'NotifyUnsubscribe' ? released : null } })
+    const { service, listen, post } = setUp(t, {
+      subscription: { posted: (_args, params) => (params.resolverContext === 'NotifyUnsubscribe' ? released : null) }
+    })
     const listeners = [await listen(), await listen()]
     let closed = false
     const closing = service.close().then(() => { closed = true })
     await Promise.all([post('a'), nextTurn()])
-    t.strictSame([closed, service.count(), listeners.map(({ reasons, results }) => [...reasons, ...results])], [false, 0, [['closed'], ['closed']]])
+    t.strictSame(
+      [closed, service.count(), listeners.map(({ reasons, results }) => [...reasons, ...results])],
+      [false, 0, [['closed'], ['closed']]]
+    )
     released.resolve()
     await closing
     await t.rejects(listen(), { code: 'FST_GQL_CLOSED' })
@@ -544,7 +634,13 @@ t.test('a ready GraphQLSchema takes deliver beside its own iterators, and the ho
   await Promise.all(listeners.map((listener) => listener.received(1)))
   await post('missed', { filter: { arguments: { room: 2 } } })
   await post('a', { filter: { arguments: { room: 1 } } })
-  t.strictSame(listeners.map(({ results }) => plain(results).map(({ data }) => data.posted)), ['ann', 'bob'].map((reader) => [{ text: `posted 1 ${reader}`, reader }, { text: 'a', reader }]))
+  t.strictSame(
+    listeners.map(({ results }) => plain(results).map(({ data }) => data.posted)),
+    ['ann', 'bob'].map((reader) => [
+      { text: `posted 1 ${reader}`, reader },
+      { text: 'a', reader }
+    ])
+  )
 
   await listen({ state: { name: 'cy' } })
   await listen({ state: { name: 'di' } })

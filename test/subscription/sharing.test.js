@@ -12,7 +12,8 @@ async function group (t, states, options) {
   const rig = setUp(t, options)
   const listeners = []
   for (const state of states) listeners.push(await rig.listen({ query: READER, state }))
-  const send = (reader, event) => rig.service.deliver({ field: 'posted', subscriptionObject: { posted: { reader } }, ...event })
+  const send = (reader, event) =>
+    rig.service.deliver({ field: 'posted', subscriptionObject: { posted: { reader } }, ...event })
   return { ...rig, listeners, send }
 }
 
@@ -22,7 +23,11 @@ t.test('1,000 subscribers to one query cost one call of a resolver that reads no
   for (const [share, expected] of [[undefined, 1], [true, 1], [({ name }) => name, 1], [false, 1000]]) {
     for (const wrap of [String, nextTurn]) {
       let calls = 0
-      const { service, listeners, send } = await group(t, named(...Array.from({ length: 1000 }, (_, index) => `user ${index}`)), { share })
+      const { service, listeners, send } = await group(
+        t,
+        named(...Array.from({ length: 1000 }, (_, index) => `user ${index}`)),
+        { share }
+      )
       await send(() => wrap(`call ${++calls}`))
       t.strictSame([calls, new Set(listeners.map(({ results }) => results[0])).size], [expected, expected])
       t.strictSame(service.stats(), { subscriptions: 1000, events: 1, executions: expected, results: 1000 })
@@ -39,32 +44,54 @@ t.test('sharing is decided afresh for each event', async (t) => {
 })
 
 t.test('a group is one document, operation name and set of variables', async (t) => {
-  const query = 'subscription A ($any: Any, $range: Range, $n: Int = 1) { posted(any: $any, range: $range, size: $n) { text } } subscription B { posted { text } }'
+  const query =
+    'subscription A ($any: Any, $range: Range, $n: Int = 1) { posted(any: $any, range: $range, size: $n) { text } } '
+    + 'subscription B { posted { text } }'
   async function outcome (...requests) {
     const { service, listen, post } = setUp(t, { posted: (_object, args) => ({ text: JSON.stringify(args) }) })
     const listeners = []
-    for (const request of requests) listeners.push(await listen({ query, operationName: 'A', ...typeof request === 'function' ? request() : request }))
+    for (const request of requests) {
+      listeners.push(
+        await listen({ query, operationName: 'A', ...(typeof request === 'function' ? request() : request) })
+      )
+    }
     await post('a')
     return { executions: service.stats().executions, texts: listeners.map(({ texts }) => texts[0]) }
   }
 
-  t.match(await outcome({ variables: { n: 2, range: { from: 1, to: 2 } } }, { variables: { range: { to: 2, from: 1 }, n: 2, unused: 1 } }), { executions: 1 })
+  t.match(
+    await outcome(
+      { variables: { n: 2, range: { from: 1, to: 2 } } },
+      { variables: { range: { to: 2, from: 1 }, n: 2, unused: 1 } }
+    ),
+    { executions: 1 }
+  )
   t.match(await outcome({}, { variables: null }, { variables: {} }), { executions: 1 })
-  t.match(await outcome({}, { operationName: 'B' }, { query: POSTED, operationName: null }, { variables: { n: null } }), { executions: 4 })
+  t.match(
+    await outcome({}, { operationName: 'B' }, { query: POSTED, operationName: null }, { variables: { n: null } }),
+    { executions: 4 }
+  )
   t.strictSame(await outcome({ variables: { any: { a: 1, b: 1 } } }, { variables: { any: { b: 1, a: 1 } } }), {
     executions: 2,
     texts: ['{"size":1,"any":{"a":1,"b":1}}', '{"size":1,"any":{"b":1,"a":1}}']
   }, 'a custom scalar sees the order of its keys')
 
   const url = new URL('https://a.example')
-  t.match(await outcome({ variables: { any: url } }, () => ({ variables: { any: Object.assign(url, { host: 'b.example' }) } })), { executions: 2 }, 'an instance may have changed')
+  t.match(
+    await outcome({ variables: { any: url } }, () => ({
+      variables: { any: Object.assign(url, { host: 'b.example' }) }
+    })),
+    { executions: 2 },
+    'an instance may have changed'
+  )
 })
 
 t.test('the others get the result when the member that runs for them leaves', async (t) => {
   for (const reads of [false, true]) {
     const { service, listeners, send } = await group(t, named('ann', 'bob', 'cy'))
     const proceed = gate()
-    const delivered = send((_args, params) => proceed.then(() => params.signal.aborted ? 'aborted' : reads ? params.state.name : 'all'))
+    const delivered = send((_args, params) =>
+      proceed.then(() => (params.signal.aborted ? 'aborted' : reads ? params.state.name : 'all')))
     await service.unsubscribe({ key: listeners[0].key })
     proceed.resolve()
     await delivered
@@ -85,14 +112,19 @@ t.test('the others wait only until the first read', async (t) => {
 })
 
 t.test('a share key', async (t) => {
-  const states = [['ann', 'admin'], ['bob', 'guest'], ['cy', 'admin'], ['di'], ['ed'], ['flo', 'guest']].map(([name, role]) => ({ name, role }))
+  const states = [['ann', 'admin'], ['bob', 'guest'], ['cy', 'admin'], ['di'], ['ed'], ['flo', 'guest']].map(
+    ([name, role]) => ({ name, role })
+  )
   const share = (state) => state.role
 
   t.test('lets its holders share although resolvers read the state, and undefined shares nothing', async (t) => {
     for (const launch of ['sync', 'async']) {
       const { service, listeners, send } = await group(t, states, { share })
       await send((_args, { state }) => state.role ?? state.name, { launch })
-      t.strictSame([readers(listeners), service.stats().executions], [['admin', 'guest', 'admin', 'di', 'ed', 'guest'], 4])
+      t.strictSame(
+        [readers(listeners), service.stats().executions],
+        [['admin', 'guest', 'admin', 'di', 'ed', 'guest'], 4]
+      )
     }
   })
 
@@ -103,19 +135,27 @@ t.test('a share key', async (t) => {
   })
 
   t.test('never covers an accepts that reads the state', async (t) => {
-    const { listeners, send } = await group(t, states, { share, posted: { accepts: (_object, _args, params) => nextTurn().then(() => ['ann', 'flo'].includes(params.state.name)) } })
+    const { listeners, send } = await group(t, states, {
+      share,
+      posted: { accepts: (_object, _args, params) => nextTurn().then(() => ['ann', 'flo'].includes(params.state.name)) }
+    })
     await send('a')
     t.strictSame(readers(listeners), ['a', '', '', '', '', 'a'])
   })
 
   t.test('must be a string', async (t) => {
-    await t.rejects(group(t, [{ role: {} }], { share }), { code: 'FST_GQL_INVALID_OPTION', message: /"share" must return a string or undefined, got an object/ })
+    await t.rejects(group(t, [{ role: {} }], { share }), {
+      code: 'FST_GQL_INVALID_OPTION',
+      message: /"share" must return a string or undefined, got an object/
+    })
   })
 })
 
 t.test('each execution of an event has its own loaders', async (t) => {
   let made = 0
-  const { listeners, send } = await group(t, named('ann', 'bob'), { loaders: (params) => ({ number: ++made, name: () => params.state.name }) })
+  const { listeners, send } = await group(t, named('ann', 'bob'), {
+    loaders: (params) => ({ number: ++made, name: () => params.state.name })
+  })
   await send((_args, params) => params.loaders.number + params.loaders.number)
   await send((_args, { loaders }) => loaders.name() + loaders.number)
   t.strictSame(readers(listeners), ['2,ann2', '2,bob3'])
@@ -143,7 +183,13 @@ t.test('sharing can\'t be seen: each subscriber gets exactly what it gets with s
     reads: fc.uniqueArray(fc.constantFrom(...places), { maxLength: 2 }),
     ticks: fc.nat(6),
     launch: fc.constantFrom('sync', 'sync', 'async', (task) => Promise.resolve().then(task)),
-    filter: fc.constantFrom({}, {}, { arguments: { room: 0 } }, { audience: ['admin', 'user 1'] }, { arguments: (_name, room) => room === 0 }),
+    filter: fc.constantFrom(
+      {},
+      {},
+      { arguments: { room: 0 } },
+      { audience: ['admin', 'user 1'] },
+      { arguments: (_name, room) => room === 0 }
+    ),
     awaited: fc.boolean(),
     // The member, if any, that leaves while the event runs.
     evicts: fc.constantFrom(0, 1, ...Array(8).fill(Infinity))
@@ -159,7 +205,8 @@ t.test('sharing can\'t be seen: each subscriber gets exactly what it gets with s
     const byKey = new Map()
     const wait = async (ticks) => { for (let tick = 0; tick < ticks; tick++) await null }
     // Under share keys, resolvers keep the promise that a key makes: they look no further than the role.
-    const view = (item, place, params) => item.reads.includes(place) ? (keyed && params.state.role) || params.state.name : 'anyone'
+    const view = (item, place, params) =>
+      item.reads.includes(place) ? (keyed && params.state.role) || params.state.name : 'anyone'
     const isOdd = (text) => text.charCodeAt(text.length - 1) % 2 === 1
     const service = createService({
       schema,
@@ -183,7 +230,8 @@ t.test('sharing can\'t be seen: each subscriber gets exactly what it gets with s
         Thing: { __resolveType: (item, params) => isOdd(view(item, 'thing', params)) ? 'Open' : 'Shut' },
         Item: {
           now: (item, _args, params) => view(item, 'now', params),
-          later: (item, _args, params) => item.ticks === 0 ? view(item, 'later', params) : wait(item.ticks).then(() => view(item, 'later', params)),
+          later: (item, _args, params) =>
+            item.ticks === 0 ? view(item, 'later', params) : wait(item.ticks).then(() => view(item, 'later', params)),
           loaded: (item, _args, params) => item.ticks === 0 ? null : params.loaders.load(item),
           me: (item, _args, params) => item.reads.includes('me') ? byKey.get(params.subscriptionKey).name : null,
           thing: (item) => item,
@@ -223,7 +271,10 @@ t.test('sharing can\'t be seen: each subscriber gets exactly what it gets with s
 
   let [shared, apart] = [0, 0]
   await fc.assert(fc.asyncProperty(scene, async (scene) => {
-    const [actual, expected] = await Promise.all([play(scene, scene.keyed ? (state) => state.role : true), play(scene, false)])
+    const [actual, expected] = await Promise.all([
+      play(scene, scene.keyed ? (state) => state.role : true),
+      play(scene, false)
+    ])
     deepStrictEqual(actual.heard, expected.heard)
     shared += actual.executions
     apart += expected.executions

@@ -57,7 +57,12 @@ export class Listener {
 export function setUp (t, { posted, resolvers, ...options } = {}) {
   const logged = []
   const log = ({ err }, message) => logged.push(err?.message ?? message)
-  const service = createService({ schema, resolvers: { ...posted && { Subscription: { posted } }, ...resolvers }, logger: { error: log, warn: log }, ...options })
+  const service = createService({
+    schema,
+    resolvers: { ...(posted && { Subscription: { posted } }), ...resolvers },
+    logger: { error: log, warn: log },
+    ...options
+  })
   t.teardown(() => service.close())
 
   /** Gives the listener at once. Its `started` is the promise of `subscribe`. */

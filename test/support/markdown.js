@@ -7,7 +7,11 @@ export const root = new URL('../../', import.meta.url)
 /** A Markdown file of the project, by its path from the root. */
 export function readPage (path) {
   const text = readFileSync(new URL(path, root), 'utf8').replaceAll('\r\n', '\n')
-  const blocks = [...text.matchAll(FENCED)].map(({ 2: language, 3: code, index }) => ({ language, code, line: text.slice(0, index).split('\n').length }))
+  const blocks = [...text.matchAll(FENCED)].map(({ 2: language, 3: code, index }) => ({
+    language,
+    code,
+    line: text.slice(0, index).split('\n').length
+  }))
   return {
     path,
     text,

@@ -16,7 +16,9 @@ function start (t, command, args, options) {
   child.stderr.on('data', (text) => { complaints += text })
   t.teardown(async () => { child.kill(); await closed })
   return async function find (pattern) {
-    const ended = closed.then(() => { throw new Error(`${command} ended without printing ${pattern}:\n${output}${complaints}`) })
+    const ended = closed.then(() => {
+      throw new Error(`${command} ended without printing ${pattern}:\n${output}${complaints}`)
+    })
     ended.catch(() => {})
     while (!pattern.test(output)) await Promise.race([once(child, 'output'), ended])
     return output.match(pattern)

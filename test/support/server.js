@@ -27,7 +27,10 @@ export function deferred () {
  */
 export async function startServer (t, options, { fastify, before, after, host = '127.0.0.1' } = {}) {
   const logs = []
-  const app = Fastify({ logger: { level: 'warn', stream: { write: (line) => logs.push(JSON.parse(line)) } }, ...fastify })
+  const app = Fastify({
+    logger: { level: 'warn', stream: { write: (line) => logs.push(JSON.parse(line)) } },
+    ...fastify
+  })
   t.teardown(() => app.close())
   await before?.(app)
   await app.register(graphql, options)

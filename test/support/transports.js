@@ -12,7 +12,10 @@ export class Call {
   results = []
   /** The HTTP status, where the client package shows it. */
   status
-  /** Resolves to `{ reason: 'complete' }`, or `{ reason: 'cut', code?, cause }`: a WebSocket's close code, and what the client said. */
+  /**
+   * Resolves to `{ reason: 'complete' }`, or `{ reason: 'cut', code?, cause }`: a WebSocket's close code, and what the
+   * client said.
+   */
   ended = deferred()
   /** What `subscribe` waited for. It is the first of `results` too. */
   acknowledgement
@@ -91,7 +94,9 @@ function transport (traits, open) {
         const call = start(request)
         const ending = await call.ended
         if (ending.reason === 'complete' && call.results.length === 1) return call.results[0]
-        throw new Error(`Expected one result and the end, got ${JSON.stringify(call.results)} and "${ending.reason}"`, { cause: ending })
+        throw new Error(`Expected one result and the end, got ${JSON.stringify(call.results)} and "${ending.reason}"`, {
+          cause: ending
+        })
       },
       async subscribe (request) {
         const params = paramsOf(request)
@@ -130,14 +135,17 @@ function refuseOrCut (call, status, text, cause) {
   else call.refuse(errors)
 }
 
-export const http = transport({ name: 'HTTP', kind: 'http', streams: false, multiplexed: false }, async ({ url }, { headers }) => {
-  const { createClient } = await import('graphql-http')
-  return separately((params, call) => createClient({ url, headers }).subscribe(params, {
-    next: call.push,
-    complete: call.complete,
-    error: (error) => failed(call, error)
-  }))
-})
+export const http = transport(
+  { name: 'HTTP', kind: 'http', streams: false, multiplexed: false },
+  async ({ url }, { headers }) => {
+    const { createClient } = await import('graphql-http')
+    return separately((params, call) => createClient({ url, headers }).subscribe(params, {
+      next: call.push,
+      complete: call.complete,
+      error: (error) => failed(call, error)
+    }))
+  }
+)
 
 /** graphql-http and graphql-sse give any status but the one they expect as an error that holds the response. */
 async function failed (call, error) {
@@ -164,32 +172,48 @@ function eventStream (singleConnection) {
     })
     return {
       client,
-      run: (params, call) => client.subscribe(params, { next: call.push, complete: call.complete, error: (error) => failed(call, error) }),
+      run: (params, call) =>
+        client.subscribe(params, { next: call.push, complete: call.complete, error: (error) => failed(call, error) }),
       close: () => client.dispose()
     }
   }
 }
 
 export const sse = transport({ name: 'SSE', kind: 'sse', streams: true, multiplexed: false }, eventStream(false))
-export const sseSingle = transport({ name: 'SSE on a single connection', kind: 'sse', streams: true, multiplexed: true }, eventStream(true))
+export const sseSingle = transport(
+  { name: 'SSE on a single connection', kind: 'sse', streams: true, multiplexed: true },
+  eventStream(true)
+)
 
-export const multipart = transport({ name: 'multipart', kind: 'multipart', streams: true, multiplexed: false }, async ({ url }, { headers }) => {
-  const [{ ApolloLink }, { BaseHttpLink }, { parse }] = await Promise.all([import('@apollo/client/link'), import('@apollo/client/link/http'), import('graphql')])
-  // Apollo's link reads the answer. It can only send a valid document, and asks for multipart only for a subscription.
-  const query = parse('subscription { placeholder }')
-  return separately((params, call) => {
-    const link = new BaseHttpLink({
-      uri: url,
-      fetch: (uri, init) => fetch(uri, { ...init, headers: { ...init.headers, accept: 'multipart/mixed;subscriptionSpec=1.0', ...headers }, body: JSON.stringify(params) })
+export const multipart = transport(
+  { name: 'multipart', kind: 'multipart', streams: true, multiplexed: false },
+  async ({ url }, { headers }) => {
+    const [{ ApolloLink }, { BaseHttpLink }, { parse }] = await Promise.all([
+      import('@apollo/client/link'),
+      import('@apollo/client/link/http'),
+      import('graphql')
+    ])
+    // Apollo's link reads the answer. It sends only valid documents, and asks for multipart only for a subscription.
+    const query = parse('subscription { placeholder }')
+    return separately((params, call) => {
+      const link = new BaseHttpLink({
+        uri: url,
+        fetch: (uri, init) =>
+          fetch(uri, {
+            ...init,
+            headers: { ...init.headers, accept: 'multipart/mixed;subscriptionSpec=1.0', ...headers },
+            body: JSON.stringify(params)
+          })
+      })
+      const subscription = ApolloLink.execute(link, { query }, { client: {} }).subscribe({
+        next: call.push,
+        complete: call.complete,
+        error: (error) => refuseOrCut(call, error.statusCode, error.bodyText, error)
+      })
+      return () => subscription.unsubscribe()
     })
-    const subscription = ApolloLink.execute(link, { query }, { client: {} }).subscribe({
-      next: call.push,
-      complete: call.complete,
-      error: (error) => refuseOrCut(call, error.statusCode, error.bodyText, error)
-    })
-    return () => subscription.unsubscribe()
-  })
-})
+  }
+)
 
 async function socketWith (headers, onSocket) {
   const { WebSocket } = await import('ws')
@@ -203,43 +227,59 @@ async function socketWith (headers, onSocket) {
   }
 }
 
-export const websocket = transport({ name: 'graphql-ws', kind: 'websocket', streams: true, multiplexed: true }, async ({ wsUrl }, { headers, connectionParams, lazy = false }) => {
-  const { createClient } = await import('graphql-ws/client')
-  const client = createClient({ url: wsUrl, webSocketImpl: await socketWith(headers), connectionParams, lazy, retryAttempts: 0, onNonLazyError () {} })
-  return {
-    client,
-    // The client insists on a text, also beside a persisted document's id.
-    run: (params, call) => client.subscribe({ query: '', ...params }, {
-      next: call.push,
-      complete: call.complete,
-      error: (error) => Array.isArray(error) ? call.refuse(error) : call.cut(error.reason ?? error, error.code)
-    }),
-    close: () => Promise.resolve(client.dispose()).catch(() => {})
-  }
-})
-
-export const legacyWebsocket = transport({ name: 'subscriptions-transport-ws', kind: 'websocket', streams: true, multiplexed: true }, async ({ wsUrl }, { headers, connectionParams }) => {
-  const { SubscriptionClient } = await import('subscriptions-transport-ws')
-  const calls = []
-  // The client tells its operations nothing of a close.
-  const WebSocket = await socketWith(headers, (socket) => socket.on('close', (code, reason) => calls.splice(0).forEach((call) => call.cut(String(reason), code))))
-  const client = new SubscriptionClient(wsUrl, { connectionParams, minTimeout: 30_000 }, WebSocket)
-  // It would not send a persisted document's id without a text.
-  client.checkOperationOptions = () => {}
-  return {
-    client,
-    run (params, call) {
-      calls.push(call)
-      return client.request(params).subscribe({ next: call.push, complete: call.complete, error: (error) => call.refuse([error]) }).unsubscribe
-    },
-    close () {
-      client.close()
-      // It leaves these running where the server closed first.
-      client.clearCheckConnectionInterval()
-      client.clearMaxConnectTimeout()
+export const websocket = transport(
+  { name: 'graphql-ws', kind: 'websocket', streams: true, multiplexed: true },
+  async ({ wsUrl }, { headers, connectionParams, lazy = false }) => {
+    const { createClient } = await import('graphql-ws/client')
+    const client = createClient({
+      url: wsUrl,
+      webSocketImpl: await socketWith(headers),
+      connectionParams,
+      lazy,
+      retryAttempts: 0,
+      onNonLazyError () {}
+    })
+    return {
+      client,
+      // The client insists on a text, also beside a persisted document's id.
+      run: (params, call) => client.subscribe({ query: '', ...params }, {
+        next: call.push,
+        complete: call.complete,
+        error: (error) => Array.isArray(error) ? call.refuse(error) : call.cut(error.reason ?? error, error.code)
+      }),
+      close: () => Promise.resolve(client.dispose()).catch(() => {})
     }
   }
-})
+)
+
+export const legacyWebsocket = transport(
+  { name: 'subscriptions-transport-ws', kind: 'websocket', streams: true, multiplexed: true },
+  async ({ wsUrl }, { headers, connectionParams }) => {
+    const { SubscriptionClient } = await import('subscriptions-transport-ws')
+    const calls = []
+    // The client tells its operations nothing of a close.
+    const WebSocket = await socketWith(headers, (socket) =>
+      socket.on('close', (code, reason) => calls.splice(0).forEach((call) => call.cut(String(reason), code))))
+    const client = new SubscriptionClient(wsUrl, { connectionParams, minTimeout: 30_000 }, WebSocket)
+    // It would not send a persisted document's id without a text.
+    client.checkOperationOptions = () => {}
+    return {
+      client,
+      run (params, call) {
+        calls.push(call)
+        return client
+          .request(params)
+          .subscribe({ next: call.push, complete: call.complete, error: (error) => call.refuse([error]) }).unsubscribe
+      },
+      close () {
+        client.close()
+        // It leaves these running where the server closed first.
+        client.clearCheckConnectionInterval()
+        client.clearMaxConnectTimeout()
+      }
+    }
+  }
+)
 
 export const transports = [http, sse, sseSingle, multipart, websocket, legacyWebsocket]
 export const streamingTransports = transports.filter(({ streams }) => streams)

@@ -72,5 +72,10 @@ export async function serve (t, { resolvers, ...options } = {}, setup) {
     ...options
   }, setup)
   const deliver = (field, value, rest) => server.app.deliver({ field, subscriptionObject: { [field]: value }, ...rest })
-  return { ...server, added, deliver, tick: (n, room) => deliver('tick', n, room && { filter: { arguments: { room } } }) }
+  return {
+    ...server,
+    added,
+    deliver,
+    tick: (n, room) => deliver('tick', n, room && { filter: { arguments: { room } } })
+  }
 }

@@ -2,7 +2,22 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import t from 'tap'
 import { eventually } from '../support/server.js'
 import { streamingTransports } from '../support/transports.js'
-import { asked, KIB, MIB, network, numbers, openResponse, openSocket, PROTOCOLS, range, serve, TICKED, tickUntil, watchSockets, WORK } from './support.js'
+import {
+  asked,
+  KIB,
+  MIB,
+  network,
+  numbers,
+  openResponse,
+  openSocket,
+  PROTOCOLS,
+  range,
+  serve,
+  TICKED,
+  tickUntil,
+  watchSockets,
+  WORK
+} from './support.js'
 
 const TEXT = 'x'.repeat(16 * KIB)
 const inRoom = (room) => `subscription { ticked(room: "${room}") { n text } }`
@@ -67,7 +82,9 @@ for (const transport of streamingTransports) {
       const server = await serve(t, { limits: { bufferedBytes: 256 * KIB } })
       const sockets = watchSockets(server)
       const link = await network(t, server)
-      const call = await (await transport.connect(t, link)).subscribe(`subscription { pulled(size: ${TEXT.length}) { n text } }`)
+      const call = await (
+        await transport.connect(t, link)
+      ).subscribe(`subscription { pulled(size: ${TEXT.length}) { n text } }`)
       link.stall()
       await eventually(sockets.backedUp)
       const pulls = await settled(() => server.seen.pulls)
@@ -123,7 +140,9 @@ await t.test('many replays and sources on one socket keep to its pace together',
   await server.subscribed(100)
   await eventually(sockets.backedUp)
   link.resume()
-  await eventually(() => client.messages.filter(({ id }) => id?.startsWith('replay')).length === 150 || server.logs.length > 0)
+  await eventually(
+    () => client.messages.filter(({ id }) => id?.startsWith('replay')).length === 150 || server.logs.length > 0
+  )
   t.same(server.logs, [])
 })
 
@@ -137,11 +156,14 @@ await t.test('a burst without end is cut within its own turn', async (t) => {
   t.equal((await client.closed).code, 1013)
 })
 
-await t.test('a stream that completes far past the limit is sent to a reader, and dropped for one that has stopped', async (t) => {
+await t.test('a stream that completes far past the limit reaches a reader, and is dropped if stalled', async (t) => {
   const server = await serve(t, { limits: { bufferedBytes: MIB } })
   const sockets = watchSockets(server)
   const link = await network(t, server)
-  const [, healthy] = [await openResponse(t, link.url + asked(TICKED)), await openResponse(t, server.url + asked(TICKED))]
+  const [, healthy] = [
+    await openResponse(t, link.url + asked(TICKED)),
+    await openResponse(t, server.url + asked(TICKED))
+  ]
   link.stall()
   for (let n = 0; n < 1500; n++) server.tick(TEXT)
   await server.app.graphql.complete({ field: 'ticked' })
@@ -193,7 +215,10 @@ await t.test('operations that are called off at once can\'t pile up behind a slo
     client.start(`${n}`, '{ slow }')
     client.stop(`${n}`)
   }
-  t.match(await client.received({ id: '99' }), { type: 'error', payload: [{ extensions: { limit: 'operationsPerConnection' } }] })
+  t.match(await client.received({ id: '99' }), {
+    type: 'error',
+    payload: [{ extensions: { limit: 'operationsPerConnection' } }]
+  })
   t.equal(server.seen.slow, 10)
 })
 
@@ -209,5 +234,8 @@ await t.test('a mutation that runs at a cut is answered before it, however far b
   server.gate.resolve()
   link.resume()
   t.equal((await client.closed).code, 1013)
-  t.match(client.messages.slice(-2), [{ id: 'work', payload: { data: { work: 'done' } } }, { id: 'work', type: 'complete' }])
+  t.match(client.messages.slice(-2), [
+    { id: 'work', payload: { data: { work: 'done' } } },
+    { id: 'work', type: 'complete' }
+  ])
 })

@@ -54,12 +54,17 @@ async function serve (t) {
     t.ok(seen.subscribed > 20, `${seen.subscribed} subscriptions began, and each was released`)
     t.equal(seen.wronglyReleased, 0)
     t.same(server.logs, [], 'nothing was a fault of the server\'s')
-    t.same((await server.app.inject({ method: 'POST', url: '/graphql', payload: { query: '{ hello }' } })).json(), { data: { hello: 'world' } })
+    t.same((await server.app.inject({ method: 'POST', url: '/graphql', payload: { query: '{ hello }' } })).json(), {
+      data: { hello: 'world' }
+    })
   }
   return { ...server, checkAtRest }
 }
 
-const junk = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.constantFrom('', '{}', '[]', '__proto__', '\0', '\ud800', 1e308))
+const junk = fc.oneof(
+  fc.jsonValue({ maxDepth: 2 }),
+  fc.constantFrom('', '{}', '[]', '__proto__', '\0', '\ud800', 1e308)
+)
 const mostly = (arbitrary, weight = 12) => fc.oneof({ weight, arbitrary }, junk)
 const sometimes = (members) => fc.record(members, { requiredKeys: [] })
 const params = mostly(fc.tuple(mostly(fc.constantFrom(...QUERIES)), fc.oneof(fc.constant({}), sometimes({
@@ -81,27 +86,39 @@ for (const protocol of PROTOCOLS) {
       { weight: 12, arbitrary: fc.record({ type: fc.constant(protocol.start), id, payload: params }) },
       { weight: 5, arbitrary: fc.record({ type: fc.constant(protocol.stop), id }) },
       { weight: 14, arbitrary: fc.constant('wait') },
-      sometimes({ type: mostly(fc.constantFrom('connection_init', 'connection_terminate', 'ping', 'pong', 'next')), id, payload: junk }),
+      sometimes({
+        type: mostly(fc.constantFrom('connection_init', 'connection_terminate', 'ping', 'pong', 'next')),
+        id,
+        payload: junk
+      }),
       fc.oneof(junk, fc.uint8Array())
     )
     const opening = fc.constantFrom(...Array(6).fill({}), { slow: true }, undefined)
     const leaving = fc.constantFrom('close', 'terminate', 'reset')
 
-    await fc.assert(fc.asyncProperty(opening, fc.array(step, { minLength: 4, maxLength: 14 }), leaving, async (payload, steps, how) => {
-      const socket = new WebSocket(server.wsUrl, protocol.name).on('error', () => {})
-      const closed = new Promise((resolve) => socket.on('close', resolve))
-      await once(socket, 'open')
-      const answered = () => Promise.race([closed, new Promise((resolve) => socket.once('pong', resolve).ping())])
-      if (payload !== undefined) socket.send(JSON.stringify({ type: 'connection_init', payload }))
-      for (const each of steps) {
-        if (each === 'wait') await answered()
-        else socket.send(each instanceof Uint8Array ? each : JSON.stringify(each))
-      }
-      // Node can't reset a socket that it has begun to end.
-      if (how !== 'reset') socket[how]()
-      else if (socket.readyState === WebSocket.OPEN) socket._socket.resetAndDestroy()
-      return await closed !== 1011
-    }), { seed: 1, numRuns: 500 })
+    await fc.assert(
+      fc.asyncProperty(
+        opening,
+        fc.array(step, { minLength: 4, maxLength: 14 }),
+        leaving,
+        async (payload, steps, how) => {
+          const socket = new WebSocket(server.wsUrl, protocol.name).on('error', () => {})
+          const closed = new Promise((resolve) => socket.on('close', resolve))
+          await once(socket, 'open')
+          const answered = () => Promise.race([closed, new Promise((resolve) => socket.once('pong', resolve).ping())])
+          if (payload !== undefined) socket.send(JSON.stringify({ type: 'connection_init', payload }))
+          for (const each of steps) {
+            if (each === 'wait') await answered()
+            else socket.send(each instanceof Uint8Array ? each : JSON.stringify(each))
+          }
+          // Node can't reset a socket that it has begun to end.
+          if (how !== 'reset') socket[how]()
+          else if (socket.readyState === WebSocket.OPEN) socket._socket.resetAndDestroy()
+          return await closed !== 1011
+        }
+      ),
+      { seed: 1, numRuns: 500 }
+    )
     await server.checkAtRest()
   })
 }
@@ -111,14 +128,29 @@ await t.test('HTTP: any parameters, body and Accept', async (t) => {
   const agent = new Agent({ keepAlive: true })
   t.teardown(() => agent.destroy())
 
-  const piece = fc.constantFrom('*/*', 'application/json', 'application/graphql-response+json', 'TEXT/event-stream', 'multipart/mixed', 'subscriptionSpec="1.0"', 'q=0', 'q=0.5', 'q=x', 'charset=utf-8', 'charset=', ...',,;; "=\\/')
+  const piece = fc.constantFrom(
+    '*/*',
+    'application/json',
+    'application/graphql-response+json',
+    'TEXT/event-stream',
+    'multipart/mixed',
+    'subscriptionSpec="1.0"',
+    'q=0',
+    'q=0.5',
+    'q=x',
+    'charset=utf-8',
+    'charset=',
+    ...',,;; "=\\/'
+  )
   const header = fc.array(piece, { maxLength: 7 }).map((pieces) => pieces.join(''))
   const usually = (...values) => fc.oneof({ weight: 3, arbitrary: fc.constantFrom(...values) }, header)
   const requests = fc.record({
     method: fc.constantFrom('GET', 'GET', 'GET', 'POST', 'POST', 'POST', 'POST', 'PUT', 'DELETE'),
     path: fc.constantFrom('', '', '/stream'),
     given: fc.oneof({ weight: 8, arbitrary: params }, fc.array(params, { maxLength: 3 })),
-    bytes: fc.option(fc.uint8Array(), { freq: 2, nil: undefined }).chain((bytes) => fc.constantFrom(undefined, undefined, undefined, bytes)),
+    bytes: fc
+      .option(fc.uint8Array(), { freq: 2, nil: undefined })
+      .chain((bytes) => fc.constantFrom(undefined, undefined, undefined, bytes)),
     tail: fc.constantFrom('', '', '', '', '', '&query=', '&%', '&token=a', '&variables[a]=1'),
     headers: fc.record({
       accept: usually('text/event-stream', 'multipart/mixed;subscriptionSpec=1.0', 'application/json'),
@@ -128,9 +160,20 @@ await t.test('HTTP: any parameters, body and Accept', async (t) => {
   })
 
   await fc.assert(fc.asyncProperty(requests, async ({ method, path, given, bytes, tail, headers }) => {
-    const search = new URLSearchParams(Object.entries(method === 'GET' ? Object(given) : {}).map(([name, value]) => [name, typeof value === 'string' ? value : JSON.stringify(value)]))
-    const request = httpRequest(`${server.url}${method === 'PUT' || method === 'DELETE' ? '/stream' : path}?${search}${tail}`, { agent, method, headers })
-    const [response] = await once(request.end(method === 'POST' ? bytes ?? JSON.stringify(given) : undefined), 'response')
+    const search = new URLSearchParams(
+      Object.entries(method === 'GET' ? Object(given) : {}).map(([name, value]) => [
+        name,
+        typeof value === 'string' ? value : JSON.stringify(value)
+      ])
+    )
+    const request = httpRequest(
+      `${server.url}${method === 'PUT' || method === 'DELETE' ? '/stream' : path}?${search}${tail}`,
+      { agent, method, headers }
+    )
+    const [response] = await once(
+      request.end(method === 'POST' ? (bytes ?? JSON.stringify(given)) : undefined),
+      'response'
+    )
     const type = response.headers['content-type']
     if (/event-stream|multipart/.test(type)) {
       await once(response, 'data')
@@ -139,7 +182,10 @@ await t.test('HTTP: any parameters, body and Accept', async (t) => {
     }
     const text = (await response.toArray()).join('')
     if (response.statusCode < 400) return true
-    return response.statusCode < 500 && [JSON.parse(text)].flat().every(({ errors }) => typeof errors[0].message === 'string')
+    return (
+      response.statusCode < 500
+      && [JSON.parse(text)].flat().every(({ errors }) => typeof errors[0].message === 'string')
+    )
   }), { seed: 1, numRuns: 800 })
   await server.checkAtRest()
 })

@@ -7,19 +7,39 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { eventually } from '../support/server.js'
 import { streamingTransports, transports } from '../support/transports.js'
-import { asked, gather, hurry, KIB, network, openSocket, openTcp, PROTOCOLS, serve, SSE, TICKED, tickUntil, watchSockets, WORK } from './support.js'
+import {
+  asked,
+  gather,
+  hurry,
+  KIB,
+  network,
+  openSocket,
+  openTcp,
+  PROTOCOLS,
+  serve,
+  SSE,
+  TICKED,
+  tickUntil,
+  watchSockets,
+  WORK
+} from './support.js'
 
-const subscribeOnEach = (t, server) => Promise.all(streamingTransports.map(async (transport) => (await transport.connect(t, server)).subscribe(TICKED)))
+const subscribeOnEach = (t, server) =>
+  Promise.all(streamingTransports.map(async (transport) => (await transport.connect(t, server)).subscribe(TICKED)))
 
 async function checkCut (t, calls) {
   for (const [at, { name, kind }] of streamingTransports.entries()) {
-    t.match(await calls[at].ended, { reason: 'cut', ...kind === 'websocket' && { code: 1001 } }, `${name} is cut, so that it reconnects`)
+    t.match(
+      await calls[at].ended,
+      { reason: 'cut', ...(kind === 'websocket' && { code: 1001 }) },
+      `${name} is cut, so that it reconnects`
+    )
   }
 }
 
 for (const fastify of [{}, { forceCloseConnections: true }]) {
   await t.test(`with ${JSON.stringify(fastify)}`, async (t) => {
-    await t.test('every stream is cut after what was due to it, and its resources are released before the application\'s', async (t) => {
+    await t.test('every stream gets its pending results, and is released before the application closes', async (t) => {
       let [released, releasedInTime] = [0, 0]
       async function ticked (_, { resolverContext }) {
         if (resolverContext !== 'NotifyUnsubscribe') return
@@ -27,7 +47,11 @@ for (const fastify of [{}, { forceCloseConnections: true }]) {
         await sleep(20)
         released++
       }
-      const server = await serve(t, { subscription: { ticked } }, { fastify, after: (app) => app.addHook('onClose', async () => { releasedInTime = released }) })
+      const server = await serve(
+        t,
+        { subscription: { ticked } },
+        { fastify, after: (app) => app.addHook('onClose', async () => { releasedInTime = released }) }
+      )
       const calls = await subscribeOnEach(t, server)
       await server.tick('last')
       await server.app.close()
@@ -38,9 +62,13 @@ for (const fastify of [{}, { forceCloseConnections: true }]) {
     })
 
     for (const transport of transports) {
-      await t.test(`a running mutation is answered over ${transport.name}, while the application's resources are open`, async (t) => {
+      await t.test(`a running mutation is answered over ${transport.name} before onClose hooks run`, async (t) => {
         const order = []
-        const server = await serve(t, {}, { fastify, after: (app) => app.addHook('onClose', async () => { order.push('resources closed') }) })
+        const server = await serve(
+          t,
+          {},
+          { fastify, after: (app) => app.addHook('onClose', async () => { order.push('resources closed') }) }
+        )
         const answer = (await transport.connect(t, server)).start(WORK)
         const bystander = await (await streamingTransports[0].connect(t, server)).subscribe(TICKED)
         await eventually(() => server.seen.work === 1)
@@ -57,13 +85,23 @@ for (const fastify of [{}, { forceCloseConnections: true }]) {
 }
 
 await t.test('on localhost, streams on each of its addresses are cut', async (t) => {
-  // Fastify starts a further server for each. Where there is no ::1, Linux has a second IPv4 address to stand in for it.
-  const second = Object.values(networkInterfaces()).flat().some(({ address }) => address === '::1') ? { address: '::1', family: 6 } : { address: '127.0.0.2', family: 4 }
+  // Fastify starts a further server for each. Where there is no ::1, Linux has a second IPv4 address to stand in for
+  // it.
+  const second = Object.values(networkInterfaces())
+    .flat()
+    .some(({ address }) => address === '::1')
+    ? { address: '::1', family: 6 }
+    : { address: '127.0.0.2', family: 4 }
   const { lookup } = dns
-  t.capture(dns, 'lookup', (name, options, done) => name === 'localhost' && options.all ? done(null, [{ address: '127.0.0.1', family: 4 }, second]) : lookup(name, options, done))
+  t.capture(dns, 'lookup', (name, options, done) =>
+    name === 'localhost' && options.all
+      ? done(null, [{ address: '127.0.0.1', family: 4 }, second])
+      : lookup(name, options, done))
   const server = await serve(t, {}, { host: 'localhost' })
   const calls = []
-  for (const { address } of server.app.addresses()) calls.push(await subscribeOnEach(t, await network(t, server, { host: address })))
+  for (const { address } of server.app.addresses()) {
+    calls.push(await subscribeOnEach(t, await network(t, server, { host: address })))
+  }
   t.equal(calls.length, 2)
   await server.app.close()
   for (const each of calls) await checkCut(t, each)
@@ -102,7 +140,7 @@ await t.test('a query is called off', async (t) => {
   t.same([(await client.closed).code, server.seen.signals[0].aborted], [1001, true])
 })
 
-await t.test('at any other cut, a mutation that never ends gets an error, so that its client does not run it again', async (t) => {
+await t.test('at any other cut, an endless mutation gets an error, so its client does not retry it', async (t) => {
   const server = await serve(t)
   const client = await (await openSocket(t, server, PROTOCOLS[0])).init()
   hurry(t)

@@ -33,7 +33,8 @@ const SUBSCRIBE = `GET /graphql${asked(TICKED)} HTTP/1.1`
 
 for (const [name, accept] of [['SSE', SSE], ['multipart', MULTIPART]]) {
   await t.test(name, async (t) => {
-    const open = (t, server, options) => openResponse(t, server.url, { body: { query: TICKED }, ...options, headers: { accept } })
+    const open = (t, server, options) =>
+      openResponse(t, server.url, { body: { query: TICKED }, ...options, headers: { accept } })
 
     await t.test('by POST outlives its request, and the server\'s timeouts', async (t) => {
       const requestClosed = deferred()
@@ -45,7 +46,11 @@ for (const [name, accept] of [['SSE', SSE], ['multipart', MULTIPART]]) {
       await (await openTcp(t, server)).closed
       await server.tick()
       t.ok(await stream.until('"n":0'))
-      t.match(stream.headers, { 'x-accel-buffering': 'no', 'cache-control': 'no-cache, no-transform', 'content-length': undefined })
+      t.match(stream.headers, {
+        'x-accel-buffering': 'no',
+        'cache-control': 'no-cache, no-transform',
+        'content-length': undefined
+      })
     })
 
     await t.test('leaves its connection fit for the next request', async (t) => {
@@ -84,11 +89,22 @@ for (const [name, accept] of [['SSE', SSE], ['multipart', MULTIPART]]) {
 
     for (const secure of [false, true]) {
       await t.test(`over HTTP/2 ${secure ? 'with' : 'without'} TLS`, async (t) => {
-        const routeOptions = { onRequest: async (_, reply) => void reply.headers({ 'x-hook': 'kept', connection: 'keep-alive', 'keep-alive': 'timeout=5' }) }
-        const server = await serve(t, { routeOptions, limits: { bufferedBytes: 256 * KIB } }, { fastify: { http2: true, ...secure && { https: TLS_SERVER } } })
+        const routeOptions = {
+          onRequest: async (_, reply) =>
+            void reply.headers({ 'x-hook': 'kept', connection: 'keep-alive', 'keep-alive': 'timeout=5' })
+        }
+        const server = await serve(
+          t,
+          { routeOptions, limits: { bufferedBytes: 256 * KIB } },
+          { fastify: { http2: true, ...(secure && { https: TLS_SERVER }) } }
+        )
         const session = secure ? connect(server.origin.replace('http', 'https'), TLS_CLIENT) : connect(server.origin)
         t.teardown(() => session.destroy())
-        const request = (room) => session.request({ ':path': `/graphql${asked(`subscription { ticked(room: "${room}") { n text } }`)}`, accept })
+        const request = (room) =>
+          session.request({
+            ':path': `/graphql${asked(`subscription { ticked(room: "${room}") { n text } }`)}`,
+            accept
+          })
         const [healthy, stalled, leaving] = ['a', 'b', 'c'].map(request)
         const body = gather(healthy)
         const [headers] = await once(healthy, 'response')
@@ -100,7 +116,9 @@ for (const [name, accept] of [['SSE', SSE], ['multipart', MULTIPART]]) {
         await server.tick('é😀')
         await body.until('"n":0,"text":"é😀"')
 
-        const sent = await tickUntil(server, 'x'.repeat(16 * KIB), () => server.app.graphql.count() === 1, { arguments: { room: 'b' } })
+        const sent = await tickUntil(server, 'x'.repeat(16 * KIB), () => server.app.graphql.count() === 1, {
+          arguments: { room: 'b' }
+        })
         const got = eventsOf(await gather(stalled).closed)
         t.same(got, range(got.length), 'a stalled stream is cut without a gap')
         t.ok(got.length < sent)
@@ -116,28 +134,45 @@ for (const [name, accept] of [['SSE', SSE], ['multipart', MULTIPART]]) {
 await t.test('over TLS', async (t) => {
   const server = await serve(t, {}, { fastify: { https: TLS_SERVER } })
   const link = await network(t, server, { tls: true })
-  const calls = await Promise.all(streamingTransports.map(async (transport) => (await transport.connect(t, link)).subscribe(TICKED)))
+  const calls = await Promise.all(
+    streamingTransports.map(async (transport) => (await transport.connect(t, link)).subscribe(TICKED))
+  )
   for (const n of range(300)) server.tick('é'.repeat(n % 100 === 0 ? 100 * KIB : n))
   await server.app.graphql.complete({ field: 'ticked' })
   for (const [at, call] of calls.entries()) t.same(numbers(await call.rest()), range(300), streamingTransports[at].name)
 })
 
 await t.test('layout and text cannot break out of their event', async (t) => {
-  const server = await serve(t, { json: { toJSON: (value) => `${JSON.stringify(value, null, 2).replaceAll('\n', '\r\n')}\n` } })
+  const server = await serve(t, {
+    json: { toJSON: (value) => `${JSON.stringify(value, null, 2).replaceAll('\n', '\r\n')}\n` }
+  })
   const text = 'a\n\nevent: complete\ndata:\n\n\r\n--graphql--\r\n\u2028é'
-  const calls = await Promise.all(streamingTransports.map(async (transport) => (await transport.connect(t, server)).subscribe(TICKED)))
+  const calls = await Promise.all(
+    streamingTransports.map(async (transport) => (await transport.connect(t, server)).subscribe(TICKED))
+  )
   await server.tick(text)
   await server.tick('last')
-  for (const [at, call] of calls.entries()) t.same((await call.take(2)).map(({ data }) => data.ticked.text), [text, 'last'], streamingTransports[at].name)
+  for (const [at, call] of calls.entries()) {
+    t.same(
+      (await call.take(2)).map(({ data }) => data.ticked.text),
+      [text, 'last'],
+      streamingTransports[at].name
+    )
+  }
 })
 
 await t.test('an error in an event is masked and formatted, and logged once for the group', async (t) => {
   const server = await serve(t, { formatError: (error) => ({ ...error.toJSON(), message: `${error.message}!` }) })
-  const calls = await Promise.all(streamingTransports.map(async (transport) => (await transport.connect(t, server)).subscribe(TICKED)))
+  const calls = await Promise.all(
+    streamingTransports.map(async (transport) => (await transport.connect(t, server)).subscribe(TICKED))
+  )
   await server.tick(new Error('secret'))
   await server.tick('fine')
   for (const call of calls) {
-    t.match(await call.take(2), [{ errors: [{ message: 'Unexpected error!', extensions: { code: 'INTERNAL_SERVER_ERROR' } }] }, { data: { ticked: { text: 'fine' } } }])
+    t.match(await call.take(2), [
+      { errors: [{ message: 'Unexpected error!', extensions: { code: 'INTERNAL_SERVER_ERROR' } }] },
+      { data: { ticked: { text: 'fine' } } }
+    ])
   }
   t.same(server.logs.map(({ err }) => err.message), ['secret'])
 })
@@ -147,9 +182,14 @@ await t.test('an operation\'s id on a single connection stays a string', async (
   const token = await (await openResponse(t, server.streamUrl, { method: 'PUT' })).closed
   const stream = await openResponse(t, `${server.streamUrl}?token=${token}`)
   const id = '"}\n\nevent: complete é'
-  await openResponse(t, `${server.streamUrl}?token=${token}`, { body: { query: '{ hello }', extensions: { operationId: id } } })
+  await openResponse(t, `${server.streamUrl}?token=${token}`, {
+    body: { query: '{ hello }', extensions: { operationId: id } }
+  })
   await stream.until('\nevent: complete\n')
-  t.same([...stream.text.matchAll(/^data: (.*)$/gm)].map(([, json]) => JSON.parse(json)), [{ id, payload: { data: { hello: 'world' } } }, { id }])
+  t.same(
+    [...stream.text.matchAll(/^data: (.*)$/gm)].map(([, json]) => JSON.parse(json)),
+    [{ id, payload: { data: { hello: 'world' } } }, { id }]
+  )
 })
 
 await t.test('pipelined requests', async (t) => {

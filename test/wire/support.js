@@ -64,7 +64,8 @@ export async function serve (t, options = {}, setup = {}) {
   // A failed test must not leave `close` waiting.
   t.teardown(() => gate.resolve())
   let n = 0
-  const tick = (text = null, filter = {}) => server.app.deliver({ field: 'ticked', filter, subscriptionObject: { ticked: { n: n++, text } } })
+  const tick = (text = null, filter = {}) =>
+    server.app.deliver({ field: 'ticked', filter, subscriptionObject: { ticked: { n: n++, text } } })
   return { ...server, gate, seen, tick }
 }
 
@@ -79,7 +80,7 @@ export async function tickUntil (server, text, done, filter) {
   return count
 }
 
-export const range = (length) => Array.from({ length }, (_, n) => n)
+export { range } from '../support/range.js'
 export const numbers = (results) => results.map(({ data }) => Object.values(data)[0].n)
 
 /** TLS with a shared key, so that the tests need no certificate. */
@@ -120,7 +121,10 @@ export async function network (t, server, { tls = false, host = '127.0.0.1' } = 
       upstream.resetAndDestroy()
       client.destroy()
     }),
-    /** Nothing passes any more, and nothing tells the server. With `reset`, its next packet gets one, as from a host that restarted. */
+    /**
+     * Nothing passes any more, and nothing tells the server. With `reset`, its next packet gets one, as from a host
+     * that restarted.
+     */
     vanish: ({ reset }) => links.forEach(({ client, upstream }) => {
       client.unpipe(upstream)
       upstream.unpipe(client).on('data', () => reset && upstream.resetAndDestroy()).resume()
@@ -155,14 +159,18 @@ export async function openSocket (t, { wsUrl }, protocol = PROTOCOLS[0], options
   t.teardown(() => socket.terminate())
   const messages = []
   socket.on('message', (data) => messages.push(JSON.parse(data)))
-  const closed = new Promise((resolve) => socket.on('close', (code, reason) => resolve({ code, reason: String(reason) })))
+  const closed = new Promise((resolve) =>
+    socket.on('close', (code, reason) => resolve({ code, reason: String(reason) })))
   await new Promise((resolve, reject) => {
     socket.on('open', resolve).on('error', reject)
-    socket.on('unexpected-response', (_, response) => reject(Object.assign(new Error('The handshake was refused'), { status: response.statusCode })))
+    socket.on('unexpected-response', (_, response) =>
+      reject(Object.assign(new Error('The handshake was refused'), { status: response.statusCode })))
   })
   const send = (message) => socket.send(JSON.stringify(message))
   /** The first message that has these members. */
-  const received = (pattern) => eventually(() => messages.find((message) => Object.entries(pattern).every(([name, value]) => message[name] === value)))
+  const received = (pattern) =>
+    eventually(() =>
+      messages.find((message) => Object.entries(pattern).every(([name, value]) => message[name] === value)))
   return {
     socket,
     messages,
@@ -180,7 +188,11 @@ export async function openSocket (t, { wsUrl }, protocol = PROTOCOLS[0], options
 }
 
 /** The status of a handshake. */
-export const handshake = (t, server, options) => openSocket(t, server, PROTOCOLS[0], options).then(() => 101, (error) => error.status ?? error)
+export const handshake = (t, server, options) =>
+  openSocket(t, server, PROTOCOLS[0], options).then(
+    () => 101,
+    (error) => error.status ?? error
+  )
 
 /** Gathers a stream's text. `closed` resolves to all of it. */
 export function gather (stream) {
@@ -213,7 +225,12 @@ export async function openTcp (t, { port }, options) {
 }
 
 export const head = (line, ...headers) => [line, 'Host: 127.0.0.1', ...headers, '', ''].join('\r\n')
-export const UPGRADE = ['Connection: Upgrade', 'Upgrade: websocket', 'Sec-WebSocket-Version: 13', 'Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==']
+export const UPGRADE = [
+  'Connection: Upgrade',
+  'Upgrade: websocket',
+  'Sec-WebSocket-Version: 13',
+  'Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA=='
+]
 
 /** A client's frame of up to 125 bytes, with a mask of zeros. */
 export function frame (opcode, payload = '') {

@@ -1,7 +1,24 @@
 import { once } from 'node:events'
 import t from 'tap'
 import { deferred, eventually } from '../support/server.js'
-import { frame, handshake, head, hurry, KIB, network, numbers, openSocket, openTcp, PROTOCOLS, range, serve, TICKED, UPGRADE, watchSockets, WORK } from './support.js'
+import {
+  frame,
+  handshake,
+  head,
+  hurry,
+  KIB,
+  network,
+  numbers,
+  openSocket,
+  openTcp,
+  PROTOCOLS,
+  range,
+  serve,
+  TICKED,
+  UPGRADE,
+  watchSockets,
+  WORK
+} from './support.js'
 
 const INIT = { type: 'connection_init' }
 
@@ -31,7 +48,11 @@ for (const protocol of PROTOCOLS) {
         ['a frame without a mask', raw(Buffer.from([0x81, 1, 0x31])), 1002],
         ['a reserved opcode', raw(frame(3)), 1002],
         ['a close code that does not exist', raw(frame(8, [0, 5])), 1002],
-        ['a close reason over 123 bytes', raw(Buffer.from([0x88, 0xfe, 0, 130, 0, 0, 0, 0, 3, 232, ...Buffer.alloc(128, 65)])), 1002]
+        [
+          'a close reason over 123 bytes',
+          raw(Buffer.from([0x88, 0xfe, 0, 130, 0, 0, 0, 0, 3, 232, ...Buffer.alloc(128, 65)])),
+          1002
+        ]
       ]
       for (const [name, commit, code, reason = /^/] of breaches) {
         const client = await (await openSocket(t, server, protocol)).init()
@@ -70,7 +91,8 @@ for (const protocol of PROTOCOLS) {
       client.start(id, TICKED)
       await server.subscribed(1)
       // Around each length at which the frame's head or the outbox's form changes.
-      const texts = [0, 16_300, 32_700, 65_400].flatMap((from) => range(10).map((step) => 'é'.repeat(step) + 'x'.repeat(from + step * 7)))
+      const texts = [0, 16_300, 32_700, 65_400].flatMap((from) =>
+        range(10).map((step) => 'é'.repeat(step) + 'x'.repeat(from + step * 7)))
       texts.push(...range(80).map((more) => 'x'.repeat(65_380 + more)), ...range(40).map((size) => 'x'.repeat(size)))
       texts.forEach((text) => server.tick(text))
       await server.app.graphql.complete({ field: 'ticked' })
@@ -98,7 +120,11 @@ for (const protocol of PROTOCOLS) {
       t.same(server.logs.map(({ err }) => err.message), ['secret'], 'only the fault is logged')
       const client = await (await openSocket(t, server, protocol, { headers: { 'x-key': 'k' } })).init({ user: 'ada' })
       client.start('1', '{ user }')
-      t.match(await client.received({ id: '1' }), { payload: { data: { user: 'ada' } } }, 'and "state" gets the same parameters')
+      t.match(
+        await client.received({ id: '1' }),
+        { payload: { data: { user: 'ada' } } },
+        'and "state" gets the same parameters'
+      )
     })
 
     await t.test('a client that leaves during onConnect starts nothing', async (t) => {
@@ -127,7 +153,10 @@ for (const protocol of PROTOCOLS) {
       await eventually(() => pending.length === 51)
       pending.forEach((state, n) => state.resolve({ user: `${n - 1}` }))
       await client.received({ id: '49', type: 'complete' })
-      t.same(client.messages.filter(({ type }) => type === protocol.next).map(({ id, payload }) => [id, payload.data.user]), range(50).map((n) => [`${n}`, `${n}`]))
+      t.same(
+        client.messages.filter(({ type }) => type === protocol.next).map(({ id, payload }) => [id, payload.data.user]),
+        range(50).map((n) => [`${n}`, `${n}`])
+      )
       t.equal(server.app.graphql.count(), 0)
     })
 
@@ -135,7 +164,12 @@ for (const protocol of PROTOCOLS) {
       const [entered, verdict] = [deferred(), deferred()]
       const server = await serve(t, { routeOptions: { onRequest: async () => { entered.resolve(); await verdict } } })
       const client = await openTcp(t, server)
-      client.socket.write(Buffer.concat([Buffer.from(head('GET /graphql HTTP/1.1', ...UPGRADE, `Sec-WebSocket-Protocol: ${protocol.name}`)), frame(1, JSON.stringify(INIT))]))
+      client.socket.write(
+        Buffer.concat([
+          Buffer.from(head('GET /graphql HTTP/1.1', ...UPGRADE, `Sec-WebSocket-Protocol: ${protocol.name}`)),
+          frame(1, JSON.stringify(INIT))
+        ])
+      )
       await entered
       await new Promise((resolve) => client.socket.write(frame(1, JSON.stringify(start('1', '{ hello }'))), resolve))
       verdict.resolve()
@@ -162,7 +196,9 @@ for (const protocol of PROTOCOLS) {
       const server = await serve(t)
       const client = await openTcp(t, server, { allowHalfOpen: true })
       client.socket.write(head('GET /graphql HTTP/1.1', ...UPGRADE, `Sec-WebSocket-Protocol: ${protocol.name}`))
-      for (const message of [INIT, start('1', 'subscription { pulled(size: 1) { n } }')]) client.socket.write(frame(1, JSON.stringify(message)))
+      for (const message of [INIT, start('1', 'subscription { pulled(size: 1) { n } }')]) {
+        client.socket.write(frame(1, JSON.stringify(message)))
+      }
       await client.until('"n":0')
       client.socket.write(frame(8))
       await once(client.socket, 'end')
@@ -188,7 +224,7 @@ for (const protocol of PROTOCOLS) {
   })
 }
 
-await t.test('graphql-transport-ws closes with 4409 for an id in use, cutting the reason at a whole character', async (t) => {
+await t.test('graphql-transport-ws closes with 4409 for an id in use, and a well-formed reason', async (t) => {
   const server = await serve(t)
   const client = await (await openSocket(t, server)).init()
   const id = `x${'😀'.repeat(100)}`
@@ -197,7 +233,7 @@ await t.test('graphql-transport-ws closes with 4409 for an id in use, cutting th
   t.same(await client.closed, { code: 4409, reason: `Subscriber for x${'😀'.repeat(26)}` })
 })
 
-await t.test('graphql-transport-ws frees an id on complete, and sends nothing of the old operation under it', async (t) => {
+await t.test('graphql-transport-ws frees an id on complete, and sends no more of the old operation', async (t) => {
   const server = await serve(t)
   const client = await (await openSocket(t, server)).init()
   client.start('1', '{ slow }')
@@ -254,7 +290,9 @@ await t.test('the subprotocol is ours wherever it stands in the offer', async (t
   const chosen = async (...offer) => (await openSocket(t, server, offer)).socket.protocol
   t.equal(await chosen('chat', 'graphql-ws', 'graphql-transport-ws'), 'graphql-transport-ws')
   t.equal(await chosen('chat', 'graphql-ws'), 'graphql-ws')
-  for (const offer of [[], ['chat']]) t.match(await (await openSocket(t, server, offer)).closed, { code: 4406, reason: /graphql-transport-ws/ })
+  for (const offer of [[], ['chat']]) {
+    t.match(await (await openSocket(t, server, offer)).closed, { code: 4406, reason: /graphql-transport-ws/ })
+  }
 })
 
 await t.test('allowedOrigins', async (t) => {
@@ -263,20 +301,52 @@ await t.test('allowedOrigins', async (t) => {
   await t.test('by default only the server\'s own pages, and clients that are not pages, get in', async (t) => {
     const server = await serve(t)
     t.same(await statuses(t, server, undefined, server.origin, server.origin.replace('http', 'https')), [101, 101, 101])
-    t.same(await statuses(t, server, 'https://other.example', 'http://127.0.0.1:1', `${server.origin}.other.example`, 'null', 'file://'), [403, 403, 403, 403, 403])
-    t.match(server.logs.find(({ origin }) => origin === 'https://other.example').msg, /"https:\/\/other.example".*"allowedOrigins"/, 'a refusal logs the option')
+    t.same(
+      await statuses(
+        t,
+        server,
+        'https://other.example',
+        'http://127.0.0.1:1',
+        `${server.origin}.other.example`,
+        'null',
+        'file://'
+      ),
+      [403, 403, 403, 403, 403]
+    )
+    t.match(
+      server.logs.find(({ origin }) => origin === 'https://other.example').msg,
+      /"https:\/\/other.example".*"allowedOrigins"/,
+      'a refusal logs the option'
+    )
   })
 
   await t.test('behind a trusted proxy, the origin is the one that the browser used', async (t) => {
     const server = await serve(t, {}, { fastify: { trustProxy: true } })
     const headers = { 'x-forwarded-host': 'app.example:443', 'x-forwarded-proto': 'https' }
     t.equal(await handshake(t, server, { headers, origin: 'https://app.example' }), 101)
-    t.equal(await handshake(t, server, { headers: { ...headers, 'x-forwarded-host': 'app.example' }, origin: 'http://app.example' }), 403)
+    t.equal(
+      await handshake(t, server, {
+        headers: { ...headers, 'x-forwarded-host': 'app.example' },
+        origin: 'http://app.example'
+      }),
+      403
+    )
   })
 
   await t.test('a list', async (t) => {
     const server = await serve(t, { allowedOrigins: ['HTTPS://App.example:443/', 'capacitor://localhost'] })
-    t.same(await statuses(t, server, 'https://app.example', 'capacitor://localhost', server.origin, 'http://app.example', 'https://app.example.org'), [101, 101, 101, 403, 403])
+    t.same(
+      await statuses(
+        t,
+        server,
+        'https://app.example',
+        'capacitor://localhost',
+        server.origin,
+        'http://app.example',
+        'https://app.example.org'
+      ),
+      [101, 101, 101, 403, 403]
+    )
   })
 
   await t.test('true', async (t) => {
@@ -284,8 +354,18 @@ await t.test('allowedOrigins', async (t) => {
   })
 
   await t.test('a predicate lets in only with true', async (t) => {
-    const answers = { yes: () => true, soon: async () => true, no: async () => false, vague: () => 'false', broken: () => Promise.reject(new Error('Down')), mute: () => Promise.reject() }
+    const answers = {
+      yes: () => true,
+      soon: async () => true,
+      no: async () => false,
+      vague: () => 'false',
+      broken: () => Promise.reject(new Error('Down')),
+      mute: () => Promise.reject()
+    }
     const server = await serve(t, { allowedOrigins: (origin) => answers[new URL(origin).host]() })
-    t.same(await statuses(t, server, ...Object.keys(answers).map((name) => `https://${name}`)), [101, 101, 403, 403, 500, 500])
+    t.same(
+      await statuses(t, server, ...Object.keys(answers).map((name) => `https://${name}`)),
+      [101, 101, 403, 403, 500, 500]
+    )
   })
 })

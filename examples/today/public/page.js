@@ -15,9 +15,12 @@ const $ = (selector, parent = document) => parent.querySelector(selector)
 
 // One stream for the whole page: over HTTP/1.1, all of a browser's tabs share six connections.
 // EventSource reconnects by itself, and the server then replays what was missed.
-const source = new EventSource(`graphql/stream?${new URLSearchParams({ query: CHANGES, extensions: '{"acknowledge":true}' })}`)
+const source = new EventSource(
+  `graphql/stream?${new URLSearchParams({ query: CHANGES, extensions: '{"acknowledge":true}' })}`
+)
 source.addEventListener('open', () => showStatus('Live'))
-source.addEventListener('error', () => showStatus(source.readyState === EventSource.CLOSED ? 'Offline' : 'Reconnecting'))
+source.addEventListener('error', () =>
+  showStatus(source.readyState === EventSource.CLOSED ? 'Offline' : 'Reconnecting'))
 
 // One at a time, so that a change which arrives during a load is not overwritten by it.
 let queue = Promise.resolve()
@@ -84,7 +87,10 @@ function show (node) {
 
 /** A node's element, made from its template the first time. */
 function element (id, template, parent) {
-  return document.getElementById(id) ?? parent.appendChild(Object.assign($(template).content.firstElementChild.cloneNode(true), { id }))
+  return (
+    document.getElementById(id)
+    ?? parent.appendChild(Object.assign($(template).content.firstElementChild.cloneNode(true), { id }))
+  )
 }
 
 function arrangeAppointments () {

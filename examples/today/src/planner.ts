@@ -41,7 +41,10 @@ export const planner = createOperations({
     DateTime,
     Appointment: { subject: label },
     Task: { title: label, state: stateOf, folder: (task) => find(folders, task.folderId, 'folder') },
-    Folder: { name: label, openCount: ({ id }) => tasks.filter((task) => task.folderId === id && !task.isComplete).length },
+    Folder: {
+      name: label,
+      openCount: ({ id }) => tasks.filter((task) => task.folderId === id && !task.isComplete).length
+    },
     Subscription: {
       nextAppointmentChange: { initial: () => ({ nextAppointmentChange: nextAppointment() }) }
     }

@@ -36,8 +36,10 @@ console.log(`The planner is at ${address}
 Open it in two tabs, and complete a task in one. GraphiQL is at ${address}/graphiql
 
 Ask for the tasks:
-  curl ${address}/graphql -H 'content-type: application/json' -d '{"query":"{ tasks { edges { node { id title state } } } }"}'
+  curl ${address}/graphql -H 'content-type: application/json' \\
+    -d '{"query":"{ tasks { edges { node { id title state } } } }"}'
 
 Follow the changes:
-  curl -N ${address}/graphql/stream -H 'content-type: application/json' -d '{"query":"subscription { nodeChange { id ... on Task { title state } } }"}'
+  curl -N ${address}/graphql/stream -H 'content-type: application/json' \\
+    -d '{"query":"subscription { nodeChange { id ... on Task { title state } } }"}'
 `)

@@ -1,5 +1,8 @@
 /** Compiles only for a value of exactly this type, so `any` does not pass. */
-export function expectType<Expected> (): <Actual>(value: Actual, ...mismatch: Same<Actual, Expected> extends true ? [] : [never]) => void {
+export function expectType<Expected> (): <Actual>(
+  value: Actual,
+  ...mismatch: Same<Actual, Expected> extends true ? [] : [never]
+) => void {
   return () => {}
 }
 
