@@ -4,18 +4,43 @@ import { defineConfig, globalIgnores } from 'eslint/config'
 import globals from 'globals'
 import typescript from 'typescript-eslint'
 
-const layer = (files, ...patterns) => ({ files, rules: { 'no-restricted-imports': ['error', { patterns }] } })
+const CORE = ['support', 'schema', 'document', 'execution', 'incremental', 'history', 'subscription']
+const OUTER = ['plugin', 'redis', 'schemagen', 'client', 'nestjs', 'opentelemetry']
+
+const restrict = (folder, ...patterns) => ({
+  files: [`${folder}/**`],
+  rules: { 'no-restricted-imports': ['error', { patterns }] }
+})
+const noneOf = (folders, message) => ({ regex: `^(\\./|(\\.\\./)+)(${folders.join('|')})/`, message })
+const noOuterBut = (...allowed) => noneOf(
+  OUTER.filter((folder) => !allowed.includes(folder)),
+  'Imports point one way: towards core.'
+)
 const coreIndexOnly = { regex: '/core/(?!index\\.js$)', message: 'Reach core through its index.' }
-const layers = (...names) => ({ regex: `^(\\.\\./)+(${names.join('|')})/`, message: 'Imports point one way: towards core.' })
+const ownFilesOnly = { regex: '^(?!\\./)', message: 'The client runs in a browser, and has no dependencies.' }
 const wire = {
   regex: '^(fastify|@fastify/|ws$|ioredis|(node:)?(https?|http2|net|tls)$)',
   message: 'Core knows GraphQL, and nothing of Fastify, HTTP or sockets.'
 }
 
+/** A folder of core may import only those before it in `CORE`. */
+const coreLayers = CORE.slice(0, -1).map((folder, index) => restrict(
+  `lib/core/${folder}`,
+  wire,
+  noOuterBut(),
+  noneOf(CORE.slice(index + 1), `Core's folders import only those before them: ${CORE.join(' ← ')}.`)
+))
+
 export default defineConfig(
   globalIgnores(['**/dist', '**/generated', '.tap']),
   js.configs.recommended,
-  stylistic.configs.customize({ braceStyle: '1tbs', commaDangle: 'never', arrowParens: true, quoteProps: 'as-needed', jsx: false }),
+  stylistic.configs.customize({
+    braceStyle: '1tbs',
+    commaDangle: 'never',
+    arrowParens: true,
+    quoteProps: 'as-needed',
+    jsx: false
+  }),
   {
     languageOptions: { globals: globals.node },
     rules: {
@@ -45,12 +70,18 @@ export default defineConfig(
     rules: {
       'no-restricted-syntax': ['error', {
         selector: 'AssignmentExpression[operator="="][left.type="MemberExpression"] > :function.right',
-        message: 'Name the function first. V8 makes one that is assigned straight to a property in the old heap, where it keeps all that it closes over alive until a full collection.'
+        message:
+          'Name the function first. V8 makes one that is assigned straight to a property in the old heap, '
+          + 'where it keeps all that it closes over alive until a full collection.'
       }]
     }
   },
-  layer(['lib/core/**'], wire, layers('plugin', 'redis', 'schemagen')),
-  layer(['lib/plugin/**'], coreIndexOnly, layers('redis', 'schemagen')),
-  layer(['lib/redis/**'], coreIndexOnly, layers('plugin', 'schemagen')),
-  layer(['lib/schemagen/**'], coreIndexOnly, layers('plugin', 'redis'))
+  restrict('lib/core', wire, noOuterBut()),
+  coreLayers,
+  restrict('lib/plugin', coreIndexOnly, noOuterBut()),
+  restrict('lib/redis', coreIndexOnly, noOuterBut()),
+  restrict('lib/schemagen', coreIndexOnly, noOuterBut()),
+  restrict('lib/opentelemetry', coreIndexOnly, noOuterBut()),
+  restrict('lib/nestjs', coreIndexOnly, noOuterBut('plugin')),
+  restrict('lib/client', ownFilesOnly)
 )
