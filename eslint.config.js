@@ -47,6 +47,7 @@ export default defineConfig(
       '@stylistic/space-before-function-paren': ['error', 'always'],
       '@stylistic/generator-star-spacing': ['error', 'both'],
       '@stylistic/operator-linebreak': ['error', 'before', { overrides: { '=': 'ignore' } }],
+      '@stylistic/list-style': 'off',
       '@stylistic/max-len': ['error', { code: 120 }],
       '@stylistic/max-statements-per-line': 'off',
       '@stylistic/quotes': ['error', 'single', { avoidEscape: true, allowTemplateLiterals: 'always' }],

@@ -1,4 +1,6 @@
-import { isAbstractType, isEnumType, isObjectType, isScalarType, type GraphQLNamedType, type GraphQLObjectType } from 'graphql'
+import {
+  isAbstractType, isEnumType, isObjectType, isScalarType, type GraphQLNamedType, type GraphQLObjectType
+} from 'graphql'
 import { filterInputs, filterMember } from './filter.js'
 import type { Binding } from './layout.js'
 import type { Module } from './module.js'
@@ -20,77 +22,98 @@ export function declareEntry (module: Module, typeDefs: Binding): void {
     { option: 'subscription', type: schema.getSubscriptionType() }
   ].filter((root): root is Root => root.type != null)
 
-  module.add(createOperations(module, roots, typeDefs), options(module, roots), events(module), filterInputs(module), registration(module), resolvers(module))
+  module.add(
+    createOperations(module, roots, typeDefs),
+    optionsType(module, roots),
+    eventsType(module),
+    filterInputs(module),
+    moduleAugmentation(module),
+    resolversType(module)
+  )
 }
 
 /** A default subscription object runs for every new subscription, so a stub there would refuse them all. */
-function defaultsToStub ({ context: { job } }: Module, { option, type }: Root): boolean {
-  return job.stubs && option !== 'subscription' && !job.models.has(type.name)
+function defaultsToStub ({ context: { command } }: Module, { option, type }: Root): boolean {
+  return command.stubs && option !== 'subscription' && !command.models.has(type.name)
 }
 
 function createOperations (module: Module, roots: Root[], typeDefs: Binding): string {
-  const { layout, job } = module.context
+  const { layout, command } = module.context
   const { Events, OperationsOptions } = layout.entry
-  const optional = job.stubs && !roots.some((root) => isRequired(module, root)) && enumNeeds(module).length === 0
+  const optional =
+    command.stubs && !roots.some((root) => isRootRequired(module, root)) && requiredEnumMaps(module).length === 0
   const members = [
     '...options',
     `schema: ${module.value(typeDefs)}`,
     ...roots.filter((root) => defaultsToStub(module, root))
       .map(({ option, type }) => `${option}: options.${option} ?? new ${module.value(layout.stub(type))}()`)
   ]
-  return `/** Makes the service for this schema. Use it directly, or pass it to the plugin as \`service\`. */\n${block(
-    `export function createOperations(options: ${OperationsOptions.name}${optional ? ' = {}' : ''}): ${module.helper('Service', Events.name)}`,
+  const description = 'Makes the service for this schema. Use it directly, or pass it to the plugin as `service`.'
+  const parameter = `options: ${OperationsOptions.name}${optional ? ' = {}' : ''}`
+  return jsdoc({ description }) + block(
+    `export function createOperations(${parameter}): ${module.helper('Service', Events.name)}`,
     [`return ${module.value(layout.helper('createService'))}<${Events.name}>(${block('', members, ',\n')});`]
-  )}`
+  )
 }
 
-/** No stub can stand in for a model. */
-function isRequired ({ context: { job } }: Module, { option, type }: Root): boolean {
-  return option !== 'subscription' && job.models.has(type.name)
+/** A root type with a model has no default, because a stub does not have the model's type. */
+function isRootRequired ({ context: { command } }: Module, { option, type }: Root): boolean {
+  return option !== 'subscription' && command.models.has(type.name)
 }
 
-function options (module: Module, roots: Root[]): string {
-  const { layout, job } = module.context
+function optionsType (module: Module, roots: Root[]): string {
+  const { layout, command } = module.context
   const members = roots.map((root) => {
+    const fallback = defaultsToStub(module, root) ? ` The default is ${layout.stub(root.type).name}.` : ''
     const description = root.option === 'subscription'
       ? 'The default subscription object. It is also notified as each subscription starts and ends.'
-      : `The root object of a ${root.option}.${defaultsToStub(module, root) ? ` The default is ${layout.stub(root.type).name}.` : ''}`
-    return `${jsdoc({ description })}${root.option}${isRequired(module, root) ? '' : '?'}: ${namedType(module, root.type)};`
+      : `The root object of a ${root.option}.${fallback}`
+    const optional = isRootRequired(module, root) ? '' : '?'
+    return `${jsdoc({ description })}${root.option}${optional}: ${namedType(module, root.type)};`
   })
-  const common = block(`${module.helper('CommonOptions')} &`, [...members, `resolvers?: ${layout.entry.Resolvers.name};`])
-  const needs = [...enumNeeds(module), ...job.stubs ? [] : completeness(module, roots)]
-  return `export type ${layout.entry.OperationsOptions.name} = ${common}${needs.map((need) => `\n${indent(`& ${need}`)}`).join('')};`
+  const common = block(`${module.helper('CommonOptions')} &`, [
+    ...members, `resolvers?: ${layout.entry.Resolvers.name};`
+  ])
+  const needs = [...requiredEnumMaps(module), ...command.stubs ? [] : requiredResolvers(module, roots)]
+  const intersection = [common, ...needs.map((need) => indent(`& ${need}`))].join('\n')
+  return `export type ${layout.entry.OperationsOptions.name} = ${intersection};`
 }
 
-/** Without its map, an enum's values would be its names, whatever its model says. */
-function enumNeeds ({ context: { layout, job } }: Module): string[] {
-  const names = layout.types.filter((type) => isEnumType(type) && job.models.has(type.name)).map(({ name }) => `${name}: {};`)
+/** An enum with a model needs its map in `resolvers`. Without the map, resolvers would get the enum's names. */
+function requiredEnumMaps ({ context: { layout, command } }: Module): string[] {
+  const names = layout.types
+    .filter((type) => isEnumType(type) && command.models.has(type.name))
+    .map(({ name }) => `${name}: {};`)
   return names.length === 0 ? [] : [`{ resolvers: { ${names.join(' ')} } }`]
 }
 
 /** Without stubs, a field that neither an object nor a resolver supplies must not compile. */
-function completeness (module: Module, roots: Root[]): string[] {
-  const { layout, job, schema } = module.context
-  const parts = (type: GraphQLNamedType): string[] => [`'${type.name}'`, module.type(layout.type(type)), module.type(layout.resolvers(type))]
+function requiredResolvers (module: Module, roots: Root[]): string[] {
+  const { layout, command, schema } = module.context
+  const parts = (type: GraphQLNamedType): string[] => [
+    `'${type.name}'`, module.type(layout.type(type)), module.type(layout.resolvers(type))
+  ]
   return [
-    ...roots.filter(({ option, type }) => option !== 'subscription' && !job.models.has(type.name))
+    ...roots.filter(({ option, type }) => option !== 'subscription' && !command.models.has(type.name))
       .map(({ option, type }) => module.helper('RootNeeds', `'${option}'`, ...parts(type))),
-    ...layout.types.filter((type) => isObjectType(type) && job.models.has(type.name) && type !== schema.getSubscriptionType())
+    ...layout.types
+      .filter((type) => isObjectType(type) && command.models.has(type.name) && type !== schema.getSubscriptionType())
       .map((type) => module.helper('ModelNeeds', namedType(module, type), ...parts(type)))
   ]
 }
 
-function events (module: Module): string {
+function eventsType (module: Module): string {
   const { schema, layout } = module.context
   const type = schema.getSubscriptionType()
   const members = Object.values(type?.getFields() ?? {}).map((field) => jsdoc(field) + block(`${field.name}:`, [
     `arguments: ${field.args.length === 0 ? 'never' : block('', field.args.map((arg) => filterMember(module, arg)))};`,
     `subscriptionObject: ${subscriptionObjectType(module, type!, field)};`
   ]) + ';')
-  return `/** What \`deliver\` takes for each field of the subscription type. */\n${block(`export type ${layout.entry.Events.name} =`, members)};`
+  const description = 'What `deliver` takes for each field of the subscription type.'
+  return `${jsdoc({ description })}${block(`export type ${layout.entry.Events.name} =`, members)};`
 }
 
-function registration ({ context: { layout } }: Module): string {
+function moduleAugmentation ({ context: { layout } }: Module): string {
   return `// Types \`deliver\` on the Fastify instance. The key is this file's own, so other schemas can join in.
 declare const $schema: unique symbol;
 declare module 'fastify-graphql-deliver/core' {
@@ -101,12 +124,12 @@ declare module 'fastify-graphql-deliver/core' {
 type $Events = ${layout.entry.Events.name};`
 }
 
-function resolvers (module: Module): string {
-  const { layout, job } = module.context
+function resolversType (module: Module): string {
+  const { layout, command } = module.context
   const entry = (type: GraphQLNamedType): string | undefined => {
     if (isObjectType(type) || isAbstractType(type)) return module.type(layout.resolvers(type))
     if (isScalarType(type)) return module.helper('GraphQLScalarType')
-    if (isEnumType(type) && job.models.has(type.name)) {
+    if (isEnumType(type) && command.models.has(type.name)) {
       return block('', type.getValues().map((value) => `${value.name}: ${namedType(module, type)};`))
     }
   }
@@ -114,5 +137,6 @@ function resolvers (module: Module): string {
     const resolver = entry(type)
     return resolver ? [optionalMember(module, type.name, resolver)] : []
   })
-  return `/** Resolvers by type and field. They take precedence over an object's own fields. */\n${block(`export type ${layout.entry.Resolvers.name} =`, members)};`
+  const description = 'Resolvers by type and field. They take precedence over an object\'s own fields.'
+  return `${jsdoc({ description })}${block(`export type ${layout.entry.Resolvers.name} =`, members)};`
 }

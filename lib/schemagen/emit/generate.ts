@@ -1,6 +1,6 @@
 import { isObjectType, isUnionType } from 'graphql'
-import type { Job } from '../command.js'
-import type { ValidSchema } from '../schema.js'
+import type { Command } from '../input/command.js'
+import type { ValidSchema } from '../input/schema.js'
 import { declareEntry } from './entry.js'
 import { ENTRY, Layout, SUPPORT, TYPE_DEFS } from './layout.js'
 import { Module } from './module.js'
@@ -8,14 +8,18 @@ import { declareType } from './named-type.js'
 import { support } from './support.js'
 import { templateLiteral } from './text.js'
 
-/**
- * Returns the text of each file by its path, and what the user should know of them.
- * Unless the files are separate, all that runs is in the entry, so any loader can run it as it is.
- */
-export function generate ({ schema, typeDefs }: ValidSchema, job: Job): { files: Map<string, string>, notes: string[] } {
-  const layout = new Layout(schema, job)
+export interface Generated {
+  /** The text of each file, by its path. */
+  files: Map<string, string>
+  /** Messages to print for the user. */
+  notes: string[]
+}
+
+/** Without --separate-files, all run-time code is in the entry file, so any TypeScript loader can run it. */
+export function generate ({ schema, typeDefs }: ValidSchema, command: Command): Generated {
+  const layout = new Layout(schema, command)
   const unionMembers = new Set(layout.types.filter(isUnionType).flatMap((type) => type.getTypes()))
-  const context = { schema, layout, job, unionMembers }
+  const context = { schema, layout, command, unionMembers }
 
   const entry = new Module(ENTRY, context)
   const modules = [entry]
@@ -27,9 +31,11 @@ export function generate ({ schema, typeDefs }: ValidSchema, job: Job): { files:
     return modules.at(-1)!
   }
 
-  const typeDefsPath = job.separateFiles ? TYPE_DEFS : ENTRY
+  const typeDefsPath = command.separateFiles ? TYPE_DEFS : ENTRY
   declareEntry(entry, { name: 'typeDefs', from: typeDefsPath })
-  for (const type of layout.types) declareType(moduleAt(layout.type(type).from, job.stubs && isObjectType(type)), type)
+  for (const type of layout.types) {
+    declareType(moduleAt(layout.type(type).from, command.stubs && isObjectType(type)), type)
+  }
   moduleAt(typeDefsPath, true).add(`export const typeDefs: string = ${templateLiteral(`\n${typeDefs}\n`)};`)
   entry.add(exports.join('\n'))
 

@@ -20,11 +20,11 @@ export interface Binding {
   name: string
   /** A generated file's path, or a package. */
   from: string
-  /** Its name there, where that differs. */
+  /** The name that `from` exports, where that differs from `name`. */
   imported?: string
 }
 
-/** What generated code imports and does not export. It uses no globals, which a schema's types could hide. */
+/** What generated code imports, by source. Generated code uses no globals, since a schema's types could shadow them. */
 const HELPERS = {
   GraphQLError: 'graphql',
   GraphQLScalarType: 'graphql',
@@ -63,8 +63,8 @@ const RESERVED = `
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|com\d|lpt\d)$/
 
 /**
- * Gives every declaration its name and its file. The schema's own names come first,
- * and whatever then finds its name taken gets an underscore after it.
+ * Gives every declaration its name and its file. The schema's own names are assigned first.
+ * A later declaration whose name is taken gets an underscore after it.
  */
 export class Layout {
   /** The types to declare, sorted by name so that moving one in the schema changes nothing. */
@@ -100,12 +100,16 @@ export class Layout {
       if (!isObjectType(type)) continue
       if (stubs) this.#export(`stub of ${name}`, `${name}Stub`, from)
       for (const field of Object.values(type.getFields()).filter(({ args }) => args.length > 0)) {
-        this.#export(`arguments of ${name}.${field.name}`, `${name}${field.name[0].toUpperCase()}${field.name.slice(1)}Args`, from)
+        this.#export(
+          `arguments of ${name}.${field.name}`,
+          `${name}${field.name[0].toUpperCase()}${field.name.slice(1)}Args`,
+          from
+        )
       }
     }
 
     for (const [imported, from] of Object.entries(HELPERS)) {
-      this.#bindings.set(imported, { name: this.#claim(imported), from, imported })
+      this.#bindings.set(imported, { name: this.#uniqueName(imported), from, imported })
     }
   }
 
@@ -130,13 +134,13 @@ export class Layout {
   }
 
   #export (what: string, wanted: string, from: string): Binding {
-    const binding = { name: this.#claim(wanted), from }
+    const binding = { name: this.#uniqueName(wanted), from }
     if (binding.name !== wanted) this.notes.push(`The name ${wanted} is taken, so ${binding.name} is the ${what}.`)
     this.#bindings.set(what, binding)
     return binding
   }
 
-  #claim (wanted: string): string {
+  #uniqueName (wanted: string): string {
     let name = wanted
     while (this.#taken.has(name)) name += '_'
     this.#taken.add(name)
@@ -146,7 +150,9 @@ export class Layout {
   /** The output must survive a checkout on macOS or Windows, where file names ignore case. */
   #fileFor (typeName: string): string {
     let name = typeName
-    for (let n = 2; this.#fileNames.has(name.toLowerCase()) || WINDOWS_DEVICE.test(name.toLowerCase()); n++) name = `${typeName}-${n}`
+    for (let n = 2; this.#fileNames.has(name.toLowerCase()) || WINDOWS_DEVICE.test(name.toLowerCase()); n++) {
+      name = `${typeName}-${n}`
+    }
     this.#fileNames.add(name.toLowerCase())
     return `${TYPES_FOLDER}/${name}.ts`
   }

@@ -1,25 +1,25 @@
 import { posix } from 'node:path'
 import type { GraphQLObjectType, GraphQLSchema } from 'graphql'
-import type { Job } from '../command.js'
+import type { Command } from '../input/command.js'
 import type { Binding, Helper, Layout } from './layout.js'
 import { block } from './text.js'
 
-export interface Context {
+export interface EmitContext {
   schema: GraphQLSchema
   layout: Layout
-  job: Job
+  command: Command
   unionMembers: Set<GraphQLObjectType>
 }
 
 /** One generated file. It imports exactly what its declarations refer to. */
 export class Module {
   readonly path: string
-  readonly context: Context
+  readonly context: EmitContext
   readonly #declarations: string[] = []
   readonly #types = new Set<Binding>()
   readonly #values = new Set<Binding>()
 
-  constructor (path: string, context: Context) {
+  constructor (path: string, context: EmitContext) {
     this.path = path
     this.context = context
   }
@@ -47,7 +47,7 @@ export class Module {
 
   specifier (from: string): string {
     if (!from.endsWith('.ts')) return from
-    const path = posix.relative(posix.dirname(this.path), from).replace(/ts$/, this.context.job.importExtension)
+    const path = posix.relative(posix.dirname(this.path), from).replace(/ts$/, this.context.command.importExtension)
     return path.startsWith('../') ? path : `./${path}`
   }
 
@@ -62,7 +62,9 @@ export class Module {
       bySource.set(from, [...bySource.get(from) ?? [], imported === name ? name : `${imported} as ${name}`])
     }
     const sources = [...bySource.keys()].sort()
-    return [...sources.filter((from) => !from.endsWith('.ts')), ...sources.filter((from) => from.endsWith('.ts'))].map((from) => {
+    const packages = sources.filter((from) => !from.endsWith('.ts'))
+    const files = sources.filter((from) => from.endsWith('.ts'))
+    return [...packages, ...files].map((from) => {
       const names = bySource.get(from)!.sort()
       const list = names.join(', ').length <= 80 ? `{ ${names.join(', ')} }` : block('', names, ',\n')
       return `${keyword} ${list} from '${this.specifier(from)}';`

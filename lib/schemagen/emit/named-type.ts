@@ -36,13 +36,15 @@ function declareAbstract (module: Module, type: GraphQLAbstractType, name: strin
 
 function enumType (module: Module, type: GraphQLEnumType, name: string): string {
   const head = `export type ${name}`
-  if (module.context.job.models.has(type.name)) return `${head} = ${module.helper('Models')}['${type.name}'];`
+  if (module.context.command.models.has(type.name)) return `${head} = ${module.helper('Models')}['${type.name}'];`
   const values = type.getValues()
   if (!values.some(jsdoc)) return union(head, values.map((value) => `'${value.name}'`))
   return `${head} =\n${indent(values.map((value) => `${jsdoc(value)}| '${value.name}'`).join('\n'))};`
 }
 
 function inputObject (module: Module, type: GraphQLInputObjectType, name: string): string {
-  if (type.isOneOf) return `export type ${name} =\n${indent(oneOf(module, type, (field) => inputType(module, field.type)))};`
+  if (type.isOneOf) {
+    return `export type ${name} =\n${indent(oneOf(module, type, (field) => inputType(module, field.type)))};`
+  }
   return block(`export interface ${name}`, Object.values(type.getFields()).map((field) => inputMember(module, field)))
 }

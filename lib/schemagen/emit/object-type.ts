@@ -7,17 +7,22 @@ type Field = GraphQLField<unknown, unknown>
 
 /** Declares an object type's interface, the arguments of its fields, its resolvers and its stub. */
 export function declareObject (module: Module, type: GraphQLObjectType): void {
-  const { layout, job } = module.context
+  const { layout, command } = module.context
   const fields = Object.values(type.getFields())
 
   module.add(jsdoc(type) + block(`export interface ${layout.type(type).name}`, [
     `readonly __typename?: '${type.name}';`,
     ...fields.map((field) => `${jsdoc(field)}${field.name}: ${fieldType(module, type, field)};`),
-    ...notAFunction(fields)
+    ...functionGuard(fields)
   ]))
 
   for (const field of fields.filter(({ args }) => args.length > 0)) {
-    module.add(block(`export interface ${layout.args(type, field).name}`, field.args.map((arg) => inputMember(module, arg))))
+    module.add(
+      block(
+        `export interface ${layout.args(type, field).name}`,
+        field.args.map((arg) => inputMember(module, arg))
+      )
+    )
   }
 
   module.add(block(`export interface ${layout.resolvers(type).name}`, [
@@ -25,7 +30,7 @@ export function declareObject (module: Module, type: GraphQLObjectType): void {
     ...isPossibleType(module, type) ? [`__isTypeOf?: ${module.helper('TypeTest')};`] : []
   ]))
 
-  if (job.stubs) {
+  if (command.stubs) {
     const { name } = layout.type(type)
     module.add(`/** Extend this and override its methods. Each one that is left throws. */\n${block(
       `export class ${layout.stub(type).name} implements ${name}`,
@@ -35,15 +40,17 @@ export function declareObject (module: Module, type: GraphQLObjectType): void {
   }
 }
 
-/** Every function has a `name` and a `length`, so it would pass for a type with only such fields, whatever it returns. */
-function notAFunction (fields: readonly Field[]): string[] {
-  return fields.every(({ name }) => name === 'name' || name === 'length') ? ['/** Keeps a function from passing for this type. */\nreadonly bind?: never;'] : []
+/** Every function has a `name` and a `length`, so any function would be assignable to a type with only those fields. */
+function functionGuard (fields: readonly Field[]): string[] {
+  return fields.every(({ name }) => name === 'name' || name === 'length')
+    ? ['/** Keeps a function from passing for this type. */\nreadonly bind?: never;']
+    : []
 }
 
 /** What an event on this field of the subscription type is resolved against. */
 export function subscriptionObjectType (module: Module, type: GraphQLObjectType, field: Field): string {
   const parent = namedType(module, type)
-  return module.context.job.models.has(type.name) ? parent : module.helper('Only', parent, `'${field.name}'`)
+  return module.context.command.models.has(type.name) ? parent : module.helper('Only', parent, `'${field.name}'`)
 }
 
 function isSubscription (module: Module, type: GraphQLObjectType): boolean {
@@ -84,12 +91,14 @@ function stubMember (module: Module, type: GraphQLObjectType, field: Field): str
   const { layout } = module.context
   const error = `new ${module.value(layout.helper('GraphQLError'))}('${type.name}.${field.name} is not implemented')`
   const deprecation = jsdoc({ deprecationReason: field.deprecationReason })
-  // It can't be a method, but an error as a field's value is reported just as a thrown one.
+  // `then` can't be a method. An error that is a field's value is reported just as a thrown error is.
   if (field.name === 'then') return `${deprecation}then: ${fieldType(module, type, field)} = ${error} as never;`
 
   const output = outputType(module, field.type)
   const result = module.helper('Value', isSubscription(module, type) ? module.helper('Maybe', output) : output)
-  const signature = `(_args: ${module.type(layout.args(type, field))}, _params: ${module.helper('FieldParams')}): ${result}`
-  const head = field.name === 'constructor' ? `${KEEP_CONSTRUCTOR_FIELD}${deprecation}['constructor']` : deprecation + field.name
+  const args = module.type(layout.args(type, field))
+  const signature = `(_args: ${args}, _params: ${module.helper('FieldParams')}): ${result}`
+  const head =
+    field.name === 'constructor' ? `${KEEP_CONSTRUCTOR_FIELD}${deprecation}['constructor']` : deprecation + field.name
   return block(head + signature, [`throw ${error};`])
 }

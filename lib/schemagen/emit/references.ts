@@ -10,39 +10,47 @@ import {
   type GraphQLNamedType,
   type GraphQLType
 } from 'graphql'
-import { hasDefault, type InputValue } from '../schema.js'
+import { hasDefault, type InputValue } from '../input/schema.js'
 import type { Module } from './module.js'
 import { block, jsdoc } from './text.js'
 
 /** Resolvers receive an ID as a string, but may return one, or filter by one, as a number too. */
-export const GIVEN_ID = 'string | number'
-const BUILT_IN: Record<string, string> = { ID: 'string', String: 'string', Int: 'number', Float: 'number', Boolean: 'boolean' }
+export const ID_OR_NUMBER = 'string | number'
+const BUILT_IN: Record<string, string> = {
+  ID: 'string',
+  String: 'string',
+  Int: 'number',
+  Float: 'number',
+  Boolean: 'boolean'
+}
 
 /** What stands for a named type at run time: an object type's model if it has one, else its own declaration. */
 export function namedType (module: Module, type: GraphQLNamedType): string {
   if (isSpecifiedScalarType(type)) return BUILT_IN[type.name]
-  if (isObjectType(type) && module.context.job.models.has(type.name)) return `${module.helper('Models')}['${type.name}']`
+  if (isObjectType(type) && module.context.command.models.has(type.name)) {
+    return `${module.helper('Models')}['${type.name}']`
+  }
   return module.type(module.context.layout.type(type))
 }
 
 /** What a resolver may return for a field of this type. */
 export function outputType (module: Module, type: GraphQLType): string {
   const nullable = (inner: GraphQLType, extra = ''): string =>
-    isNonNullType(inner) ? present(inner.ofType) + extra : module.helper('Maybe', present(inner) + extra)
+    isNonNullType(inner) ? nonNull(inner.ofType) + extra : module.helper('Maybe', nonNull(inner) + extra)
 
-  const present = (inner: GraphQLType): string => {
+  const nonNull = (inner: GraphQLType): string => {
     if (isListType(inner)) return module.helper('List', nullable(inner.ofType))
     const named = getNamedType(inner)
-    return named.name === 'ID' ? GIVEN_ID : namedType(module, named)
+    return named.name === 'ID' ? ID_OR_NUMBER : namedType(module, named)
   }
 
   return nullable(type, isLeafType(getNamedType(type)) ? ` | ${module.helper('RawValue')}` : '')
 }
 
-type Naming = (type: GraphQLNamedType) => string
+type TypeNamer = (type: GraphQLNamedType) => string
 
 /** What a resolver receives for an argument or input field of this type, when it is not null. */
-export function inputType (module: Module, type: GraphQLType, nameOf?: Naming): string {
+export function inputType (module: Module, type: GraphQLType, nameOf?: TypeNamer): string {
   if (isNonNullType(type)) return inputType(module, type.ofType, nameOf)
   if (isListType(type)) {
     const item = nullableInputType(module, type.ofType, nameOf)
@@ -51,7 +59,7 @@ export function inputType (module: Module, type: GraphQLType, nameOf?: Naming): 
   return nameOf?.(type) ?? namedType(module, type)
 }
 
-export function nullableInputType (module: Module, type: GraphQLType, nameOf?: Naming): string {
+export function nullableInputType (module: Module, type: GraphQLType, nameOf?: TypeNamer): string {
   return inputType(module, type, nameOf) + (isNonNullType(type) ? '' : ' | null')
 }
 
@@ -62,14 +70,20 @@ export function inputMember (module: Module, input: InputValue): string {
 }
 
 /** A union that allows exactly one of the input's fields. */
-export function oneOf (module: Module, type: GraphQLInputObjectType, typeOf: (field: GraphQLInputField) => string): string {
+export function oneOf (
+  module: Module,
+  type: GraphQLInputObjectType,
+  typeOf: (field: GraphQLInputField) => string
+): string {
   const fields = Object.values(type.getFields())
   return fields.map((chosen) => block('|', fields.map((field) => {
-    return field === chosen ? `${jsdoc(field)}${field.name}: ${typeOf(field)};` : optionalMember(module, field.name, 'never')
+    return field === chosen
+      ? `${jsdoc(field)}${field.name}: ${typeOf(field)};`
+      : optionalMember(module, field.name, 'never')
   }))).join('\n')
 }
 
-/** An optional member. The compiler finds one such as `constructor` on every object, so that must fit as well. */
+/** An optional member. Every object inherits members such as `constructor`, so their inherited type must fit too. */
 export function optionalMember (module: Module, name: string, type: string): string {
   return `${name}?: ${type}${name in Object.prototype ? ` | ${module.helper('Inherited', `'${name}'`)}` : ''};`
 }

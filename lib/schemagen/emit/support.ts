@@ -1,7 +1,7 @@
 import { isEnumType, isObjectType, isScalarType, type GraphQLNamedType } from 'graphql'
 import { didYouMean } from '../../core/index.js'
-import { SchemagenError } from '../errors.js'
-import type { Context } from './module.js'
+import { SchemagenError } from '../input/errors.js'
+import type { EmitContext } from './module.js'
 import { block } from './text.js'
 import { typeExpression } from './type-expression.js'
 
@@ -65,27 +65,40 @@ export type ModelNeeds<Model, Name extends string, T, TypeResolvers> = Needs<Nam
 }[keyof T & keyof TypeResolvers]>;`
 
 /**
- * The file of helper types. The user's types are written here too, where no name of the schema's
- * can hide a global: `--scalar Date=Date` means what it says.
+ * The file of helper types. The types from --scalar and --model are written here too, where no schema type
+ * can shadow a global. So `--scalar Date=Date` means JavaScript's Date.
  */
-export function support ({ layout, job }: Context, notes: string[]): string {
+export function support ({ layout, command }: EmitContext, notes: string[]): string {
   const scalars = layout.types.filter(isScalarType)
-  checkNames('--scalar', 'a custom scalar', job.scalars, scalars)
-  checkNames('--model', 'an object type or an enum', job.models, layout.types.filter((type) => isObjectType(type) || isEnumType(type)))
+  checkNames('--scalar', 'a custom scalar', command.scalars, scalars)
+  checkNames(
+    '--model',
+    'an object type or an enum',
+    command.models,
+    layout.types.filter((type) => isObjectType(type) || isEnumType(type))
+  )
 
-  const member = (name: string, type: string): string => `${name}: ${typeExpression(type, job.out, notes)};`
+  const member = (name: string, type: string): string => `${name}: ${typeExpression(type, command.out, notes)};`
   return [
     'import type { FieldParams, ServiceOptions } from \'fastify-graphql-deliver/core\';',
-    block('export interface Scalars', scalars.map(({ name }) => member(name, job.scalars.get(name) ?? UNMAPPED_SCALAR))),
-    block('export interface Models', [...job.models.keys()].sort().map((name) => member(name, job.models.get(name)!))),
+    block(
+      'export interface Scalars',
+      scalars.map(({ name }) => member(name, command.scalars.get(name) ?? UNMAPPED_SCALAR))
+    ),
+    block(
+      'export interface Models',
+      [...command.models.keys()].sort().map((name) => member(name, command.models.get(name)!))
+    ),
     HELPERS,
-    ...job.stubs ? [] : [COMPLETENESS]
+    ...command.stubs ? [] : [COMPLETENESS]
   ].join('\n\n')
 }
 
 function checkNames (option: string, kind: string, given: Map<string, string>, types: GraphQLNamedType[]): void {
   const known = types.map(({ name }) => name)
   for (const name of given.keys()) {
-    if (!known.includes(name)) throw new SchemagenError(`${option} expects ${kind} of the schema, got "${name}".${didYouMean(name, known)}`)
+    if (!known.includes(name)) {
+      throw new SchemagenError(`${option} expects ${kind} of the schema, got "${name}".${didYouMean(name, known)}`)
+    }
   }
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { isAbsolute, relative, resolve } from 'node:path'
-import { SchemagenError } from '../errors.js'
-import { slashed } from '../sources.js'
+import { SchemagenError } from '../input/errors.js'
+import { toPosixPath } from '../input/sources.js'
 import { stringLiteral } from './text.js'
 
 const EXTENSIONS = ['', '.ts', '.tsx', '.mts', '.cts', '.d.ts', '.d.mts', '.d.cts', '.js', '.mjs', '.cjs', '.jsx']
@@ -19,7 +19,9 @@ export function typeExpression (text: string, out: string, notes: string[]): str
 
   const [, module, name] = match
   if (!isPath) {
-    if (module.includes('/') && moduleExists(module)) notes.push(`${module} is taken for a package. For the file, write ./${module}.`)
+    if (module.includes('/') && moduleExists(module)) {
+      notes.push(`${module} is taken for a package. For the file, write ./${module}.`)
+    }
     return `import(${stringLiteral(module)}).${name}`
   }
 
@@ -38,6 +40,6 @@ function moduleExists (path: string): boolean {
 }
 
 function specifier (from: string, to: string): string {
-  const path = slashed(relative(from, to))
+  const path = toPosixPath(relative(from, to))
   return path.startsWith('../') ? path : `./${path}`
 }

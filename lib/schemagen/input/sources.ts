@@ -1,31 +1,31 @@
 import { readFileSync, readdirSync, realpathSync, statSync } from 'node:fs'
 import { join, relative, resolve, sep } from 'node:path'
-import { decodeText } from '../core/index.js'
+import { decodeText } from '../../core/index.js'
 import { SchemagenError } from './errors.js'
 
 export interface SchemaFile {
-  /** As seen from the working directory. */
+  /** Relative to the working directory. */
   path: string
-  /** With LF line ends, however it was saved. */
+  /** With LF line ends, whichever the file has. */
   text: string
 }
 
 const SCHEMA_FILE = /\.(graphqls?|gql)$/i
 
-/** Reads the schema's files, in an order that depends on neither the arguments, the working directory nor the file system. */
+/** Reads the schema's files. Their order is the same for any order of `inputs`, working directory or file system. */
 export function readSources (inputs: string[], onFolder?: (folder: string) => void): SchemaFile[] {
   const byRealPath = new Map<string, string>()
   for (const input of inputs) {
     for (const file of findFiles(input, onFolder)) {
-      byRealPath.set(realpathSync(file), slashed(resolve(file)))
+      byRealPath.set(realpathSync(file), toPosixPath(resolve(file)))
     }
   }
   return [...byRealPath.values()].sort()
-    .map((absolute) => slashed(relative('.', absolute)))
+    .map((absolute) => toPosixPath(relative('.', absolute)))
     .map((path) => ({ path, text: readText(path) }))
 }
 
-export function slashed (path: string): string {
+export function toPosixPath (path: string): string {
   return path.replaceAll(sep, '/')
 }
 
@@ -37,7 +37,7 @@ function findFiles (input: string, onFolder?: (folder: string) => void): string[
   const files: string[] = []
   const visited = new Set<string>()
   const walk = (folder: string): void => {
-    // Links may lead in a circle.
+    // Symbolic links may form a cycle.
     const realPath = realpathSync(folder)
     if (visited.has(realPath)) return
     visited.add(realPath)
@@ -50,7 +50,9 @@ function findFiles (input: string, onFolder?: (folder: string) => void): string[
     }
   }
   walk(input)
-  if (files.length === 0) throw new SchemagenError(`Expected .graphql, .graphqls or .gql files in ${input}, but there are none.`)
+  if (files.length === 0) {
+    throw new SchemagenError(`Expected .graphql, .graphqls or .gql files in ${input}, but there are none.`)
+  }
   return files
 }
 

@@ -1,11 +1,12 @@
 import { parseArgs } from 'node:util'
-import { didYouMean } from '../core/index.js'
+import { didYouMean } from '../../core/index.js'
 import { SchemagenError } from './errors.js'
 
-export interface Job {
+/** The parsed command line. */
+export interface Command {
   inputs: string[]
   out: string
-  /** Schema names, each with the TypeScript type that was given for it. */
+  /** These two map a name in the schema to the TypeScript type that the user gave for it. */
   scalars: Map<string, string>
   models: Map<string, string>
   stubs: boolean
@@ -46,18 +47,20 @@ const OPTIONS = {
   version: { type: 'boolean', short: 'v' }
 } as const
 
-export function parseCommand (args: string[]): Job | 'help' | 'version' {
-  const { values, positionals: [command, ...inputs] } = parse(args)
+export function parseCommand (args: string[]): Command | 'help' | 'version' {
+  const { values, positionals: [command, ...inputs] } = parseFlags(args)
   if (values.help) return 'help'
   if (values.version) return 'version'
   if (command === undefined) throw new SchemagenError(HELP)
-  if (command !== 'schemagen') throw usage(`Expected the command "schemagen", got "${command}".`)
-  if (inputs.length === 0) throw usage('Expected at least one schema file or folder.')
-  if (!values.out) throw usage('Expected --out <dir>, the folder to write to.')
-  if (values.check && values.watch) throw usage('Expected --check or --watch, got both.')
+  if (command !== 'schemagen') throw usageError(`Expected the command "schemagen", got "${command}".`)
+  if (inputs.length === 0) throw usageError('Expected at least one schema file or folder.')
+  if (!values.out) throw usageError('Expected --out <dir>, the folder to write to.')
+  if (values.check && values.watch) throw usageError('Expected --check or --watch, got both.')
 
   const importExtension = values['import-extension']?.replace(/^\./, '') ?? 'js'
-  if (importExtension !== 'js' && importExtension !== 'ts') throw usage(`--import-extension expects js or ts, got "${importExtension}".`)
+  if (importExtension !== 'js' && importExtension !== 'ts') {
+    throw usageError(`--import-extension expects js or ts, got "${importExtension}".`)
+  }
 
   return {
     inputs,
@@ -72,17 +75,20 @@ export function parseCommand (args: string[]): Job | 'help' | 'version' {
   }
 }
 
-function parse (args: string[]): ReturnType<typeof parseArgs<{ options: typeof OPTIONS, allowPositionals: true }>> {
+type Flags = ReturnType<typeof parseArgs<{ options: typeof OPTIONS, allowPositionals: true }>>
+
+function parseFlags (args: string[]): Flags {
   const { tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true })
   for (const token of tokens) {
     if (token.kind === 'option' && !Object.hasOwn(OPTIONS, token.name)) {
-      throw usage(`Unknown option ${token.rawName}.${didYouMean(token.rawName, Object.keys(OPTIONS).map((name) => `--${name}`))}`)
+      const known = Object.keys(OPTIONS).map((name) => `--${name}`)
+      throw usageError(`Unknown option ${token.rawName}.${didYouMean(token.rawName, known)}`)
     }
   }
   try {
     return parseArgs({ args, options: OPTIONS, allowPositionals: true })
   } catch (error) {
-    throw usage((error as Error).message)
+    throw usageError((error as Error).message)
   }
 }
 
@@ -90,13 +96,13 @@ function parsePairs (option: string, pairs: string[] = [], example: string): Map
   const types = new Map<string, string>()
   for (const pair of pairs) {
     const match = /^\s*(\w+)\s*=\s*(\S.*)$/.exec(pair)
-    if (!match) throw usage(`${option} expects a name and a type, as in ${example}, got "${pair}".`)
-    if (types.has(match[1])) throw usage(`${option} expects each name once, got ${match[1]} twice.`)
+    if (!match) throw usageError(`${option} expects a name and a type, as in ${example}, got "${pair}".`)
+    if (types.has(match[1])) throw usageError(`${option} expects each name once, got ${match[1]} twice.`)
     types.set(match[1], match[2].trim())
   }
   return types
 }
 
-function usage (message: string): SchemagenError {
+function usageError (message: string): SchemagenError {
   return new SchemagenError(`${message}\nRun with --help to see the usage.`)
 }

@@ -17,7 +17,7 @@ import {
   type GraphQLInputField,
   type GraphQLSchema
 } from 'graphql'
-// buildASTSchema runs this too, but keeps only the messages and drops their locations.
+// buildASTSchema also runs validateSDL, but it keeps only the errors' messages, and drops their locations.
 import { validateSDL } from 'graphql/validation/validate.js'
 import { SchemagenError } from './errors.js'
 import type { SchemaFile } from './sources.js'
@@ -31,25 +31,25 @@ export type InputValue = GraphQLArgument | GraphQLInputField
 
 const ERRORS_SHOWN = 20
 
-/** Joins the files into one schema, or throws with the file, line, column and an excerpt of each fault. */
+/** Joins the files into one schema, or throws with the file, line, column and an excerpt of each error. */
 export function buildSchema (files: SchemaFile[]): ValidSchema {
-  const refuse = (errors: readonly GraphQLError[]): void => {
-    if (errors.length > 0) throw new SchemagenError(report(errors, files))
+  const throwIfAny = (errors: readonly GraphQLError[]): void => {
+    if (errors.length > 0) throw new SchemagenError(formatErrors(errors, files))
   }
 
   const syntaxErrors: GraphQLError[] = []
-  const definitions = files.flatMap((file) => collect(syntaxErrors, () => parseDefinitions(file)) ?? [])
-  refuse(syntaxErrors)
+  const definitions = files.flatMap((file) => catchInto(syntaxErrors, () => parseDefinitions(file)) ?? [])
+  throwIfAny(syntaxErrors)
 
   const document: DocumentNode = { kind: Kind.DOCUMENT, definitions }
-  refuse(validateSDL(document))
+  throwIfAny(validateSDL(document))
 
   const buildErrors: GraphQLError[] = []
-  const schema = collect(buildErrors, () => buildASTSchema(document, { assumeValidSDL: true }))
-  refuse(schema ? validateSchema(schema) : buildErrors)
-  refuse(droppedDefaults(schema!))
+  const schema = catchInto(buildErrors, () => buildASTSchema(document, { assumeValidSDL: true }))
+  throwIfAny(schema ? validateSchema(schema) : buildErrors)
+  throwIfAny(invalidDefaults(schema!))
 
-  // The author's own text, since what print() writes varies with the version of graphql.
+  // Keep the source text, because the output of print() varies with the version of graphql.
   const typeDefs = definitions.map(({ loc }) => loc!.source.body.slice(loc!.start, loc!.end)).join('\n\n')
   return { schema: schema!, typeDefs }
 }
@@ -61,15 +61,21 @@ function parseDefinitions ({ path, text }: SchemaFile): DefinitionNode[] {
   return parse(source).definitions.filter((definition) => !isExecutableDefinitionNode(definition))
 }
 
-/** graphql 17 refuses a default that does not fit its type. 16 drops it silently, and the types would then differ. */
-function droppedDefaults (schema: GraphQLSchema): GraphQLError[] {
+/**
+ * graphql 17 refuses a default value that does not fit its type, and 16 drops it silently.
+ * Refusing it under both keeps the generated types the same.
+ */
+function invalidDefaults (schema: GraphQLSchema): GraphQLError[] {
   const inputs = Object.values(schema.getTypeMap()).flatMap((type): InputValue[] => {
     if (isInputObjectType(type)) return Object.values(type.getFields())
-    return isObjectType(type) || isInterfaceType(type) ? Object.values(type.getFields()).flatMap(({ args }) => args) : []
+    return isObjectType(type) || isInterfaceType(type)
+      ? Object.values(type.getFields()).flatMap(({ args }) => args)
+      : []
   })
   return [...inputs, ...schema.getDirectives().flatMap(({ args }) => args)].flatMap((input) => {
     const nodes = input.astNode?.defaultValue
-    return nodes && !hasDefault(input) ? [new GraphQLError(`The default value of "${input.name}" does not fit its type, ${input.type}.`, { nodes })] : []
+    if (!nodes || hasDefault(input)) return []
+    return [new GraphQLError(`The default value of "${input.name}" does not fit its type, ${input.type}.`, { nodes })]
   })
 }
 
@@ -78,7 +84,7 @@ export function hasDefault (input: InputValue): boolean {
   return input.defaultValue !== undefined || (input as { default?: unknown }).default !== undefined
 }
 
-function collect<T> (errors: GraphQLError[], step: () => T): T | undefined {
+function catchInto<T> (errors: GraphQLError[], step: () => T): T | undefined {
   try {
     return step()
   } catch (error) {
@@ -87,9 +93,11 @@ function collect<T> (errors: GraphQLError[], step: () => T): T | undefined {
   }
 }
 
-function report (errors: readonly GraphQLError[], files: SchemaFile[]): string {
+function formatErrors (errors: readonly GraphQLError[], files: SchemaFile[]): string {
   const read = files.length > 3 ? `${files.length} files` : files.map(({ path }) => path).join(', ')
-  const shown = errors.slice(0, ERRORS_SHOWN).map((error) => error.locations?.length ? error.toString() : `${error.message} (Read ${read}.)`)
+  const shown = errors
+    .slice(0, ERRORS_SHOWN)
+    .map((error) => (error.locations?.length ? error.toString() : `${error.message} (Read ${read}.)`))
   if (errors.length > shown.length) shown.push(`There are ${errors.length - shown.length} more errors.`)
   return [...shown, 'The schema is invalid, so nothing was written.'].join('\n\n')
 }
