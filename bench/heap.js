@@ -1,6 +1,6 @@
 import { startChild } from './harness/child.js'
 import { conclude } from './harness/page.js'
-import { megabytes, readFlags, table, verdict } from './harness/tools.js'
+import { megabytes, readFlags } from './harness/tools.js'
 
 const flags = readFlags(`node bench/heap.js [--write]
 
@@ -14,7 +14,11 @@ const FLAT = 500_000
 const cases = [
   { title: 'A million events that match nobody', method: 'miss', count: 1_000_000 },
   { title: 'The same with `history: true`', method: 'miss', count: 1_000_000, history: true, fills: true },
-  { title: '100,000 subscriptions opened and closed, each with its own variables and audience', method: 'churn', count: 100_000 },
+  {
+    title: '100,000 subscriptions opened and closed, each with its own variables and audience',
+    method: 'churn',
+    count: 100_000
+  },
   { title: 'The same, 50,000 open at once', method: 'churn', count: 100_000, atOnce: 50_000 },
   { title: 'The same, each with a document of its own', method: 'churn', count: 100_000, literal: true, fills: true }
 ]
@@ -32,10 +36,11 @@ for (const { title, method, count, history, fills, atOnce, literal } of cases) {
   }
   await service.call('checkBystanders')
   await service.stop()
-  rows.push({ title, heaps, fills, met: heaps[2] - heaps[fills ? 1 : 0] <= FLAT })
+  rows.push({
+    cells: [title, ...heaps.map(megabytes)],
+    target: `grows under ${megabytes(FLAT)} from ${fills ? 'halfway' : 'the start'}`,
+    met: heaps[2] - heaps[fills ? 1 : 0] <= FLAT
+  })
 }
 
-conclude('heap', [table(
-  ['Work', 'Heap before', 'Halfway', 'After', `Grows under ${megabytes(FLAT)}`, 'Result'],
-  rows.map(({ title, heaps, fills, met }) => [title, ...heaps.map(megabytes), fills ? 'from halfway' : 'from the start', verdict(met)])
-)], { met: rows.every((row) => row.met), write: flags.write })
+conclude('heap', [{ head: ['Work', 'Heap before', 'Halfway', 'After'], rows }], flags)

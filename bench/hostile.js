@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { buildSchema, executeSync, parse } from 'graphql'
 import { pinToLoadCore, startChild } from './harness/child.js'
 import { conclude } from './harness/page.js'
-import { figure, median, readFlags, table, verdict } from './harness/tools.js'
+import { figure, median, readFlags } from './harness/tools.js'
 import { root, typeDefs } from './hostile/app.js'
 import { hostile, relayDocument } from './hostile/documents.js'
 import { transports } from './hostile/transports.js'
@@ -31,7 +31,8 @@ async function withServer (transport, task) {
     ])
     const milliseconds = performance.now() - start
     const refused = mayRefuse && !result.data && result.errors?.[0]?.extensions?.code === 'LIMIT_EXCEEDED'
-    if (!refused && !(data && isDeepStrictEqual(result, { data }))) fail(`wrong answer ${JSON.stringify(result).slice(0, 500)}`)
+    const answered = data && isDeepStrictEqual(result, { data })
+    if (!refused && !answered) fail(`wrong answer ${JSON.stringify(result).slice(0, 500)}`)
     return { milliseconds, refused }
   }
 
@@ -55,16 +56,31 @@ function legitimate (fragments, fields, flat) {
 
 pinToLoadCore()
 
-const rows = [...hostile, { title: 'A legitimate one: 300 fragments, 5,000 fields' }].map((document) => ({ document, answers: [] }))
+const attempts = [...hostile, { title: 'A legitimate one: 300 fragments, 5,000 fields' }]
+  .map((document) => ({ document, answers: [] }))
 for (const transport of Object.keys(transports)) {
   console.error(transport)
   await withServer(transport, async (ask) => {
-    for (const { document, answers } of rows) answers.push(await ask(document.query ? { ...document, mayRefuse: true } : legitimate(300, 5000)))
+    for (const { document, answers } of attempts) {
+      answers.push(await ask(document.query ? { ...document, mayRefuse: true } : legitimate(300, 5000)))
+    }
   })
 }
-for (const row of rows) row.met = row.document.within && row.answers.every(({ milliseconds }) => milliseconds <= row.document.within)
 
-const scaling = []
+const firstAttempts = {
+  head: ['Document, and milliseconds to its answer', 'Is', ...Object.keys(transports)],
+  rows: attempts.map(({ document: { title, within }, answers }) => {
+    const outcomes = new Set(answers.map(({ refused }) => refused ? 'refused' : 'answered'))
+    const times = answers.map(({ milliseconds }) => Math.ceil(milliseconds))
+    const cells = [title, [...outcomes].join(' or '), ...times.map((time) => figure(time))]
+    return within ? { cells, target: `at most ${figure(within)}`, met: Math.max(...times) <= within } : { cells }
+  })
+}
+
+const scaling = {
+  head: ['A new Relay-style document', '30 fragments, 500 fields', '300 fragments, 5,000 fields', 'Times as long'],
+  rows: []
+}
 for (const [title, flat] of [['A tree of components', false], ['All on one object', true]]) {
   console.error(title)
   const [usual, large] = await withServer('HTTP', async (ask) => {
@@ -75,23 +91,11 @@ for (const [title, flat] of [['A tree of components', false], ['All on one objec
     }
     return samples.map((times) => median(times.slice(10)))
   })
-  scaling.push({ title, usual, large, met: large / usual <= LINEAR })
+  scaling.rows.push({
+    cells: [title, `${figure(usual)} ms`, `${figure(large)} ms`, `${figure(large / usual)}×`],
+    target: `at most ${LINEAR}×`,
+    met: large / usual <= LINEAR
+  })
 }
 
-const outcomeOf = (answers) => [...new Set(answers.map(({ refused }) => refused ? 'refused' : 'answered'))].join(' or ')
-conclude('hostile', [
-  table(
-    ['Document, and milliseconds to its answer', 'Is', ...Object.keys(transports), 'Target', 'Result'],
-    rows.map(({ document, answers, met }) => [
-      document.title,
-      outcomeOf(answers),
-      ...answers.map(({ milliseconds }) => Math.ceil(milliseconds)),
-      document.within ? figure(document.within) : '',
-      verdict(met)
-    ])
-  ),
-  table(
-    ['A new Relay-style document', '30 fragments, 500 fields', '300 fragments, 5,000 fields', 'Times as long', 'Target', 'Result'],
-    scaling.map(({ title, usual, large, met }) => [title, `${figure(usual)} ms`, `${figure(large)} ms`, `${figure(large / usual)}×`, `at most ${LINEAR}×`, verdict(met)])
-  )
-], { met: [...rows, ...scaling].every(({ met }) => met !== false), write: flags.write })
+conclude('hostile', [firstAttempts, scaling], flags)

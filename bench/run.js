@@ -21,7 +21,13 @@ const usage = `npm run bench -- [flags]
 ${workloads.map(({ name, title }) => `  ${name.padEnd(17)}${title}`).join('\n')}`
 
 const flags = readFlags(usage, {
-  workloads: [], servers: [], against: '', rounds: 0, small: false, profile: false, write: false
+  workloads: [],
+  servers: [],
+  against: '',
+  rounds: 0,
+  small: false,
+  profile: false,
+  write: false
 })
 
 function pickWorkloads (word) {

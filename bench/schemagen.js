@@ -25,10 +25,14 @@ async function measure (app, flags) {
   const median = times.sort((a, b) => a - b)[ROUNDS >> 1]
 
   let status
-  const compile = await seconds(() => { ({ status } = spawnSync(process.execPath, [tsc, '-p', app.folder], { stdio: 'inherit' })) })
+  const compile = await seconds(() => {
+    status = spawnSync(process.execPath, [tsc, '-p', app.folder], { stdio: 'inherit' }).status
+  })
   const files = Object.values(app.read('out'))
   const megabytes = files.reduce((sum, text) => sum + Buffer.byteLength(text), 0) / 1e6
-  console.log(`| ${flags || 'none'} | ${median.toFixed(1)} s | ${files.length} | ${megabytes.toFixed(1)} MB | ${status === 0 ? `${compile.toFixed(0)} s` : 'fails'} |`)
+  const compiling = status === 0 ? `${compile.toFixed(0)} s` : 'fails'
+  const cells = [flags || 'none', `${median.toFixed(1)} s`, files.length, `${megabytes.toFixed(1)} MB`, compiling]
+  console.log(`| ${cells.join(' | ')} |`)
   if (status !== 0 || median >= TARGET_SECONDS) process.exitCode = 1
 }
 
@@ -37,8 +41,10 @@ const app = new Project({
 })
 try {
   app.install()
-  copyFileSync(new URL('node_modules/@octokit/graphql-schema/schema.graphql', import.meta.url), app.path('github.graphql'))
-  console.log(`Node ${process.version}, graphql ${version}, ${cpus().length} cores. Generating is the median of ${ROUNDS} whole commands.\n`)
+  const schema = new URL('node_modules/@octokit/graphql-schema/schema.graphql', import.meta.url)
+  copyFileSync(schema, app.path('github.graphql'))
+  console.log(`Node ${process.version}, graphql ${version}, ${cpus().length} cores.`)
+  console.log(`Generating is the median of ${ROUNDS} whole commands.\n`)
   console.log('| Options | Generating | Files | Size | Compiling |\n|---|---|---|---|---|')
   for (const flags of ['', '--no-stubs', '--separate-files']) await measure(app, flags)
   if (process.exitCode) console.error(`\nThe output must compile, and be generated in under ${TARGET_SECONDS} s.`)

@@ -1,16 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pinToLoadCore, startChild } from './harness/child.js'
 import { conclude } from './harness/page.js'
-import { figure, megabytes, readFlags, refuse, table, until, verdict } from './harness/tools.js'
+import { figure, megabytes, readFlags, refuse, until } from './harness/tools.js'
 import { Crowd } from './soak/crowd.js'
 
-const flags = readFlags(`npm run soak -- [flags]
+const usage = `npm run soak -- [flags]
 
 Holds many connections to a server of its own, with churn, resets and stalled readers, and checks every event.
 
   --seconds n      How long (300).
   --connections n  How many, half SSE and half WebSocket (10000). The limit on open files must be higher.
-  --write          Put the figures in docs/performance.md.`, { seconds: 300, connections: 10_000, write: false })
+  --write          Put the figures in docs/performance.md.`
+
+const flags = readFlags(usage, { seconds: 300, connections: 10_000, write: false })
 if (flags.connections < 200) refuse(`--connections expects at least 200, got ${flags.connections}`)
 
 const EVENTS_A_SECOND = 2
@@ -48,7 +50,8 @@ async function soak ({ seconds, connections }) {
     repeat(async (turn) => {
       const room = crowd.stalledRooms[turn % crowd.stalledRooms.length]
       await server.call('flood', room)
-      await until(async () => await server.call('subscribers', room) === 2, `the server to cut the stalled readers of ${room}`, 5)
+      const onlyHealthyLeft = async () => await server.call('subscribers', room) === 2
+      await until(onlyHealthyLeft, `the server to disconnect the stalled readers of ${room}`, 5)
       await crowd.replaceStalled(room)
     }),
     repeat(async (turn) => {
@@ -56,7 +59,9 @@ async function soak ({ seconds, connections }) {
       const subscribers = await server.call('subscribers')
       fewest = Math.min(fewest, subscribers)
       if (turn % 3 === 0) crowd.keepStalledAlive()
-      if (turn % 10 === 9) console.error(`  ${Math.round(elapsed())} s: ${subscribers} subscribers, ${Object.entries(crowd.totals).map(([name, total]) => `${figure(total)} ${name}`).join(', ')}`)
+      if (turn % 10 !== 9) return
+      const totals = Object.entries({ subscribers, ...crowd.totals }).map(([name, total]) => `${figure(total)} ${name}`)
+      console.error(`  ${Math.round(elapsed())} s: ${totals.join(', ')}`)
     })
   ])
 
@@ -78,15 +83,20 @@ const peak = await server.call('peakMemory')
 await server.stop()
 
 const growth = run.heap / before - 1
-const met = growth <= HEAP_GROWTH
-conclude('soak', [table([`${figure(flags.connections)} connections for ${flags.seconds} s`, ''], [
+const rows = [
   ['Results received, with none lost, repeated or out of order', figure(run.results)],
   ['Connections opened', figure(run.opened)],
   ['Clients that left politely; by TCP reset', `${figure(run.left)}; ${figure(run.reset)}`],
-  ['Stalled readers at a time; cut for falling behind, in all', `${figure(run.stalled)}; ${figure(run.cut)}`],
+  ['Stalled readers at a time', figure(run.stalled)],
+  ['Stalled readers disconnected for falling behind, in all', figure(run.disconnected)],
   ['Fewest subscribers in a sample each second', figure(run.fewest)],
   ['Peak resident memory', megabytes(peak)],
   ['Heap at the end, all still connected', megabytes(run.heapWithAll)],
-  ['Heap at start-up; after the warm-up; at the end, all gone', [cold, before, run.heap].map(megabytes).join('; ')],
-  [`Growth since the warm-up (target: at most ${HEAP_GROWTH * 100}%)`, `${figure(growth * 100)}%, ${verdict(met)}`]
-])], { met, write: flags.write })
+  ['Heap at start-up; after the warm-up; at the end, all gone', [cold, before, run.heap].map(megabytes).join('; ')]
+].map((cells) => ({ cells }))
+rows.push({
+  cells: ['Growth since the warm-up', `${figure(growth * 100)}%`],
+  target: `at most ${HEAP_GROWTH * 100}%`,
+  met: growth <= HEAP_GROWTH
+})
+conclude('soak', [{ head: [`${figure(flags.connections)} connections for ${flags.seconds} s`, ''], rows }], flags)

@@ -14,14 +14,17 @@ const WARM_UP = 1000
 export async function measure (workload, names, { rounds, profile, small, otherDist }) {
   rounds = workload.once ? 1 : rounds || workload.rounds || ROUNDS
   const running = []
+  const shared = {}
   const contenders = new Map()
   const samples = Object.fromEntries(Object.keys(workload.measures).map((key) => [key, {}]))
 
+  // What a workload starts a contender with. `own` stops a process at the end, and `shared` is one object for all.
   function scopeOf (name) {
     const isOtherBuild = name === OTHER_BUILD
     const own = (child) => running[running.push(child) - 1]
     return {
       own,
+      shared,
       isOtherBuild,
       start: (script, core, options) => own(startChild(script, core, { ...options, dist: isOtherBuild && otherDist })),
       sized: (count) => small ? Math.ceil(count / 20) : count

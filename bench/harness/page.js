@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { machine } from './setting.js'
+import { table, verdict } from './tools.js'
 
 export const page = new URL('../../docs/performance.md', import.meta.url)
 
@@ -11,12 +12,25 @@ export function writeSection (name, markdown) {
   writeFileSync(page, text.replace(section, () => `\n\n${markdown}\n\n`))
 }
 
-/** Ends a script that checks: prints its figures, writes them if asked to, and fails the process on a missed target. */
-export function conclude (name, blocks, { met, write }) {
-  const markdown = [...blocks, `Measured on ${machine}.`].join('\n\n')
-  console.log(`\n${markdown}`)
-  if (write) writeSection(name, markdown)
-  if (!met) {
+/**
+ * Ends a script that checks: prints its tables with their targets, writes them without if asked to, and fails the
+ * process on a missed target. A table has a `head` and `rows`, and a row has `cells`, and may have `target` and `met`.
+ */
+export function conclude (name, tables, { write }) {
+  const measuredOn = `Measured on ${machine}.`
+  for (const { head, rows } of tables) {
+    const judged = rows.map(({ cells, target = '', met }) => [...cells, target, verdict(met)])
+    console.log(`\n${table([...head, 'Target', 'Result'], judged)}`)
+  }
+  console.log(`\n${measuredOn}`)
+
+  if (write) {
+    const blocks = tables.map(({ head, rows }) => table(head, rows.map(({ cells }) => cells)))
+    // The page names its hardware once. Only a table from other hardware names its own.
+    if (!readFileSync(page, 'utf8').includes(`Measured on ${machine};`)) blocks.push(measuredOn)
+    writeSection(name, blocks.join('\n\n'))
+  }
+  if (tables.some(({ rows }) => rows.some(({ met }) => met === false))) {
     console.error('\nA target was missed.')
     process.exitCode = 1
   }

@@ -1,7 +1,9 @@
 import { writeFileSync } from 'node:fs'
 
-const placeOf = ({ functionName, url, lineNumber }) =>
-  `${functionName || '(anonymous)'} ${url && `${url.replace(/^.*\/(node_modules\/|(?=dist\/|bench\/))/, '')}:${lineNumber + 1}`}`
+function placeOf ({ functionName, url, lineNumber }) {
+  const file = url.replace(/^.*\/(node_modules\/|(?=dist\/|bench\/))/, '')
+  return `${functionName || '(anonymous)'} ${file && `${file}:${lineNumber + 1}`}`
+}
 
 /** Writes a .cpuprofile, and prints the functions that took the most time themselves, then with what they call. */
 export function saveProfile (file, profile) {

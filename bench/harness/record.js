@@ -21,8 +21,9 @@ export function record (name, { samples, unsaturated, setting }) {
 }
 
 /** Writes the tables and the chart from the newest Node's results. Each older Node gets a column. */
-export function drawPage () {
-  const [newest, ...older] = readdirSync(folder).map((file) => parseInt(file.slice('node'.length))).sort((a, b) => b - a)
+function drawPage () {
+  const majors = readdirSync(folder).map((file) => parseInt(file.slice('node'.length)))
+  const [newest, ...older] = majors.sort((a, b) => b - a)
   const rows = rowsOf(read(newest)).filter(({ measure }) => !measure.unpublished)
   const olderColumns = Object.fromEntries(older.map((major) => [`On Node ${major}`, columnOf(rowsOf(read(major)))]))
   const { setting } = rows[0]

@@ -6,6 +6,9 @@ let session
 const measuring = {
   heap: liveHeap,
 
+  /** The most resident memory so far, in bytes. */
+  peakMemory: () => process.resourceUsage().maxRSS * 1024,
+
   /** Microseconds on all of this process's threads, the kernel's share included. */
   cpu () {
     const { user, system } = process.cpuUsage()

@@ -1,10 +1,18 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { availableParallelism, cpus, totalmem, type } from 'node:os'
 import { cores } from './child.js'
+import { POSTGRES } from './postgres.js'
 import { REDIS } from './redis.js'
 
 const PACKAGES = [
-  'fastify', 'graphql', 'mercurius', 'graphql-yoga', '@apollo/server', 'graphql-ws', 'graphql-sse', 'mqemitter-redis',
+  'fastify',
+  'graphql',
+  'mercurius',
+  'graphql-yoga',
+  '@apollo/server',
+  'graphql-ws',
+  'graphql-sse',
+  'mqemitter-redis',
   '@pothos/core'
 ]
 
@@ -27,6 +35,6 @@ export const machine = [
 
 /** The machine, and the versions of all that is compared. */
 export function setting () {
-  const installed = [...PACKAGES.map(versionOf), REDIS].filter(({ version }) => version)
+  const installed = [...PACKAGES.map(versionOf), REDIS, POSTGRES].filter(({ version }) => version)
   return `${machine}; ${installed.map(({ name, version }) => `${name} ${version}`).join(', ')}`
 }

@@ -34,6 +34,23 @@ export async function until (condition, what, seconds = 30) {
   }
 }
 
+/** A function that gives the same numbers between 0 and 1 in every run: the Lehmer generator "minstd". */
+export function seededRandom () {
+  let state = 20_250_115
+  return () => (state = state * 48_271 % 2_147_483_647) / 2_147_483_647
+}
+
+/** Calls `task` with 0, 1, 2 and so on, so many times a second. Returns a function that stops it. */
+export function atRate (perSecond, task) {
+  const start = performance.now()
+  let calls = 0
+  const timer = setInterval(() => {
+    const due = (performance.now() - start) / 1000 * perSecond
+    while (calls < due) task(calls++)
+  }, 5)
+  return () => clearInterval(timer)
+}
+
 export async function freePort () {
   const probe = createServer().listen(0, '127.0.0.1')
   await once(probe, 'listening')

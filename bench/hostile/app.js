@@ -4,7 +4,10 @@ export const SCALARS = 20
 export const typeDefs = `
   type Query { hello: String!  viewer: User!  user(id: ID!): User  echo(value: JSON): Boolean }
   scalar JSON
-  type User { id: ID!  name: String!  manager: User!  friends: [User!]!  ${Array.from({ length: SCALARS }, (_, index) => `detail${index}: String`).join('  ')} }`
+  type User {
+    id: ID!  name: String!  manager: User!  friends: [User!]!
+    ${Array.from({ length: SCALARS }, (_, index) => `detail${index}: String`).join('  ')}
+  }`
 
 const users = Array.from({ length: 50 }, (_, id) => ({ id: String(id), name: `User ${id}` }))
 for (const [id, user] of users.entries()) {

@@ -2,6 +2,10 @@ import { SCALARS } from './app.js'
 
 const times = (count, text) => Array.from({ length: count }, (_, index) => text(index)).join(' ')
 
+/** Fragments that each select `link(next)`, given a spread of the next one. The last selects `end`. */
+const chain = (count, type, link, end) =>
+  times(count, (n) => `fragment F${n} on ${type} { ${n < count - 1 ? link(`...F${n + 1}`) : end} }`)
+
 /** Each may be refused for a limit. One with `data` may be answered with that instead. */
 export const hostile = [
   {
@@ -21,26 +25,31 @@ export const hostile = [
   },
   {
     title: '10,000 fragments, in a chain',
-    query: `{ ...F0 } ${times(10_000, (n) => `fragment F${n} on Query { ${n < 9999 ? `...F${n + 1}` : 'hello'} }`)}`,
+    query: `{ ...F0 } ${chain(10_000, 'Query', (next) => next, 'hello')}`,
     data: { hello: 'world' }
   },
   {
     title: '30 fragments that each spread the next twice',
-    query: `{ ...F0 } ${times(30, (n) => `fragment F${n} on Query { ${n < 29 ? `...F${n + 1} ...F${n + 1}` : 'hello'} }`)}`,
+    query: `{ ...F0 } ${chain(30, 'Query', (next) => `${next} ${next}`, 'hello')}`,
     data: { hello: 'world' }
   },
   {
     title: 'The same, under two aliases',
-    query: `{ viewer { ...F0 } } ${times(30, (n) => `fragment F${n} on User { ${n < 29 ? `a: manager { ...F${n + 1} } b: manager { ...F${n + 1} }` : 'id'} }`)}`
+    query: `{ viewer { ...F0 } } ${chain(30, 'User', (next) => `a: manager { ${next} } b: manager { ${next} }`, 'id')}`
   },
   { title: '50,000 open brackets', query: `{ echo(value: ${'['.repeat(50_000)}` },
   { title: '50,000 open inline fragments', query: `{ ${'...{'.repeat(50_000)}` },
-  { title: 'A cyclic list query, 20 deep', query: `{ viewer { ${'friends { '.repeat(20)}id${' }'.repeat(20)} } }`, within: 2000 }
+  {
+    title: 'A cyclic list query, 20 deep',
+    query: `{ viewer { ${'friends { '.repeat(20)}id${' }'.repeat(20)} } }`,
+    within: 2000
+  }
 ].map((document) => ({ within: 250, ...document }))
 
 /**
- * A document as Relay writes them: a fragment for each component, which selects `id`, `__typename` and some fields that
- * others select too, and spreads its children's. With `flat`, all are on one object, where every pair must be able to merge.
+ * A document as Relay writes them: a fragment for each component, which selects `id`, `__typename` and some fields
+ * that others select too, and spreads its children's. With `flat`, all are on one object, where every pair must be able
+ * to merge.
  */
 export function relayDocument (name, fragments, fields, flat) {
   const CHILDREN = 4

@@ -5,7 +5,8 @@ import { text } from 'node:stream/consumers'
 import WebSocket from 'ws'
 
 async function send (port, { method = 'POST', path = '/graphql', headers, body }) {
-  const outgoing = request({ host: '127.0.0.1', port, method, path, agent: false, headers: { ...body && { 'content-type': 'application/json' }, ...headers } })
+  if (body) headers = { 'content-type': 'application/json', ...headers }
+  const outgoing = request({ host: '127.0.0.1', port, method, path, agent: false, headers })
   const [response] = await once(outgoing.end(body && JSON.stringify(body)), 'response')
   return response
 }
@@ -29,7 +30,8 @@ async function resultOf (response) {
   return part.payload ?? part
 }
 
-const accepting = (accept) => async (port, query) => resultOf(await send(port, { headers: { accept }, body: { query } }))
+const accepting = (accept) => async (port, query) =>
+  resultOf(await send(port, { headers: { accept }, body: { query } }))
 
 async function singleConnection (port, query) {
   const path = '/graphql/stream'

@@ -1,5 +1,5 @@
 // The process that loads one server. It holds the subscribers, and checks each result's content and order.
-import { message, roomName, subscription } from '../apps/basic.js'
+import { roomName, subscription } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
 import { clock, inParallel } from '../harness/tools.js'
 import { sendRequests } from './requests.js'
@@ -17,21 +17,25 @@ function fail (reason) {
   waiting?.reject(failure)
 }
 
-function openSubscriber ({ port, transport, personal, ownRoom }, index) {
-  const room = roomName(ownRoom ? index : 0)
+/** One connection. It subscribes to room 0, to a room of its own, or over WebSocket to the first `roomsEach` rooms. */
+function openSubscriber (application, { port, transport, personal, ownRoom, roomsEach = 1, cursors }, index) {
   const user = `user-${index}`
-  let number = 0
+  const rooms = Array.from({ length: roomsEach }, (_, step) => roomName(ownRoom ? index : step))
+  const numbers = rooms.map(() => 0)
+  const query = application.subscription(personal)
+  const extensions = cursors && { after: cursors[index] }
   return new Promise((resolve, reject) => new Subscriber({
     port,
     transport,
     user,
-    request: { query: subscription(personal), variables: { room } },
+    requests: rooms.map((room) => ({ query, variables: { room }, extensions })),
     onOpen: resolve,
-    onResult (result) {
+    onResult (result, operation) {
       arrivals?.push(clock())
-      const posted = message(room, ++number)
-      if (personal) posted.viewer = user
-      if (result.errors || !same(posted, result.data?.posted)) fail(`${user} expected ${JSON.stringify(posted)}, got ${JSON.stringify(result)}`)
+      const posted = application.expected(rooms[operation], ++numbers[operation], personal && user)
+      if (result.errors || !same(posted, result.data?.posted)) {
+        fail(`${user} expected ${JSON.stringify(posted)}, got ${JSON.stringify(result)}`)
+      }
       if (++received === expected) waiting?.resolve()
     },
     onEnd (reason) {
@@ -55,7 +59,26 @@ function same (wanted, got) {
 serve({
   sendRequests,
 
-  subscribe: ({ count, ...options }) => inParallel(count, 100, () => openSubscriber(options, opened++)),
+  async subscribe ({ count, app = 'basic', ...options }) {
+    const application = await import(`../apps/${app}.js`)
+    await inParallel(count, 100, () => openSubscriber(application, options, opened++))
+  },
+
+  /** Subscribes to a room for just as long as it takes to get a cursor, and returns that. */
+  takeCursor: ({ port, room }) => new Promise((resolve, reject) => {
+    const variables = { room: roomName(room) }
+    const subscriber = new Subscriber({
+      port,
+      transport: 'ws',
+      user: 'user-0',
+      requests: [{ query: subscription(false), variables, extensions: { acknowledge: true } }],
+      onResult ({ extensions }) {
+        subscriber.leave()
+        resolve(extensions.cursor)
+      },
+      onEnd: (reason) => reject(new Error(reason))
+    })
+  }),
 
   /**
    * Resolves when so many more results have arrived. With `spin` this process stays awake meanwhile: the kernel bills

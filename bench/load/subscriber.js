@@ -1,13 +1,16 @@
 import { randomUUID } from 'node:crypto'
 import { frame, isChunked, Opcode, open, post, readChunks, readFrames, upgrade } from './wire.js'
 
+const closeCode = (payload) => payload.charCodeAt(0) * 256 + payload.charCodeAt(1)
+
 /**
- * One subscription on its own connection, over 'ws' or 'sse'. `onOpen()` follows the handshake, `onResult(result)` gets
- * each result, and `onEnd(reason)` is called once if anything but `leave` or `reset` ends it.
+ * A connection with one subscription over 'sse', or one for each of `requests` over 'ws'. `onOpen()` follows the
+ * handshake, `onResult(result, index)` gets each result with the index of its request, and `onEnd(reason)` is called
+ * once if anything but `leave` or `reset` ends the connection.
  */
 export class Subscriber {
   // As with the graphql-ws client, no two operations have the same id, so no two sockets get the same frame.
-  #id = randomUUID()
+  #ids
   #options
   #read = this.#readHead
   #unread = ''
@@ -15,17 +18,18 @@ export class Subscriber {
   #ended = false
 
   constructor (options) {
-    const { port, transport, request, user } = this.#options = options
+    const { port, transport, requests, user } = this.#options = options
+    this.#ids = requests.map(() => randomUUID())
     this.socket = open(port, (text) => { this.#unread = this.#read(this.#unread + text) })
     this.socket.on('error', (error) => this.#end(error.message)).on('close', () => this.#end('the connection closed'))
-    this.socket.write(transport === 'ws' ? upgrade(user) : post(request, 'text/event-stream', user))
+    this.socket.write(transport === 'ws' ? upgrade(user) : post(requests[0], 'text/event-stream', user))
   }
 
   /** Says goodbye as the protocol asks. */
   leave () {
     this.#ended = true
     if (this.#options.transport === 'sse') return this.socket.destroy()
-    this.#send({ id: this.#id, type: 'complete' })
+    for (const id of this.#ids) this.#send({ id, type: 'complete' })
     this.socket.end(frame(Opcode.CLOSE, '\x03\xe8'))
   }
 
@@ -74,15 +78,16 @@ export class Subscriber {
       if (this.#ended) return
       if (opcode === Opcode.TEXT) this.#onMessage(JSON.parse(payload))
       else if (opcode === Opcode.PING) this.socket.write(frame(Opcode.PONG, payload))
-      else if (opcode === Opcode.CLOSE) this.#end(`closed with ${payload.charCodeAt(0) * 256 + payload.charCodeAt(1)} ${payload.slice(2)}`)
+      else if (opcode === Opcode.CLOSE) this.#end(`closed with ${closeCode(payload)} ${payload.slice(2)}`)
     })
   }
 
   #onMessage (message) {
-    if (message.type === 'next' && message.id === this.#id) {
-      this.#options.onResult(message.payload)
+    const index = this.#ids.indexOf(message.id)
+    if (message.type === 'next' && index !== -1) {
+      this.#options.onResult(message.payload, index)
     } else if (message.type === 'connection_ack') {
-      this.#send({ id: this.#id, type: 'subscribe', payload: this.#options.request })
+      this.#options.requests.forEach((payload, at) => this.#send({ id: this.#ids[at], type: 'subscribe', payload }))
       this.#options.onOpen?.()
     } else if (message.type === 'ping') {
       this.#send({ type: 'pong' })
@@ -103,7 +108,7 @@ export class Subscriber {
     for (let end; !this.#ended && (end = text.indexOf('\n\n', at)) !== -1; at = end + 2) {
       const event = text.slice(at, end)
       const type = /^event: ?(.*)/m.exec(event)?.[1]
-      if (type === 'next') this.#options.onResult(JSON.parse(/^data:(.*)/m.exec(event)[1]))
+      if (type === 'next') this.#options.onResult(JSON.parse(/^data:(.*)/m.exec(event)[1]), 0)
       else if (type !== undefined) this.#end(`unexpected event ${event}`)
     }
     return text.slice(at)

@@ -45,7 +45,8 @@ export function frame (opcode, payload) {
   const { length } = payload
   const mask = [0x1f, 0x2e, 0x3d, 0x4c]
   const head = length < 126 ? [0x80 | length] : [0x80 | 126, length >> 8, length & 0xff]
-  return Buffer.from([0x80 | opcode, ...head, ...mask, ...Buffer.from(payload, 'latin1').map((byte, at) => byte ^ mask[at % 4])])
+  const masked = Buffer.from(payload, 'latin1').map((byte, at) => byte ^ mask[at % 4])
+  return Buffer.concat([Buffer.from([0x80 | opcode, ...head, ...mask]), masked])
 }
 
 /** Calls `onFrame(opcode, payload)` for each of a server's whole frames, and returns the rest. */

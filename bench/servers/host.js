@@ -5,18 +5,21 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import Fastify from 'fastify'
 import { message, roomName, scatter } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
-import { clock } from '../harness/tools.js'
+import { atRate, clock, seededRandom } from '../harness/tools.js'
 
 let server
 let published = 0
+let application
 let watch
+let steady
 
 const post = () => server.publish(message(roomName(0), ++published))
 
 function checkOneCopy (name) {
   const folder = new RegExp(`^.*node_modules[\\\\/]${name}(?=[\\\\/])`)
   const copies = new Set(Object.keys(createRequire(import.meta.url).cache).flatMap((file) => folder.exec(file) ?? []))
-  if (copies.size > 1) throw new Error(`Expected one copy of ${name}, got ${[...copies].join(' and ')}. Run node bench/install.js.`)
+  if (copies.size <= 1) return
+  throw new Error(`Expected one copy of ${name}, got ${[...copies].join(' and ')}. Run node bench/install.js.`)
 }
 
 serve({
@@ -24,12 +27,15 @@ serve({
     const app = Fastify()
     const { setUp } = await import(`./${name}.js`)
     server = await setUp(app, options)
+    application = await import(`../apps/${options.app ?? 'basic'}.js`)
     await app.listen({ host: '127.0.0.1', port: 0 })
     for (const shared of ['graphql', 'fastify', 'ws']) checkOneCopy(shared)
     return app.server.address().port
   },
 
   subscribers: () => server.subscribers(),
+  stats: () => server.stats(),
+  databaseQueries: () => application.databaseQueries(),
 
   /** Publishes to the one room, `inTick` events at a time. */
   async publish ({ events, inTick = events }) {
@@ -43,6 +49,34 @@ serve({
       await server.publish(message(roomName(scatter(step, rooms)), published))
       await nextTurn()
     }
+  },
+
+  /** Publishes an event to each room, all in one tick. */
+  async publishToAll (rooms) {
+    published++
+    await Promise.all(Array.from({ length: rooms }, (_, room) => server.publish(message(roomName(room), published))))
+  },
+
+  /** Publishes to rooms that have no subscribers. */
+  async publishElsewhere (events) {
+    await Promise.all(Array.from({ length: events }, (_, index) => server.publish(message(`elsewhere-${index}`, 1))))
+  },
+
+  /** Publishes at a steady rate, each event to a random room. */
+  startPublishing ({ rooms, perSecond }) {
+    const random = seededRandom()
+    const latest = {}
+    const stop = atRate(perSecond, () => {
+      const room = roomName(Math.floor(random() * rooms))
+      server.publish(message(room, latest[room] = (latest[room] ?? 0) + 1))
+    })
+    steady = { latest, stop }
+  },
+
+  /** Returns the number of each room's last event. */
+  stopPublishing () {
+    steady.stop()
+    return steady.latest
   },
 
   /** Publishes with a pause after each event, and returns when each was published. */

@@ -45,8 +45,7 @@ serve({
 
   /** Delivers events that only the history keeps. They are parsed, so that no two share a string. */
   async publishToNobody (events) {
-    for (let sent = 0; sent < events; sent += 100) {
-      await Promise.all(Array.from({ length: 100 }, () => publish(JSON.parse(JSON.stringify(message(roomName(0), ++published))))))
-    }
+    const post = () => publish(JSON.parse(JSON.stringify(message(roomName(0), ++published))))
+    for (let sent = 0; sent < events; sent += 100) await Promise.all(Array.from({ length: 100 }, post))
   }
 })

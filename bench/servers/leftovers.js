@@ -18,7 +18,8 @@ async function open (literal) {
   const request = literal
     ? { query: `subscription { posted(room: "${room}") { room } }` }
     : { query: 'subscription ($room: ID!) { posted(room: $room) { room } }', variables: { room } }
-  const key = await service.subscribe({ ...request, state: { user: room }, callback: ({ data }) => heard.push([room, data?.posted.room]) })
+  const callback = ({ data }) => heard.push([room, data?.posted.room])
+  const key = await service.subscribe({ ...request, state: { user: room }, callback })
   return { room, key }
 }
 

@@ -11,7 +11,8 @@ export async function setUp (app, options) {
     return events
   }
 
-  const { definition, createContext } = await loadApp(options, transport === 'http' ? {} : { subscribe })
+  const source = transport === 'http' ? {} : { subscribe }
+  const { definition, createContext, mercuriusLoaders } = await loadApp(options, source)
   for (const type of Object.values(definition.resolvers ?? {})) {
     // Mercurius has its own name for a type resolver.
     if (type.__resolveType) type.resolveType = type.__resolveType
@@ -20,6 +21,7 @@ export async function setUp (app, options) {
   await app.register(mercurius, {
     ...definition,
     context: createContext,
+    loaders: mercuriusLoaders,
     jit: 1,
     subscription: transport !== 'http' && { emitter, context: (_, request) => createContext(request) }
   })

@@ -8,10 +8,10 @@ const STALLED_IN_ROOM = 10
 
 /**
  * The soak test's clients. Each has a seat: a room, a transport, and whether it reads. A client that goes is replaced.
- * Stalled readers sit in small rooms, with a healthy witness on each transport, so that they can be flooded a room at a time.
+ * Stalled readers sit in small rooms, with a healthy client on each transport, and are flooded a room at a time.
  */
 export class Crowd {
-  totals = { opened: 0, results: 0, left: 0, reset: 0, cut: 0 }
+  totals = { opened: 0, results: 0, left: 0, reset: 0, disconnected: 0 }
   stalledRooms = []
   #seats = []
   #churning
@@ -21,7 +21,9 @@ export class Crowd {
   constructor (port, connections, fail) {
     this.#port = port
     this.#fail = fail
-    const seat = (room, stalled) => this.#seats.push({ room, stalled, transport: this.#seats.length % 2 === 0 ? 'ws' : 'sse' })
+    const seat = (room, stalled) => {
+      this.#seats.push({ room, stalled, transport: this.#seats.length % 2 === 0 ? 'ws' : 'sse' })
+    }
     while (this.stalledRooms.length < Math.round(connections * STALLED_SHARE / STALLED_IN_ROOM)) {
       const room = `stalled-${this.stalledRooms.length}`
       this.stalledRooms.push(room)
@@ -61,14 +63,15 @@ export class Crowd {
     await Promise.all(this.#seats.filter((seat) => seat.stalled && seat.room === room).map(async (seat) => {
       seat.client.socket.resume()
       await until(() => seat.ended, `the end of a stalled ${seat.transport} stream in ${room}`)
-      this.totals.cut++
+      this.totals.disconnected++
       await this.#fill(seat)
     }))
   }
 
   /** Waits until every healthy client has its room's last event. */
   catchUp (latest) {
-    return until(() => this.#seats.every((seat) => seat.stalled || seat.number === (latest[seat.room] ?? 0)), 'every healthy client to get its last event')
+    const hasCaughtUp = (seat) => seat.stalled || seat.number === (latest[seat.room] ?? 0)
+    return until(() => this.#seats.every(hasCaughtUp), 'every healthy client to get its last event')
   }
 
   depart () {
@@ -80,7 +83,8 @@ export class Crowd {
 
   #connect ({ room, transport }, handlers) {
     const user = `user-${++this.totals.opened}`
-    return new Subscriber({ port: this.#port, transport, user, request: { query: subscription(false), variables: { room } }, ...handlers })
+    const requests = [{ query: subscription(false), variables: { room } }]
+    return new Subscriber({ port: this.#port, transport, user, requests, ...handlers })
   }
 
   #abandonHandshake (seat) {
@@ -100,7 +104,8 @@ export class Crowd {
           const posted = result.data?.posted
           const first = seat.number === undefined
           if (result.errors || posted?.room !== room || !(first || posted.number === seat.number + 1)) {
-            return this.#fail(`A ${transport} client in ${room} had event ${seat.number}, then got ${JSON.stringify(result).slice(0, 300)}`)
+            const got = JSON.stringify(result).slice(0, 300)
+            return this.#fail(`A ${transport} client in ${room} had event ${seat.number}, then got ${got}`)
           }
           seat.number = posted.number
           if (!first) return this.totals.results++
@@ -109,7 +114,7 @@ export class Crowd {
         },
         onEnd: (reason) => {
           if (stalled && seat.number !== undefined) seat.ended = true
-          else this.#fail(`A healthy ${transport} client in ${room} was cut: ${reason}`)
+          else this.#fail(`A healthy ${transport} client in ${room} was disconnected: ${reason}`)
         }
       })
     })

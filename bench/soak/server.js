@@ -1,9 +1,11 @@
-// The server of the soak test, with default options. It numbers each room's events, and tells a new subscriber where they stand.
+// The server of the soak test, with default options. It numbers each room's events, and a new subscriber's first
+// result has the number of the last.
 import { setTimeout as sleep } from 'node:timers/promises'
 import Fastify from 'fastify'
 import graphql from '../../dist/index.js'
 import { message, typeDefs } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
+import { atRate } from '../harness/tools.js'
 import { deliverTo } from '../servers/service.js'
 
 // Twice the default of limits.bufferedBytes, which leaves room for what the kernel buffers.
@@ -11,9 +13,12 @@ const FLOOD = { events: 512, text: 'x'.repeat(64 * 1024) }
 
 const app = Fastify()
 const latest = {}
-let ticker
+let stopPublishing
 
-const post = (room, extra) => deliverTo(app.graphql)({ ...message(room, latest[room] = (latest[room] ?? 0) + 1), ...extra })
+function post (room, extra) {
+  latest[room] = (latest[room] ?? 0) + 1
+  return deliverTo(app.graphql)({ ...message(room, latest[room]), ...extra })
+}
 
 serve({
   async start () {
@@ -27,17 +32,12 @@ serve({
 
   /** Gives each room so many events a second, spread evenly over time. */
   startEvents ({ rooms, perSecond }) {
-    const start = performance.now()
-    let sent = 0
-    ticker = setInterval(() => {
-      const due = (performance.now() - start) / 1000 * perSecond * rooms.length
-      for (; sent < due; sent++) post(rooms[sent % rooms.length])
-    }, 5)
+    stopPublishing = atRate(perSecond * rooms.length, (index) => post(rooms[index % rooms.length]))
   },
 
   /** Returns the number of each room's last event. */
   stopEvents () {
-    clearInterval(ticker)
+    stopPublishing()
     return latest
   },
 
@@ -50,7 +50,5 @@ serve({
 
   subscribers: (room) => app.graphql.count({ field: 'posted', ...room && { filter: { arguments: { room } } } }),
 
-  sockets: () => new Promise((resolve) => app.server.getConnections((_, count) => resolve(count))),
-
-  peakMemory: () => process.resourceUsage().maxRSS * 1024
+  sockets: () => new Promise((resolve) => app.server.getConnections((_, count) => resolve(count)))
 })

@@ -1,6 +1,8 @@
 import { history } from './history.js'
+import { postgres } from './postgres.js'
 import { applicationQueries, basicQueries } from './queries.js'
 import { redis } from './redis.js'
+import { resuming } from './resuming.js'
 import { scale } from './scale.js'
 import { applicationSubscriptions, basicSubscriptions } from './subscriptions.js'
 
@@ -16,7 +18,8 @@ const inSection = (section, ...lists) => lists.flat().map((workload) => ({ secti
  * stay `within` of the baseline, or a figure to be `atMost` or `atLeast`. An `unpublished` one is only printed.
  */
 export const workloads = [
-  ...inSection('applications', applicationQueries, applicationSubscriptions),
+  ...inSection('applications', postgres, applicationSubscriptions, applicationQueries),
   ...inSection('basics', basicSubscriptions, basicQueries, redis),
+  ...inSection('resuming', resuming),
   ...inSection('scale', scale, history)
 ]

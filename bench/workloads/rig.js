@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { until } from '../harness/tools.js'
 
-/** A server and its load, each in a fresh process on its own core. */
-export async function startRig (scope, options) {
-  const server = scope.start('servers/host.js', 'server')
+/** A server and its load, each in a fresh process on its own core. `heap` limits the server's, in megabytes. */
+export async function startRig (scope, { heap, ...options }) {
+  const server = scope.start('servers/host.js', 'server', { heap })
   const load = scope.start('load/host.js', 'load')
   const port = await server.call('start', options)
   let subscribers = 0
@@ -13,17 +13,18 @@ export async function startRig (scope, options) {
     load,
     port,
 
+    /** Opens so many connections. */
     async subscribe (count, how) {
-      subscribers += count
-      await load.call('subscribe', { port, count, transport: options.transport, ...how })
+      subscribers += count * (how?.roomsEach ?? 1)
+      await load.call('subscribe', { port, count, app: options.app, transport: options.transport, ...how })
       await until(async () => await server.call('subscribers') === subscribers, `${subscribers} subscribers`)
       // Some sources start to listen only when they are first pulled.
       await sleep(50)
     },
 
     /** Publishes events in one tick, and waits until every subscriber has them. */
-    fanOut: (events) => Promise.all([
-      load.call('receive', { results: events * subscribers, spin: true }),
+    fanOut: (events, { spin = true } = {}) => Promise.all([
+      load.call('receive', { results: events * subscribers, spin }),
       server.call('publish', { events })
     ])
   }

@@ -1,7 +1,7 @@
 import { OURS } from '../harness/contenders.js'
 import { cpuCost, repeat, startRig } from './rig.js'
 
-// With the same number of recipients, only the index differs. With all as recipients, so does the processor's cache.
+// With the same recipients, only the index's size differs. With all as recipients, so does the processor's cache.
 const amongMany = [
   ['among-many', 'An event for one of 100,000 subscribers, of whom the first 1,000 get events', 1000],
   ['among-many-cold', 'An event for one of 100,000 subscribers, each in turn']
@@ -38,4 +38,43 @@ const loopHold = {
   }
 }
 
-export const scale = [...amongMany, loopHold]
+const SOCKETS = 10_000
+const ROOMS_EACH = 10
+
+const manySubscriptions = {
+  name: 'scale',
+  title: '100,000 subscriptions over 10,000 WebSockets, an event for each',
+  servers: [OURS],
+  measures: { time: { unit: 'ms until the last has it' }, heap: { unit: 'MB of heap' } },
+  async start (scope, name) {
+    const { server, load, subscribe } = await startRig(scope, { name, transport: 'ws' })
+    const sockets = scope.sized(SOCKETS)
+    await subscribe(sockets, { roomsEach: ROOMS_EACH })
+    const step = () => Promise.all([
+      load.call('receive', { results: sockets * ROOMS_EACH }),
+      server.call('publishToAll', ROOMS_EACH)
+    ])
+    return {
+      server,
+      async round (milliseconds) {
+        const { done, seconds } = await repeat(milliseconds, 1, step)
+        return { time: seconds * 1000 / done, heap: await server.call('heap') / 1e6 }
+      }
+    }
+  }
+}
+
+const differentStates = {
+  name: 'different-states',
+  title: 'An event for 20,000 subscribers whose states all differ, with `eventState`',
+  servers: [OURS],
+  baseline: 'for 2,000',
+  measures: { cpu: { unit: 'µs of CPU an event', target: { within: 13 } } },
+  async start (scope, name) {
+    const server = scope.start('servers/different-states.js', 'server')
+    await server.call('start', scope.sized(name === OURS ? 20_000 : 2000))
+    return cpuCost(server, 1, () => server.call('publish'))
+  }
+}
+
+export const scale = [manySubscriptions, loopHold, differentStates, ...amongMany]

@@ -1,0 +1,107 @@
+// Messages whose author, and whether the subscriber likes them, come from PostgreSQL through DataLoaders.
+import DataLoader from 'dataloader'
+import pg from 'pg'
+import { message } from './basic.js'
+
+const USERS = 5000
+const POSTS = 60
+
+/** Every third user likes each post. */
+export const seed = `
+  CREATE TABLE users (id int PRIMARY KEY, name text NOT NULL);
+  CREATE TABLE likes (post_id int, user_id int, PRIMARY KEY (post_id, user_id));
+  INSERT INTO users SELECT id, 'Member ' || id FROM generate_series(0, ${USERS - 1}) id;
+  INSERT INTO likes SELECT post, id FROM generate_series(0, ${POSTS - 1}) post, users WHERE (post + id) % 3 = 0;
+  ANALYZE`
+
+const postIdOf = ({ number }) => number % POSTS
+const authorIdOf = ({ number }) => number * 7 % USERS
+const userIdOf = (user) => Number(user.slice('user-'.length))
+
+export const typeDefs = `
+  type Query { ready: Boolean }
+  type Subscription { posted(room: ID!): Message! }
+  type Message { number: Int!  text: String!  author: User!  liked: Boolean! }
+  type User { id: ID!  name: String! }`
+
+export const subscription = () =>
+  'subscription ($room: ID!) { posted(room: $room) { number text author { id name } liked } }'
+
+export function expected (room, number, user) {
+  const posted = message(room, number)
+  const author = { id: String(authorIdOf(posted)), name: `Member ${authorIdOf(posted)}` }
+  return { number, text: posted.text, author, liked: (postIdOf(posted) + userIdOf(user)) % 3 === 0 }
+}
+
+let pool
+let renewal
+let queries = 0
+
+export function connect ({ postgres, renewLoaders }) {
+  pool = new pg.Pool(postgres)
+  renewal = renewLoaders
+}
+
+export const databaseQueries = () => queries
+
+async function select (text, values) {
+  queries++
+  return (await pool.query(text, values)).rows
+}
+
+async function findUsers (ids) {
+  const rows = await select('SELECT id, name FROM users WHERE id = ANY ($1)', [ids])
+  const byId = new Map(rows.map((row) => [row.id, row]))
+  return ids.map((id) => byId.get(id))
+}
+
+const likeKey = ({ postId, userId }) => `${postId}:${userId}`
+
+async function findLikes (keys) {
+  const rows = await select(
+    `SELECT post_id AS "postId", user_id AS "userId"
+     FROM likes JOIN unnest($1::int[], $2::int[]) AS asked (post_id, user_id) USING (post_id, user_id)`,
+    [keys.map(({ postId }) => postId), keys.map(({ userId }) => userId)]
+  )
+  const found = new Set(rows.map(likeKey))
+  return keys.map((key) => found.has(likeKey(key)))
+}
+
+export const createLoaders = () => ({
+  users: new DataLoader(findUsers),
+  likes: new DataLoader(findLikes, { cacheKeyFn: likeKey })
+})
+
+export const createContext = (request) => ({ userId: userIdOf(request.headers['x-user']), loaders: createLoaders() })
+
+const loadersByEvent = new WeakMap()
+
+// A subscription's context outlives its events, so a server without `eventState` needs new loaders put there.
+const renewals = {
+  'for each subscriber': createLoaders,
+  'for each event' (event) {
+    if (!loadersByEvent.has(event)) loadersByEvent.set(event, createLoaders())
+    return loadersByEvent.get(event)
+  }
+}
+
+function resolveWithNewLoaders (event, _, context) {
+  context.loaders = renewals[renewal](event)
+  return event.posted
+}
+
+export const resolvers = () => ({
+  Message: {
+    author: (posted, _, { loaders }) => loaders.users.load(authorIdOf(posted)),
+    liked: (posted, _, { loaders, userId }) => loaders.likes.load({ postId: postIdOf(posted), userId })
+  },
+  ...renewal && { Subscription: { posted: { resolve: resolveWithNewLoaders } } }
+})
+
+/** Mercurius has loaders of its own, which replace these fields' resolvers and keep no cache in a subscription. */
+export const mercuriusLoaders = {
+  Message: {
+    author: (calls) => findUsers(calls.map(({ obj }) => authorIdOf(obj))),
+    liked: (calls, { userId }) => findLikes(calls.map(({ obj }) => ({ postId: postIdOf(obj), userId })))
+  }
+}

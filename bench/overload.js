@@ -1,0 +1,125 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { roomName, subscription } from './apps/basic.js'
+import { prepareBuild } from './harness/against.js'
+import { pinToLoadCore, startChild } from './harness/child.js'
+import { conclude } from './harness/page.js'
+import { REDIS, startRedis } from './harness/redis.js'
+import { figure, megabytes, readFlags, refuse, until } from './harness/tools.js'
+import { Subscriber } from './load/subscriber.js'
+
+const flags = readFlags(`node bench/overload.js [flags]
+
+Gives a server of its own, with default limits and a heap of 256 MB, more work than it can do. The process must live and
+answer queries, and each subscriber must get every event in order, or be disconnected with no gap before that.
+
+  --seconds n    How long each overload lasts (20).
+  --build build  Run another build of this package: a built checkout's folder, or a git revision.
+  --write        Put the figures in docs/performance.md.`, { seconds: 20, build: '', write: false })
+if (flags.write && flags.build) refuse('--write records this checkout, so it takes no --build')
+
+const QUERIES_A_SECOND = 2000
+const QUERY_TIMEOUT = 10_000
+
+const overload = (eventsPerSecond) => async (server) => {
+  await server.call('startOverload', { eventsPerSecond, queriesPerSecond: QUERIES_A_SECOND })
+  await sleep(flags.seconds * 1000)
+  return server.call('endOverload')
+}
+
+const cases = [
+  ...[50, 1000].flatMap((rate) => [false, true].map((inRedis) => ({
+    title: `${figure(rate)} events a second for ${flags.seconds} s, ${inRedis ? 'through Redis' : 'in memory'}`,
+    subscribers: 200,
+    inRedis,
+    publish: overload(rate)
+  }))),
+  {
+    title: '10,000 events of 60 KB, with `history: true`',
+    subscribers: 2,
+    history: true,
+    publish: (server) => server.call('publishLarge', { events: 10_000, bytes: 60_000 })
+  }
+]
+
+/** Opens a subscriber, and returns a record of its last event, and of its disconnection or the first wrong result. */
+function listen (port, index) {
+  const user = `user-${index}`
+  const stream = { last: 0, disconnected: false, fault: undefined }
+  stream.subscriber = new Subscriber({
+    port,
+    user,
+    transport: index % 2 === 0 ? 'ws' : 'sse',
+    requests: [{ query: subscription(true), variables: { room: roomName(0) } }],
+    onResult (result) {
+      const posted = result.data?.posted
+      if (!result.errors && posted?.number === stream.last + 1 && posted.viewer === user) stream.last++
+      else stream.fault ??= `${user} had event ${stream.last}, then got ${JSON.stringify(result).slice(0, 300)}`
+    },
+    onEnd: () => { stream.disconnected = true }
+  })
+  return stream
+}
+
+/** Sends a query ten times a second until the signal aborts, and returns the longest wait in milliseconds. */
+async function queryMeanwhile (port, signal) {
+  let slowest = 0
+  for (let x = 0; !signal.aborted; x++) {
+    const start = performance.now()
+    const url = `http://127.0.0.1:${port}/graphql?${new URLSearchParams({ query: `{ add(x: ${x}, y: 2) }` })}`
+    const result = await (await fetch(url, { signal: AbortSignal.timeout(QUERY_TIMEOUT) })).json()
+    if (result.data?.add !== x + 2) throw new Error(`A query got ${JSON.stringify(result)}`)
+    slowest = Math.max(slowest, performance.now() - start)
+    await sleep(100)
+  }
+  return slowest
+}
+
+async function run ({ subscribers, inRedis, history, publish }, dist) {
+  const running = []
+  const done = new AbortController()
+  try {
+    const redisPort = inRedis ? await startRedis({ own: (redis) => running.push(redis) }) : undefined
+    const server = startChild('overload/server.js', 'server', { heap: 256, dist })
+    running.unshift(server)
+    const port = await server.call('start', { redisPort, history })
+    const streams = Array.from({ length: subscribers }, (_, index) => listen(port, index))
+    await until(async () => await server.call('subscribers') === subscribers, `${subscribers} subscribers`)
+
+    async function publishAndDrain () {
+      const last = await publish(server)
+      const isSettled = (stream) => stream.fault || stream.disconnected || stream.last === last
+      await until(() => streams.every(isSettled), 'every subscriber to catch up or be disconnected', 120)
+      done.abort()
+    }
+    const [slowestQuery] = await Promise.all([queryMeanwhile(port, done.signal), publishAndDrain()])
+    const faulty = streams.find(({ fault }) => fault)
+    if (faulty) throw new Error(faulty.fault)
+    const disconnected = streams.filter((stream) => stream.disconnected).length
+    const peakHeap = await server.call('peakHeap')
+    return [subscribers - disconnected, disconnected, `${figure(slowestQuery)} ms`, megabytes(peakHeap)]
+  } finally {
+    done.abort()
+    for (const child of running) await child.stop()
+  }
+}
+
+const dist = flags.build && prepareBuild(flags.build)
+pinToLoadCore()
+
+const rows = []
+for (const { title, ...options } of cases) {
+  console.error(title)
+  if (options.inRedis && !REDIS.version) {
+    console.error('  skipped: Redis is not installed')
+    continue
+  }
+  try {
+    rows.push({ cells: [title, ...await run(options, dist)], met: true })
+  } catch (error) {
+    console.error(`  FAILED: ${error.message}`)
+    rows.push({ cells: [title, 'failed', '', '', ''], met: false })
+  }
+}
+
+const head = ['Work', 'Subscribers with every event', 'Disconnected, with no gap', 'Slowest query', 'Peak heap']
+conclude('overload', [{ head, rows }], flags)

@@ -1,0 +1,69 @@
+// The server of bench/overload.js: each subscriber's result needs a query, and the database can't keep up.
+import Fastify from 'fastify'
+import { message, resolvers, roomName, typeDefs } from '../apps/basic.js'
+import { serve } from '../harness/serve.js'
+import { atRate } from '../harness/tools.js'
+import { connectBroker, deliverTo, importBuilt } from '../servers/service.js'
+
+const { default: graphql } = await importBuilt('index.js')
+
+const app = Fastify()
+const pendingQueries = []
+let queriesPerTick = Infinity
+let published = 0
+let stopPublishing
+let peakHeap = 0
+
+const TICK = 10
+setInterval(() => {
+  for (const answer of pendingQueries.splice(0, queriesPerTick)) answer()
+  peakHeap = Math.max(peakHeap, process.memoryUsage().heapUsed)
+}, TICK)
+
+const viewer = (_, __, { state }) => new Promise((resolve) => pendingQueries.push(() => resolve(state.user)))
+
+// Parsed, so that no two events share a string.
+const post = (extra) => deliverTo(app.graphql)(JSON.parse(JSON.stringify({
+  ...message(roomName(0), ++published),
+  ...extra
+})))
+
+serve({
+  async start ({ redisPort, history }) {
+    await app.register(graphql, {
+      schema: typeDefs,
+      resolvers: { ...resolvers(), Message: { viewer } },
+      state: (request) => ({ user: request.headers['x-user'] }),
+      history,
+      ...await connectBroker(redisPort)
+    })
+    await app.listen({ host: '127.0.0.1', port: 0 })
+    return app.server.address().port
+  },
+
+  subscribers: () => app.graphql.count({ field: 'posted' }),
+
+  startOverload ({ eventsPerSecond, queriesPerSecond }) {
+    queriesPerTick = queriesPerSecond * TICK / 1000
+    stopPublishing = atRate(eventsPerSecond, () => post())
+  },
+
+  /** Stops the events, and lets the database answer at once. Returns the number of the last event. */
+  endOverload () {
+    stopPublishing()
+    queriesPerTick = Infinity
+    return published
+  },
+
+  /** Publishes events with an unselected member of so many bytes. Returns the number of the last. */
+  async publishLarge ({ events, bytes }) {
+    const attachment = 'x'.repeat(bytes)
+    while (published < events) {
+      await post({ attachment })
+      await new Promise(setImmediate)
+    }
+    return published
+  },
+
+  peakHeap: () => peakHeap
+})
