@@ -16,7 +16,7 @@ import {
 import { append } from '../support/data.js'
 import { limitError, type Limits } from '../support/limits.js'
 import { fieldOf } from '../schema/field.js'
-import { type DocumentStats, fieldAllowance } from './stats.js'
+import { type DocumentStats, fieldAllowance, isIncrementalDirective } from './stats.js'
 
 interface Selected {
   readonly node: FieldNode
@@ -42,16 +42,18 @@ export class FieldMergingRule {
   readonly #schema: GraphQLSchema
   readonly #stats: DocumentStats
   readonly #limits: Limits
+  readonly #checksStreams: boolean
   readonly #ids = new Map<object, number>()
   readonly #checked = new Set<string | number>()
   readonly #signatures = new Map<FieldNode, number>()
   readonly #signatureIds = new Map<string, number>()
   #steps: number
 
-  constructor (schema: GraphQLSchema, stats: DocumentStats, limits: Limits) {
+  constructor (schema: GraphQLSchema, stats: DocumentStats, limits: Limits, checksStreams: boolean) {
     this.#schema = schema
     this.#stats = stats
     this.#limits = limits
+    this.#checksStreams = checksStreams
     this.#steps = fieldAllowance(limits) * STEPS_A_FIELD
   }
 
@@ -90,6 +92,7 @@ export class FieldMergingRule {
       }
     }
     if (checks & SHAPE) {
+      if (this.#checksStreams) checkStreams(name, fields)
       // graphql-js does not compare the type of `__typename`, and clients' documents have come to rely on that.
       const [first, ...others] = fields.filter(({ node }) => node.name.value !== '__typename')
       for (const other of others) {
@@ -172,6 +175,13 @@ export class FieldMergingRule {
     this.#steps -= steps
     if (this.#steps < 0) throw limitError(this.#limits, 'fields', 'The document has too many overlapping fields')
   }
+}
+
+/** A list can be streamed in only one way, so a field with `@stream` merges with no other. */
+function checkStreams (name: string, fields: readonly Selected[]): void {
+  const streamed = fields.find(({ node }) => node.directives?.some(isIncrementalDirective))
+  const other = streamed && fields.find(({ node }) => node !== streamed.node)
+  if (other !== undefined) throw conflict(name, 'a field with @stream cannot overlap another', streamed!, other)
 }
 
 function sameShape (a: GraphQLOutputType, b: GraphQLOutputType): boolean {

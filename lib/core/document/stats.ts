@@ -48,10 +48,11 @@ export function checkFragmentCount (count: number, limits: Limits): void {
 export class DocumentStats {
   readonly operations: OperationDefinitionNode[] = []
   readonly fragments: Record<string, FragmentDefinitionNode> = Object.create(null)
-  /** The variables that `@skip` and `@include` read. */
+  /** The variables that `@skip`, `@include` and `@defer` read, and on which a plan therefore depends. */
   readonly conditions = new Set<string>()
   readonly uses = {
-    fragments: false, variables: false, directives: false, arguments: false, inputObjects: false, introspection: false
+    fragments: false, variables: false, directives: false, arguments: false, inputObjects: false, introspection: false,
+    incrementalDelivery: false
   }
 
   /** Roughly, the nodes of the syntax tree. */
@@ -154,10 +155,12 @@ export class DocumentStats {
   #directives (nodes: readonly DirectiveNode[] | undefined): void {
     for (const node of nodes ?? []) {
       this.uses.directives = true
+      if (isIncrementalDirective(node)) this.uses.incrementalDelivery = true
       this.nodes += 2
       for (const { value } of node.arguments ?? []) {
         this.#argument(value)
-        if (value.kind === Kind.VARIABLE && isCondition(node)) this.conditions.add(value.name.value)
+        if (value.kind !== Kind.VARIABLE) continue
+        if (isCondition(node) || node.name.value === 'defer') this.conditions.add(value.name.value)
       }
     }
   }
@@ -201,4 +204,8 @@ export class DocumentStats {
 
 export function isCondition (node: DirectiveNode): boolean {
   return node.name.value === 'skip' || node.name.value === 'include'
+}
+
+export function isIncrementalDirective (node: DirectiveNode): boolean {
+  return node.name.value === 'defer' || node.name.value === 'stream'
 }

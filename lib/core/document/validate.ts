@@ -51,6 +51,8 @@ export interface ValidationSettings {
   readonly limits: Limits
   readonly introspection: boolean
   readonly rules: readonly ValidationRule[]
+  /** With the option `incrementalDelivery`, the rule for `@defer` and `@stream`. */
+  readonly incrementalRule?: ValidationRule
 }
 
 /** Validates in stages, since each stage is safe only on a document that has passed the earlier ones. */
@@ -66,7 +68,10 @@ export function validateDocument (
     const early = checkOperations(document, stats, schema)
     if (early.length > 0) return early
     const specified = validate(schema, document, stats.cyclic ? [NoFragmentCyclesRule] : rules, options)
-    return specified.length > 0 ? specified : checkFieldMerging(document, stats, settings)
+    if (specified.length > 0) return specified
+    const rule = stats.uses.incrementalDelivery ? settings.incrementalRule : undefined
+    const incremental = rule === undefined ? [] : validate(schema, document, [rule], options)
+    return incremental.length > 0 ? incremental : checkFieldMerging(document, stats, settings)
   })
   return errors.length > 0 || settings.rules.length === 0 ? errors : validate(schema, document, settings.rules, options)
 }
@@ -106,10 +111,10 @@ function checkOperations (document: DocumentNode, stats: DocumentStats, schema: 
 }
 
 function checkFieldMerging (
-  document: DocumentNode, stats: DocumentStats, { schema, limits }: ValidationSettings
+  document: DocumentNode, stats: DocumentStats, { schema, limits, incrementalRule }: ValidationSettings
 ): readonly GraphQLError[] {
   try {
-    new FieldMergingRule(schema, stats, limits).check()
+    new FieldMergingRule(schema, stats, limits, incrementalRule !== undefined).check()
     return []
   } catch (error) {
     if (!isGraphQLError(error)) throw error

@@ -1,5 +1,6 @@
 import {
   type FieldNode,
+  type FragmentDefinitionNode,
   type FragmentSpreadNode,
   GraphQLIncludeDirective,
   type GraphQLObjectType,
@@ -7,7 +8,6 @@ import {
   type InlineFragmentNode,
   isAbstractType,
   Kind,
-  type NamedTypeNode,
   type SelectionNode,
   type SelectionSetNode
 } from 'graphql'
@@ -31,7 +31,7 @@ export interface CollectedField {
   readonly via: FragmentPath | undefined
 }
 
-function isIncluded (node: SelectionNode, variables: Variables): boolean {
+export function isIncluded (node: SelectionNode, variables: Variables): boolean {
   if (!node.directives?.some(isCondition)) return true
   for (const definition of [GraphQLSkipDirective, GraphQLIncludeDirective]) {
     const directive = node.directives.find(({ name }) => name.value === definition.name)
@@ -42,22 +42,28 @@ function isIncluded (node: SelectionNode, variables: Variables): boolean {
   return true
 }
 
+/** The specification's "DoesFragmentTypeApply". */
+export function appliesTo (
+  { bound: { schema } }: Plan, { typeCondition }: FragmentDefinitionNode | InlineFragmentNode, type: GraphQLObjectType
+): boolean {
+  const wanted = typeCondition == null ? type : schema.getType(typeCondition.name.value)
+  return wanted === type || (isAbstractType(wanted) && schema.isSubType(wanted, type))
+}
+
+export function spendStep ({ budget }: Planner, node: SelectionNode): void {
+  budget.spend(0, STEP_CHARS * (1 + 4 * (node.directives?.length ?? 0)))
+}
+
 /** The specification's "CollectFields", which also records the fragments that led to each field. */
 export function collectFields (
   plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], planner: Planner
 ): Map<string, CollectedField> {
-  const { schema } = plan.bound
   const fields = new Map<string, CollectedField>()
   const visited = new Set<string>()
 
-  function applies (condition: NamedTypeNode | undefined): boolean {
-    const wanted = condition == null ? type : schema.getType(condition.name.value)
-    return wanted === type || (isAbstractType(wanted) && schema.isSubType(wanted, type))
-  }
-
   function collect (set: SelectionSetNode, via: FragmentPath | undefined): void {
     for (const node of set.selections) {
-      planner.budget.spend(0, STEP_CHARS * (1 + 4 * (node.directives?.length ?? 0)))
+      spendStep(planner, node)
       if (node.kind === Kind.FRAGMENT_SPREAD && visited.has(node.name.value)) continue
       if (!isIncluded(node, planner.operation.variables)) continue
       if (node.kind === Kind.FIELD) {
@@ -69,7 +75,7 @@ export function collectFields (
       }
       if (node.kind === Kind.FRAGMENT_SPREAD) visited.add(node.name.value)
       const fragment = node.kind === Kind.FRAGMENT_SPREAD ? plan.fragments[node.name.value] : node
-      if (applies(fragment.typeCondition)) collect(fragment.selectionSet, { node, outer: via })
+      if (appliesTo(plan, fragment, type)) collect(fragment.selectionSet, { node, outer: via })
     }
   }
 

@@ -12,11 +12,17 @@ export class FieldErrors {
 
   /** Records the error of a position that becomes null, unless an earlier error has nulled it or an ancestor. */
   add (error: GraphQLError, path: Path): void {
-    for (let step: Path | undefined = path; step !== undefined; step = step.prev) {
-      if (this.#nulled.has(step)) return
-    }
+    if (this.hasNulled(path)) return
     this.#nulled.add(path)
     this.list.push(error)
+  }
+
+  /** Whether an error has nulled this position or an ancestor. */
+  hasNulled (path: Path | undefined): boolean {
+    for (let step = path; step !== undefined; step = step.prev) {
+      if (this.#nulled.has(step)) return true
+    }
+    return false
   }
 }
 

@@ -5,18 +5,23 @@ import { Plan } from './plan.js'
 
 const PLAN_BYTES = 400
 const VARIABLE_BYTES = 40
-/** The most plans kept for one operation. Each is for one setting of the variables that `@skip` and `@include` read. */
+/** The most plans kept for one operation. Each is of one kind, and for one setting of the document's conditions. */
 const MAX_VARIANTS = 32
 
 /** Plans live as long as their document, and count towards its size in the document cache. */
 const plansByDocument = new WeakMap<Document, Map<OperationDefinitionNode, Map<string, Plan>>>()
 
+/** `Plan`, which ignores `@defer` and `@stream`, or a subclass that obeys them. */
+export type PlanKind = new (...args: ConstructorParameters<typeof Plan>) => Plan
+
 export function planFor (
-  bound: BoundSchema, document: Document, operation: OperationDefinitionNode, variables: Record<string, unknown>
+  bound: BoundSchema, document: Document, operation: OperationDefinitionNode, variables: Record<string, unknown>,
+  Kind: PlanKind = Plan
 ): Plan {
-  let variant = ''
+  let variant = Kind === Plan ? '' : Kind.name
   for (const name of document.stats.conditions) {
-    variant += variables[name] === true ? '1' : variables[name] === false ? '0' : '-'
+    const value = variables[name]
+    variant += value === true ? '1' : value === false ? '0' : value === null ? 'n' : '-'
   }
   let operations = plansByDocument.get(document)
   if (operations === undefined) plansByDocument.set(document, operations = new Map())
@@ -26,7 +31,7 @@ export function planFor (
   let plan = plans.get(variant)
   if (plan === undefined) {
     const kept = plans.size < MAX_VARIANTS
-    plan = new Plan(bound, operation, document.stats.fragments, kept ? (bytes) => document.grow(bytes) : undefined)
+    plan = new Kind(bound, operation, document.stats.fragments, kept ? (bytes) => document.grow(bytes) : undefined)
     if (kept) plans.set(variant, plan)
     plan.grow?.(PLAN_BYTES + variant.length + VARIABLE_BYTES * plan.nullableVariables.size)
   }

@@ -11,7 +11,6 @@ import {
   isNonNullType,
   Kind,
   type OperationDefinitionNode,
-  type SelectionSetNode,
   specifiedScalarTypes
 } from 'graphql'
 import type { Variables } from '../support/compat.js'
@@ -22,6 +21,8 @@ import { type ArgumentPlan, planArguments } from './arguments.js'
 import type { Budget } from './budget.js'
 import { collectFields, type CollectedField, type FragmentPath } from './collect.js'
 import type { SelectionRunner } from './compile.js'
+import type { Execution } from './execution.js'
+import type { Path } from './path.js'
 import type { SelectionWriter } from './stringify.js'
 
 const SELECTION_BYTES = 300
@@ -51,7 +52,7 @@ export interface Shape {
 
 const shapes = new WeakMap<GraphQLOutputType, Shape>()
 
-function shapeOf (wrapped: GraphQLOutputType): Shape {
+export function shapeOf (wrapped: GraphQLOutputType): Shape {
   let shape = shapes.get(wrapped)
   if (shape === undefined) {
     const nonNull = isNonNullType(wrapped)
@@ -95,13 +96,18 @@ export class Plan {
   }
 
   root (variables: Variables): Selection {
-    const { operation, selectionSet } = this.operation
     if (this.#root === undefined) {
       // No budget pays for the root selection: there is only one, and `limits.fields` bounds it.
       const planner = { operation: { variables }, budget: { spend: ignore } }
-      this.#root = new Selection(this, this.bound.schema.getRootType(operation)!, [selectionSet], planner)
+      this.#root = this.select(this.bound.schema.getRootType(this.operation.operation)!, undefined, planner)
     }
     return this.#root
+  }
+
+  /** Plans the fields of an object that is the value of `parent`, or the root. */
+  select (type: GraphQLObjectType, parent: FieldPlan | undefined, planner: Planner): Selection {
+    const sets = parent?.nodes.map((node) => node.selectionSet!) ?? [this.operation.selectionSet]
+    return new Selection(this, type, collectFields(this, type, sets, planner), planner)
   }
 }
 
@@ -116,15 +122,17 @@ export class Selection {
   runs = 0
   compiled: SelectionRunner | undefined
   writer: SelectionWriter | undefined
+  /** Under `@defer`: notes an object's fields that are not among `fields`, and run later. */
+  defer: ((run: Execution, source: unknown, path: Path | undefined) => void) | undefined
 
-  constructor (plan: Plan, type: GraphQLObjectType, sets: readonly SelectionSetNode[], planner: Planner) {
+  constructor (plan: Plan, type: GraphQLObjectType, collectedFields: Map<string, CollectedField>, planner: Planner) {
     this.plan = plan
     this.type = type
     this.isTypeOf = plan.bound.typeTestOf(type)
     const fields: FieldPlan[] = []
     let bytes = SELECTION_BYTES
     const fragmentPaths = new Set<FragmentPath>()
-    for (const [key, collected] of collectFields(plan, type, sets, planner)) {
+    for (const [key, collected] of collectedFields) {
       fields.push(new FieldPlan(plan, type, key, collected))
       this.keyChars += key.length + 4
       bytes += FIELD_BYTES + 12 * collected.nodes.length + ARGUMENT_BYTES * (fields.at(-1)!.arguments?.length ?? 0)
@@ -155,6 +163,8 @@ export class FieldPlan {
   readonly resolve: Callable | undefined
   /** Where the value comes from. `inherited` is a property whose name every JavaScript object has. */
   readonly source: 'typename' | 'introspection' | 'resolver' | 'property' | 'inherited'
+  /** Under `@stream`: takes the field's list, and gives those of its items that are completed now. */
+  stream: ((run: Execution, path: Path, list: unknown) => unknown) | undefined
   #last: Selection | undefined
   #selections: Map<GraphQLObjectType, Selection> | undefined
 
@@ -188,7 +198,6 @@ export class FieldPlan {
     const last = this.#last
     if (last?.type === type) return last
     if (last !== undefined) (this.#selections ??= new Map()).set(last.type, last)
-    return this.#last = this.#selections?.get(type)
-      ?? new Selection(this.plan, type, this.nodes.map((node) => node.selectionSet!), planner)
+    return this.#last = this.#selections?.get(type) ?? this.plan.select(type, this, planner)
   }
 }

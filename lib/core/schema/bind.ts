@@ -1,4 +1,5 @@
 import {
+  type GraphQLDirective,
   type GraphQLField,
   type GraphQLNamedType,
   type GraphQLObjectType,
@@ -31,13 +32,15 @@ export class BoundSchema {
   readonly #fields = new Map<Field, Hooks>()
   readonly #typeTests = new Map<GraphQLNamedType, Callable>()
 
-  constructor (given: unknown, resolvers: ResolverMap = {}) {
+  /** `directives` are added to the schema, in place of any that it has under their names. */
+  constructor (given: unknown, resolvers: ResolverMap = {}, directives: readonly GraphQLDirective[] = []) {
     if (!(given instanceof GraphQLSchema) && typeof (given as Partial<GraphQLSchema>).getTypeMap === 'function') {
       throw new UsageError('FST_GQL_FOREIGN_GRAPHQL', FOREIGN_SCHEMA)
     }
     this.native = given instanceof GraphQLSchema
     this.schema = given instanceof GraphQLSchema ? given : buildFromSDL(given, resolvers)
     assertValid(this.schema)
+    if (directives.length > 0) this.schema = withDirectives(this.schema, directives)
     for (const [name, members] of Object.entries(resolvers)) {
       if (members !== undefined) this.#bindType(name, members)
     }
@@ -102,6 +105,12 @@ export class BoundSchema {
     }
     this.#fields.set(type.getFields()[name], hooks)
   }
+}
+
+/** A schema with the very same types. */
+function withDirectives (schema: GraphQLSchema, added: readonly GraphQLDirective[]): GraphQLSchema {
+  const kept = schema.getDirectives().filter(({ name }) => !added.some((directive) => directive.name === name))
+  return new GraphQLSchema({ ...schema.toConfig(), directives: [...kept, ...added] })
 }
 
 function invalid (where: string, expected: string, value: unknown): UsageError {
