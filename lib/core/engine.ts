@@ -41,7 +41,12 @@ export class Engine {
     this.introspection = options.introspection ?? true
     this.#bound = new BoundSchema(options.schema, options.resolvers)
     this.schema = this.#bound.schema
-    this.#environment = { limits: this.limits, loaders: options.loaders }
+    this.#environment = {
+      limits: this.limits,
+      loaders: options.loaders,
+      middleware: [...options.middleware ?? []],
+      log: this.log
+    }
     this.documents = new DocumentCache({
       schema: this.#bound.schema,
       limits: this.limits,

@@ -7,6 +7,8 @@ export { codedError, isGraphQLError, isUnexpected, markUnexpected, refusal, Requ
 export type { GeneratedEvents } from './support/event-types.js'
 export { LazyAbort, type SignalSource } from './support/lazy-abort.js'
 export { limitError } from './support/limits.js'
+export { wrapResolvers } from './execution/middleware.js'
+export type { ResolveMessage } from './execution/trace.js'
 export type { Operation } from './execution/operation.js'
 export { SERVICE_RULES } from './options.js'
 export { andThen, attempt, ignore, isPromise } from './support/promise.js'

@@ -1,18 +1,11 @@
 import type { DocumentNode, GraphQLSchema, ValidationRule } from 'graphql'
 import { checkOptions, either, is, isRecord, type Rule, type Rules } from './support/check.js'
 import type { FieldParams } from './execution/field-params.js'
+import type { Middleware, OperationDetails } from './execution/middleware.js'
 import type { Limits } from './support/limits.js'
 import type { Resolvers } from './execution/resolver-types.js'
 import { type Broker, connect, type HistoryBounds } from './history/broker.js'
-import type { Launch, Logger, OperationType, RequestState } from './support/types.js'
-
-export interface OperationDetails {
-  readonly type: OperationType
-  readonly operationName: string | undefined
-  readonly document: DocumentNode
-  readonly variables: Readonly<Record<string, unknown>>
-  readonly state: RequestState
-}
+import type { Launch, Logger, RequestState } from './support/types.js'
 
 export interface ServiceOptions {
   /** SDL, whole or in parts, or a schema that another library built. */
@@ -43,12 +36,19 @@ export interface ServiceOptions {
   validationRules?: readonly ValidationRule[]
   /** Runs before every operation. A throw refuses it. */
   onOperation?: (operation: OperationDetails) => unknown
+  /** Wraps every execution, outermost first: queries, mutations and a subscription's results. */
+  middleware?: readonly Middleware[]
   logger?: Logger
 }
 
 export const isLaunch: Rule = ['"sync", "async" or a function', (value) => value === 'sync' || value === 'async' || typeof value === 'function']
 
 const root: Rule = ['an object', (value) => isRecord(value) || typeof value === 'function']
+
+const functions: Rule = [
+  'an array of functions',
+  (value) => Array.isArray(value) && value.every((item) => typeof item === 'function')
+]
 
 export const SERVICE_RULES = {
   schema: ['SDL (a string, strings or a DocumentNode) or a GraphQLSchema', (value) => typeof value === 'string' || (typeof value === 'object' && value !== null)],
@@ -65,8 +65,9 @@ export const SERVICE_RULES = {
   broker: ['what redisBroker() returns', (value) => isRecord(value) && connect in value],
   limits: is.object,
   introspection: is.boolean,
-  validationRules: ['an array of functions', (value) => Array.isArray(value) && value.every((rule) => typeof rule === 'function')],
+  validationRules: functions,
   onOperation: is.function,
+  middleware: functions,
   logger: ['a logger with error() and warn()', (value) => ['error', 'warn'].every((level) => typeof Object(value)[level] === 'function')]
 } as const satisfies Rules & Record<keyof ServiceOptions, Rule>
 

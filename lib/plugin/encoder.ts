@@ -32,7 +32,7 @@ export class Encoder {
   /** Never throws: a result that JSON can't write becomes an error result. Given its operation, it takes a faster path. */
   text (result: Result, log: Logger = this.#log, operation?: Operation): string {
     try {
-      if (operation !== undefined && result.errors === undefined && this.#toJSON === undefined) return `{"data":${operation.stringify(result.data!)}}`
+      if (operation !== undefined && result.errors === undefined && this.#toJSON === undefined) return operation.stringify(result)
       return this.#write(result.errors === undefined ? result : { ...result, errors: this.#format(result.errors, log) })
     } catch (error) {
       const errors = this.#unwritable(error, log)

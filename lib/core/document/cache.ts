@@ -1,7 +1,9 @@
 import { type DocumentNode, GraphQLError } from 'graphql'
 import { LRUCache } from 'lru-cache'
+import { traceUnder16 } from '../support/compat.js'
 import { isGraphQLError, RequestError } from '../support/errors.js'
 import { limitError } from '../support/limits.js'
+import { validateChannel } from '../support/tracing.js'
 import { Document } from './document.js'
 import { DocumentStats } from './stats.js'
 import { parseWithin } from './parse.js'
@@ -65,13 +67,14 @@ export class DocumentCache {
   }
 
   #build (query: string | DocumentNode): Document {
-    const { limits } = this.#settings
+    const { schema, limits } = this.#settings
     const text = typeof query === 'string' ? query : undefined
     let errors: readonly GraphQLError[]
     try {
       const node = typeof query === 'string' ? parseWithin(query, limits) : query
       const stats = new DocumentStats(node, limits)
-      errors = validateDocument(node, stats, this.#settings)
+      const message = { schema, document: node }
+      errors = traceUnder16(validateChannel, message, () => validateDocument(node, stats, this.#settings))
       if (errors.length === 0) return new Document(node, stats, text)
     } catch (error) {
       if (error instanceof RangeError) errors = [limitError(limits, 'depth', 'The document is nested too deeply')]

@@ -2,9 +2,11 @@ import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
 import { type DocumentNode, type GraphQLError, Kind, parse, print, Source, type Token, TokenKind } from 'graphql'
 import { isDocument } from '../support/check.js'
+import { traceUnder16 } from '../support/compat.js'
 import { isGraphQLError, UsageError } from '../support/errors.js'
 import { limitError, type Limits } from '../support/limits.js'
 import { decodeText } from '../support/text.js'
+import { parseChannel } from '../support/tracing.js'
 import { describe } from '../support/describe.js'
 import { scanFragments } from './scan-fragments.js'
 
@@ -82,7 +84,8 @@ function withoutComments (document: DocumentNode): DocumentNode {
 export function parseWithin (text: string, limits: Limits): DocumentNode {
   try {
     scanFragments(text, limits)
-    return withoutComments(parse(text, { maxTokens: limits.tokens }))
+    const parseText = (): DocumentNode => parse(text, { maxTokens: limits.tokens })
+    return withoutComments(traceUnder16(parseChannel, { source: text }, parseText))
   } catch (error) {
     // The parser recurses, and has no bound on depth but the stack.
     if (error instanceof RangeError) throw limitError(limits, 'depth', 'The document is nested too deeply')

@@ -2,12 +2,15 @@ import {
   type DirectiveNode,
   type DocumentNode,
   type FragmentDefinitionNode,
+  type FragmentSpreadNode,
+  GraphQLError,
   Kind,
   type OperationDefinitionNode,
   type SelectionSetNode,
   type TypeNode,
   type ValueNode
 } from 'graphql'
+import { hasFragmentArguments } from '../support/compat.js'
 import { DEFAULT_LIMITS, limitError, type Limits } from '../support/limits.js'
 
 /** A selection set's size with its fragments expanded. */
@@ -112,6 +115,7 @@ export class DocumentStats {
     let size = this.#sizes.get(node)
     if (size === NOTHING) this.cyclic = true
     if (size === undefined) {
+      refuseFragmentArguments(node)
       this.#sizes.set(node, NOTHING)
       this.#directives(node.directives)
       size = this.#selections(node.selectionSet, depth, nesting)
@@ -142,6 +146,7 @@ export class DocumentStats {
         this.uses.fragments = true
         inner = this.#selections(node.selectionSet, depth, nesting + 1)
       } else {
+        refuseFragmentArguments(node)
         inner = this.#fragment(this.fragments[node.name.value], depth, nesting + 1)
       }
       size.fields += level + inner.fields
@@ -200,6 +205,13 @@ export class DocumentStats {
       throw limitError(this.#limits, 'depth', 'The document\'s fragments are nested too deeply')
     }
   }
+}
+
+/** A text with fragment arguments does not parse, but a `DocumentNode` may have them. The executor would drop them. */
+function refuseFragmentArguments (node: FragmentDefinitionNode | FragmentSpreadNode): void {
+  if (!hasFragmentArguments(node)) return
+  const message = `Fragment arguments are not supported. Give "${node.name.value}" the operation's variables instead.`
+  throw new GraphQLError(message, { nodes: node })
 }
 
 export function isCondition (node: DirectiveNode): boolean {

@@ -1,11 +1,10 @@
 // The specification's "ResolveAbstractType".
 import { type GraphQLAbstractType, GraphQLError, type GraphQLObjectType, isObjectType } from 'graphql'
-import { NOT_A_TYPE_NAME } from '../support/compat.js'
+import { inspect, NOT_A_TYPE_NAME } from '../support/compat.js'
 import { markUnexpected } from '../support/errors.js'
 import { ignore, isPromise } from '../support/promise.js'
 import { callTypeTest } from './call-resolver.js'
 import type { Execution } from './execution.js'
-import { show } from './leaf.js'
 import type { Path } from './path.js'
 import type { FieldPlan } from './plan.js'
 
@@ -49,7 +48,7 @@ export function objectTypeNamed (field: FieldPlan, name: unknown, value: unknown
       + 'or each possible type should provide an "isTypeOf" function.')
   }
   if (typeof name !== 'string') {
-    const message = `${rule} with value ${show(value)}, received "${show(name)}"${NOT_A_TYPE_NAME}`
+    const message = `${rule} with value ${inspect(value)}, received "${inspect(name)}"${NOT_A_TYPE_NAME}`
     throw markUnexpected(new GraphQLError(message))
   }
   if (type == null) {
@@ -60,5 +59,5 @@ export function objectTypeNamed (field: FieldPlan, name: unknown, value: unknown
 }
 
 export function wrongType (type: GraphQLObjectType, value: unknown): GraphQLError {
-  return markUnexpected(new GraphQLError(`Expected value of type "${type.name}" but got: ${show(value)}.`))
+  return markUnexpected(new GraphQLError(`Expected value of type "${type.name}" but got: ${inspect(value)}.`))
 }

@@ -1,12 +1,15 @@
 // How the application's functions are called: with which arguments, and when.
 import { AsyncResource } from 'node:async_hooks'
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { resolveChannel, trace } from '../support/tracing.js'
 import type { Callable } from '../schema/bind.js'
 import { type Arguments, argumentsOf } from './arguments.js'
 import type { Execution } from './execution.js'
 import { FieldParams, resolveInfo } from './field-params.js'
+import { introspect } from './introspect.js'
 import type { Path } from './path.js'
 import type { FieldPlan } from './plan.js'
+import { resolveMessage } from './trace.js'
 
 /** Runs `task` when the execution's `launch` setting says. */
 export function launched (run: Execution, task: () => unknown): unknown {
@@ -22,21 +25,37 @@ export function launched (run: Execution, task: () => unknown): unknown {
   return launch(AsyncResource.bind(unlessFinished))
 }
 
+/** `args` is given if the arguments have been coerced already. */
 export function callResolver (
-  run: Execution, field: FieldPlan, resolve: Callable, source: unknown, parentPath: Path | undefined
+  run: Execution, field: FieldPlan, resolve: Callable, source: unknown, parentPath: Path | undefined,
+  args: Arguments = argumentsOf(field, run)
 ): unknown {
-  const args = argumentsOf(field, run)
   return field.plan.bound.native
     ? resolve(source, args, run.caller.readState(field), resolveInfo(run, field, parentPath))
     : resolve(source, args, new FieldParams(run, field, parentPath))
 }
 
 function callMethod (
-  run: Execution, field: FieldPlan, method: Callable, source: unknown, parentPath: Path | undefined, args: Arguments
+  run: Execution, field: FieldPlan, method: Callable, source: unknown, parentPath: Path | undefined,
+  args: Arguments = argumentsOf(field, run)
 ): unknown {
   return field.plan.bound.native
     ? method.call(source, args, run.caller.readState(field), resolveInfo(run, field, parentPath))
     : method.call(source, args, new FieldParams(run, field, parentPath))
+}
+
+/** Calls a resolver or a method when `launch` says, and inside the execution's resolver wrapper if it has one. */
+function launchCall (
+  call: typeof callResolver, run: Execution, field: FieldPlan, resolve: Callable, source: unknown,
+  parentPath: Path | undefined, coerced: Arguments | undefined
+): unknown {
+  const wrapper = run.resolverWrapper
+  if (run.launch === 'sync' && wrapper === undefined) return call(run, field, resolve, source, parentPath, coerced)
+  return launched(run, () => {
+    const args = coerced ?? argumentsOf(field, run)
+    const task = (): unknown => call(run, field, resolve, source, parentPath, args)
+    return wrapper === undefined ? task() : wrapper(resolveMessage(field, args, parentPath), task)
+  })
 }
 
 /** `__resolveType` and `__isTypeOf`. `path` is the value's, which may be an item of the field's list. */
@@ -53,10 +72,7 @@ export function fromProperty (
   run: Execution, field: FieldPlan, property: unknown, source: unknown, parentPath: Path | undefined, args?: Arguments
 ): unknown {
   if (typeof property !== 'function') return property
-  const method = property as Callable
-  return run.launch === 'sync'
-    ? callMethod(run, field, method, source, parentPath, args ?? argumentsOf(field, run))
-    : launched(run, () => callMethod(run, field, method, source, parentPath, args ?? argumentsOf(field, run)))
+  return launchCall(callMethod, run, field, property as Callable, source, parentPath, args)
 }
 
 function propertyOf (source: unknown, { name, source: kind }: FieldPlan): unknown {
@@ -68,21 +84,18 @@ function propertyOf (source: unknown, { name, source: kind }: FieldPlan): unknow
   return builtIn ? undefined : property
 }
 
-const printedDefaults = new WeakMap<object, unknown>()
-
-/** Calls graphql-js's introspection resolvers. They don't get the state, so they don't prevent sharing. */
-function introspect (run: Execution, field: FieldPlan, source: object, parentPath: Path | undefined): unknown {
-  // Printing a default takes long and leaves a string in many pieces, and aliases can ask for it again and again.
-  const prints = field.name === 'defaultValue'
-  if (prints && printedDefaults.has(source)) return printedDefaults.get(source)
-  const value = field.resolve!(source, argumentsOf(field, run), undefined, resolveInfo(run, field, parentPath))
-  if (prints) printedDefaults.set(source, value)
-  return value
-}
-
 /** The specification's "ResolveFieldValue". */
 export function resolveField (
   run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined
+): unknown {
+  if (!run.tracesFields) return resolveUntraced(run, field, source, parentPath, undefined)
+  const args = argumentsOf(field, run)
+  const message = resolveMessage(field, args, parentPath)
+  return trace(resolveChannel, message, () => resolveUntraced(run, field, source, parentPath, args))
+}
+
+function resolveUntraced (
+  run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined, coerced: Arguments | undefined
 ): unknown {
   switch (field.source) {
     case 'typename':
@@ -90,12 +103,10 @@ export function resolveField (
     case 'introspection':
       return introspect(run, field, source as object, parentPath)
     case 'resolver':
-      return run.launch === 'sync'
-        ? callResolver(run, field, field.resolve!, source, parentPath)
-        : launched(run, () => callResolver(run, field, field.resolve!, source, parentPath))
+      return launchCall(callResolver, run, field, field.resolve!, source, parentPath, coerced)
     default: {
       // Even if nobody reads the arguments, a null for one that is required is an error, and no getter may run.
-      const args = field.argumentsMayFail ? argumentsOf(field, run) : undefined
+      const args = coerced ?? (field.argumentsMayFail ? argumentsOf(field, run) : undefined)
       return fromProperty(run, field, propertyOf(source, field), source, parentPath, args)
     }
   }

@@ -1,17 +1,18 @@
 // The specification's "ExecuteSelectionSet", "ExecuteField" and "CompleteValue". Each function gives a
 // finished value or a `Pending`, and throws where a non-null position has failed.
 import { GraphQLError, type GraphQLObjectType } from 'graphql'
-import { ASYNC_LISTS, VALUE_TICKS, WAITS_FOR_SIBLINGS } from '../support/compat.js'
+import { VALUE_TICKS, WAITS_FOR_SIBLINGS } from '../support/compat.js'
 import { setKey } from '../support/data.js'
 import { isPromise } from '../support/promise.js'
 import { objectTypeNamed, typeNameOf, wrongType } from './abstract.js'
 import { COLD_OBJECT_CHARS } from './budget.js'
 import { callTypeTest, fromProperty, resolveField } from './call-resolver.js'
 import { compile, HOT_RUNS } from './compile.js'
+import { completeList } from './complete-list.js'
 import { drop } from './drop.js'
 import type { Execution } from './execution.js'
 import { nullOrThrow } from './field-errors.js'
-import { completeLeaf, isReady } from './leaf.js'
+import { completeLeaf } from './leaf.js'
 import type { Path } from './path.js'
 import { type Completer, Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
@@ -23,7 +24,7 @@ export function executeSelection (
 ): unknown {
   const { fields, compiled } = selection
   run.budget.spend(fields.length, selection.keyChars)
-  if (compiled !== undefined && typeof source === 'object' && source !== null) {
+  if (compiled !== undefined && typeof source === 'object' && source !== null && !run.isObserved) {
     return compiled(run, source, field, shape, path)
   }
   if (selection.runs < HOT_RUNS) run.budget.spend(0, COLD_OBJECT_CHARS)
@@ -96,7 +97,7 @@ export function completeField (
 }
 
 /** A field or an item of a list: where a promise may stand, and where an error may become null. */
-function completePosition (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
+export function completePosition (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
   try {
     if (!isPromise(value)) return completeValue(run, field, shape, path, value)
     return completeLater(run, field, shape, path, value, completeValue, VALUE_TICKS)
@@ -135,69 +136,8 @@ function completeValue (run: Execution, field: FieldPlan, shape: Shape, path: Pa
 function completeNull (run: Execution, field: FieldPlan, shape: Shape, path: Path): null {
   if (!shape.nonNull) return null
   // A notification has no event, so its root field has nothing to give.
-  if (path.prev === undefined && run.caller.context.startsWith('Notify')) return null
+  if (path.prev === undefined && run.isNotification) return null
   throw new GraphQLError(`Cannot return null for non-nullable field ${field.parentType.name}.${field.name}.`)
-}
-
-function completeList (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
-  if (ASYNC_LISTS && typeof (value as AsyncIterable<unknown>)[Symbol.asyncIterator] === 'function') {
-    return completeLater(run, field, shape, path, gather(run, shape, value as AsyncIterable<unknown>), completeList)
-  }
-  const items = Array.isArray(value) ? value : itemsOf(run, field, shape, value)
-  const itemShape = shape.item!
-  const { length } = items
-  let pending: Pending | undefined
-  let index = 0
-  try {
-    run.budget.spend(length, 0)
-    const list = new Array<unknown>(length)
-    for (; index < length; index++) {
-      let item = items[index]
-      if (itemShape.scalar !== undefined && isReady(itemShape.scalar, item)) {
-        if (typeof item === 'string') run.budget.spend(0, item.length)
-      } else {
-        item = completePosition(run, field, itemShape, { prev: path, key: index, typename: undefined }, item)
-        if (item instanceof Pending) {
-          pending = (pending ?? new Pending(run, field, shape, path)).hold(item)
-          item = null
-        }
-      }
-      list[index] = item
-    }
-    if (pending === undefined) return list
-    pending.value = list
-    return pending
-  } catch (error) {
-    for (; index < length; index++) drop(run, itemShape, items[index])
-    throw error
-  }
-}
-
-/** An iterable may never end, so it is read only as far as the limit. */
-function itemsOf (run: Execution, field: FieldPlan, shape: Shape, value: unknown): unknown[] {
-  if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
-    const coordinate = `${field.parentType.name}.${field.name}`
-    throw new GraphQLError(`Expected Iterable, but did not find one for field "${coordinate}".`)
-  }
-  const items: unknown[] = []
-  try {
-    for (const item of value as Iterable<unknown>) {
-      if (items.push(item) > run.budget.values) break
-    }
-  } catch (error) {
-    drop(run, shape, items)
-    throw error
-  }
-  return items
-}
-
-async function gather (run: Execution, shape: Shape, iterable: AsyncIterable<unknown>): Promise<unknown[]> {
-  const items: unknown[] = []
-  for await (const item of iterable) {
-    drop(run, shape.item!, item)
-    if (items.push(item) > run.budget.values || run.finished) break
-  }
-  return items
 }
 
 function completeAbstract (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {

@@ -2,8 +2,12 @@ import { ignore } from '../support/promise.js'
 import type { Execution } from './execution.js'
 import type { Shape } from './plan.js'
 
-/** Iterables whose items exist already. Reading any other would start the work that makes them. */
 const COLLECTIONS = new Set(['Set', 'Array Iterator', 'Map Iterator', 'Set Iterator'])
+
+/** Whether an iterable's items exist already. Reading any other iterable starts the work that makes its items. */
+export function isCollection (value: object): value is Iterable<unknown> {
+  return Array.isArray(value) || COLLECTIONS.has((value as Set<unknown>)[Symbol.toStringTag])
+}
 
 /**
  * Discards a value that will not be completed. An unhandled rejection would end the process, so this handles the
@@ -24,7 +28,7 @@ export function drop (run: Execution, shape: Shape, value: unknown): void {
       const property: unknown = Object.getOwnPropertyDescriptor(value, key)?.value
       if (property instanceof Promise) property.catch(ignore)
     }
-  } else if (Array.isArray(value) || COLLECTIONS.has((value as Set<unknown>)[Symbol.toStringTag])) {
-    for (const item of value as Iterable<unknown>) drop(run, shape.item!, item)
+  } else if (isCollection(value)) {
+    for (const item of value) drop(run, shape.item!, item)
   }
 }

@@ -2,15 +2,28 @@ import type { GraphQLError } from 'graphql'
 import { setKey } from '../support/data.js'
 import { refusal } from '../support/errors.js'
 import { andThen } from '../support/promise.js'
+import { executeChannel, isTraced, resolveChannel } from '../support/tracing.js'
 import type { JSONObject, MaybePromise, Result } from '../support/types.js'
 import { completeField, executeField, executeSelection } from './complete.js'
 import type { Execution } from './execution.js'
+import { runMiddleware } from './middleware.js'
 import { Pending } from './pending.js'
 import type { FieldPlan, Selection } from './plan.js'
+import { traceExecute } from './trace.js'
 
-/** The specification's "ExecuteRequest". Never throws or rejects, and makes a promise only if a resolver did. */
+/**
+ * The specification's "ExecuteRequest", inside middleware and tracing unless it is a subscription's notification.
+ * Never throws or rejects, and makes a promise only if a resolver or middleware did.
+ */
 export function execute (run: Execution): Result | Promise<Result> {
-  return toResult(run, executeRoot)
+  if (run.isNotification) return toResult(run, executeRoot)
+  return run.environment.middleware.length === 0 ? executeTraced(run) : runMiddleware(run, executeTraced)
+}
+
+function executeTraced (run: Execution): Result | Promise<Result> {
+  run.tracesFields = isTraced(resolveChannel)
+  if (!isTraced(executeChannel)) return toResult(run, executeRoot)
+  return traceExecute(run.operation, () => toResult(run, executeRoot))
 }
 
 /** Completes a value that the caller has resolved for a subscription's root field, and gives the errors. */

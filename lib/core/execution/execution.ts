@@ -1,19 +1,23 @@
 import type { Variables } from '../support/compat.js'
 import type { SignalSource } from '../support/lazy-abort.js'
 import type { Limits } from '../support/limits.js'
-import type { Launch, RequestState, ResolverContext } from '../support/types.js'
+import type { Launch, Logger, RequestState, ResolverContext } from '../support/types.js'
 import type { ArgumentCache } from './argument-cache.js'
 import { Budget } from './budget.js'
 import type { FieldErrors } from './field-errors.js'
+import type { Middleware } from './middleware.js'
 import type { Operation } from './operation.js'
 import type { FieldParams } from './field-params.js'
 import type { Receiver } from './pending.js'
 import type { FieldPlan } from './plan.js'
+import type { ResolverWrapper } from './trace.js'
 
 /** What all executions of a service have in common. */
 export interface Environment {
   readonly limits: Limits
   readonly loaders: ((params: FieldParams) => object) | undefined
+  readonly middleware: readonly Middleware[]
+  readonly log: Logger
 }
 
 /** The request or subscriber that an execution runs for. */
@@ -27,6 +31,8 @@ export interface Caller {
    */
   readState (field?: FieldPlan): RequestState
   readSubscriptionKey (field?: FieldPlan): number | undefined
+  /** Whether the state has a member of this name. Only the log learns the answer, so this is not a read. */
+  stateHas? (name: string): boolean
 }
 
 /** A caller whose result nobody shares, so that its reads need no tracking. */
@@ -47,6 +53,10 @@ export class SoleCaller implements Caller {
 
   readState (): RequestState {
     return this.#state
+  }
+
+  stateHas (name: string): boolean {
+    return name in Object(this.#state)
   }
 
   readSubscriptionKey (): number | undefined {
@@ -70,8 +80,11 @@ export class Execution {
   finished = false
   /** Whether a non-null field's error is waiting for the field's siblings. */
   hasDelayedError = false
-  /** Whether a custom scalar gave an object, which may run the application's code when it is written as JSON. */
+  /** Whether the result may hold objects from a custom scalar or middleware, whose `toJSON` or getters run later. */
   hasObjectLeaves = false
+  /** Whether `graphql:resolve` had a listener when the execution began. */
+  tracesFields = false
+  resolverWrapper: ResolverWrapper | undefined
 
   argumentCache: ArgumentCache | undefined
   /** The objects and lists that `drop` has visited. */
@@ -88,6 +101,16 @@ export class Execution {
     this.launch = caller.launch
     this.root = root
     this.budget = new Budget(environment.limits)
+  }
+
+  get isNotification (): boolean {
+    const { context } = this.caller
+    return context === 'NotifySubscribe' || context === 'NotifyUnsubscribe'
+  }
+
+  /** Whether tracing must see each field. Compiled selections call resolvers directly, so they can't be used then. */
+  get isObserved (): boolean {
+    return this.tracesFields || this.resolverWrapper !== undefined
   }
 
   /** Coerced variables that this execution's resolvers may change. */

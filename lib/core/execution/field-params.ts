@@ -3,7 +3,7 @@ import { completeInfo } from '../support/compat.js'
 import type { Directive, Loaders, RequestState, ResolverContext } from '../support/types.js'
 import { directivesOf } from './arguments.js'
 import type { FragmentPath } from './collect.js'
-import type { Execution } from './execution.js'
+import type { Environment, Execution } from './execution.js'
 import type { Path } from './path.js'
 import type { FieldPlan } from './plan.js'
 
@@ -12,6 +12,19 @@ export class FieldParams {
   readonly #run: Execution
   readonly #field: FieldPlan
   readonly #parentPath: Path | undefined
+
+  static {
+    // A resolver written for another server takes this object for its context. Only a name that is found nowhere else
+    // reaches the proxy at the end of the prototype chain, so reading a real member costs nothing.
+    Object.setPrototypeOf(this.prototype, new Proxy({}, {
+      get (target, name, receiver: object) {
+        if (typeof name === 'string' && !(name in target) && #run in receiver && !(receiver instanceof ResolveInfo)) {
+          warnIfStateHas(receiver.#run, receiver.#field, name)
+        }
+        return Reflect.get(target, name, receiver) as unknown
+      }
+    }))
+  }
 
   /** @internal */
   constructor (run: Execution, field: FieldPlan, parentPath: Path | undefined) {
@@ -55,6 +68,7 @@ export class FieldParams {
 
   /** What the option `loaders` returned for this execution. */
   get loaders (): Loaders {
+    if (this.#run.environment.loaders === undefined) warnIfStateHas(this.#run, this.#field, 'loaders')
     return this.#run.loaders(this) as Loaders
   }
 
@@ -77,6 +91,20 @@ export class FieldParams {
     for (let via = this.#field.via; via !== undefined; via = via.outer) nodes.push(pick(via.node) ?? [])
     return directivesOf(nodes.flat(), this.#run)
   }
+}
+
+const warnedNames = new WeakMap<Environment, Set<string>>()
+
+/** Logs once for each service and name. */
+function warnIfStateHas ({ caller, environment }: Execution, field: FieldPlan, name: string): void {
+  const warned = warnedNames.get(environment) ?? new Set()
+  if (warned.has(name) || !caller.stateHas?.(name)) return
+  warnedNames.set(environment, warned.add(name))
+  const coordinate = `${field.parentType.name}.${field.name}`
+  const message = `A function of ${coordinate} read "${name}" from its FieldParams, but that is a member of the state. `
+    + `Read "params.state.${name}". To keep resolvers that take (parent, args, context, info), pass a GraphQLSchema `
+    + 'as "schema", such as one from makeExecutableSchema().'
+  environment.log.warn({ field: coordinate, member: name }, message)
 }
 
 /** graphql-js's members are own properties, since libraries copy an `info` by spreading it. */

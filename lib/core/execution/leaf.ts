@@ -1,6 +1,5 @@
-import { inspect } from 'node:util'
 import { type GraphQLLeafType, isEnumType } from 'graphql'
-import { SERIALIZE, serializeLeaf } from '../support/compat.js'
+import { inspect, SERIALIZE, serializeLeaf } from '../support/compat.js'
 import { copyData } from '../support/data.js'
 import { isGraphQLError, markUnexpected } from '../support/errors.js'
 import type { Execution } from './execution.js'
@@ -47,7 +46,7 @@ export function completeLeaf (run: Execution, shape: Shape, value: unknown): unk
     }
     if (json instanceof Date) json = json.toJSON()
     if (json == null) {
-      const call = `${shape.type.name}.${SERIALIZE}(${show(value)})`
+      const call = `${shape.type.name}.${SERIALIZE}(${inspect(value)})`
       throw new Error(`Expected \`${call}\` to return non-nullable value, returned: ${String(json)}`)
     }
   }
@@ -61,10 +60,4 @@ export function snapshot (run: Execution, json: unknown): unknown {
   if (typeof json !== 'object' || run.caller.context !== 'Subscription') return json
   run.hasObjectLeaves = true
   return copyData(json)
-}
-
-/** A value in a message, much as graphql-js shows one. */
-export function show (value: unknown): string {
-  if (typeof value === 'string') return JSON.stringify(value)
-  return inspect(value, { depth: 1, breakLength: Infinity }).replaceAll('\'', '"')
 }

@@ -10,7 +10,7 @@ import { planFor } from './plan-cache.js'
 import { stringify } from './stringify.js'
 import type { Limits } from '../support/limits.js'
 import type { BoundSchema } from '../schema/bind.js'
-import type { OperationType } from '../support/types.js'
+import type { OperationType, Result } from '../support/types.js'
 
 /** One operation of a valid document, with valid variables: ready to run. */
 export class Operation {
@@ -22,6 +22,8 @@ export class Operation {
   readonly given: GivenVariables
   readonly variables: Variables
   readonly variableBytes: number
+  /** Whether the application's code gets to see a result before it is sent, as middleware does. */
+  resultMayChange = false
 
   /** Throws a `RequestError`. */
   constructor (
@@ -38,9 +40,16 @@ export class Operation {
     this.plan = planFor(bound, document, node, this.variables.coerced)
   }
 
-  /** `JSON.stringify` for the data of this operation's result, but faster. */
-  stringify (data: object): string {
-    return stringify(this.plan.root(this.variables), data)
+  /** `JSON.stringify` for a result of this operation that has no errors, but faster. */
+  stringify (result: Result): string {
+    // The generated writer relies on the data being exactly what the plan produced.
+    if (this.resultMayChange || result.extensions !== undefined) return JSON.stringify(result)
+    return `{"data":${stringify(this.plan.root(this.variables), result.data!)}}`
+  }
+
+  /** The variables as they were given. A subscription's are copied, since a change would reach its whole group. */
+  variablesForHooks (): GivenVariables {
+    return this.type === 'subscription' ? copyData(this.given) : this.given
   }
 
   /**

@@ -73,11 +73,16 @@ export class Pending implements Receiver {
     return this
   }
 
-  /** Waits for one more member. */
-  hold (member: Pending): this {
-    member.receiver = this
+  /** Waits for one more member. A `receiver` other than this object must pass the member's outcome on. */
+  hold (member: Pending, receiver: Receiver = this): this {
+    member.receiver = receiver
     this.#waiting++
     return this
+  }
+
+  /** Stays pending until `release` is called, for a list that may yet get more items. */
+  retain (): void {
+    this.#waiting++
   }
 
   /** Fails with this error once the members that have started are done. */
@@ -90,7 +95,11 @@ export class Pending implements Receiver {
   put (key: string | number, value: unknown): void {
     if (this.#failed) return
     if (this.value !== undefined) setKey(this.value, key, value)
-    if (--this.#waiting > 0) return
+    this.release()
+  }
+
+  release (): void {
+    if (this.#failed || --this.#waiting > 0) return
     if (this.#error === NO_ERROR) this.#settleAfter(this.#joinTicks(), this.value)
     else this.fail(this.#error)
   }

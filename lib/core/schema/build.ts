@@ -13,8 +13,10 @@ import {
   isScalarType,
   isSpecifiedScalarType,
   Kind,
+  Lexer,
   parse,
   Source,
+  TokenKind,
   validateSchema
 } from 'graphql'
 import { isDocument, isRecord } from '../support/check.js'
@@ -48,7 +50,9 @@ function definitionsOf (part: unknown, name: string): readonly DefinitionNode[] 
     throw new UsageError('FST_GQL_INVALID_OPTION', `"schema" expects ${expected}, got ${describe(part)}.${hint}`)
   }
   try {
-    return parse(new Source(part, name)).definitions
+    const source = new Source(part, name)
+    // A part may be empty, or hold only comments.
+    return new Lexer(source).lookahead().kind === TokenKind.EOF ? [] : parse(source).definitions
   } catch (error) {
     throw invalidSchema([error])
   }

@@ -1,7 +1,10 @@
 // All that differs between graphql 16 and 17.
+import type { TracingChannel } from 'node:diagnostics_channel'
 import {
   type DirectiveNode,
   type FieldNode,
+  type FragmentDefinitionNode,
+  type FragmentSpreadNode,
   getArgumentValues,
   getVariableValues,
   type GraphQLArgument,
@@ -16,6 +19,10 @@ import {
   versionInfo
 } from 'graphql'
 import { ignore } from './promise.js'
+import { isTraced, trace } from './tracing.js'
+
+/** How graphql-js shows a value in a message. It is outside graphql's index, at the same path in both versions. */
+export { inspect } from 'graphql/jsutils/inspect.js'
 
 const IS_17 = versionInfo.major >= 17
 
@@ -83,6 +90,18 @@ export const WAITS_FOR_SIBLINGS = !IS_17
 
 /** The microtasks that graphql-js spends on a resolver's promise: 16 chains it, where 17 awaits it. */
 export const VALUE_TICKS = IS_17 ? 0 : 1
+
+/** Whether a node uses the fragment arguments that graphql 17 parses only on request. */
+export function hasFragmentArguments (node: FragmentDefinitionNode | FragmentSpreadNode): boolean {
+  const { arguments: given, variableDefinitions } = node as { arguments?: unknown[], variableDefinitions?: unknown[] }
+  // Under 16 a fragment's variable definitions are an older experiment, which graphql-js ignores too.
+  return Boolean(given?.length || (IS_17 && variableDefinitions?.length))
+}
+
+/** Traces parsing or validation under graphql 16. graphql 17 publishes on these channels itself. */
+export function traceUnder16<T> (channel: TracingChannel, message: object, task: () => T): T {
+  return IS_17 || !isTraced(channel) ? task() : trace(channel, message, task) as T
+}
 
 const asyncHelpers = {
   promiseAll: (values: readonly unknown[]) => Promise.all(values),

@@ -58,13 +58,33 @@ export function markUnexpected<T extends object> (error: T): T {
 }
 
 export function isUnexpected (error: GraphQLError): boolean {
-  return unexpected.has(error)
+  return unexpected.has(error) || repeatsUnexpected(error)
 }
 
 /** Whether the application meant a client to read what it threw. */
 export function isIntended (thrown: unknown): boolean {
-  if (isGraphQLError(thrown)) return !unexpected.has(thrown)
+  if (isGraphQLError(thrown)) return !isUnexpected(thrown)
   return thrown instanceof Error && (thrown as { expose?: unknown }).expose === true
+}
+
+/** graphql-js's messages that print an object from a resolver, which may hold what the client did not ask for. */
+const PRINTS_OBJECT = [
+  /^Expected value of type "\w+" but got: /,
+  /^Abstract type "\w+" must resolve to an Object type at runtime for field "[\w.]+" with value /,
+  /^(?:String|Int|Float|Boolean|ID|Enum "\w+") cannot represent (?:[\w -]+ )?value: [[{]/
+]
+
+/**
+ * Another executor, such as a stitched subschema's or a nested `graphql()`, wraps whatever a resolver throws in a
+ * `GraphQLError` that has a path and the same message. Such an error is only as intended as the one that it wraps.
+ */
+function repeatsUnexpected ({ message, path, originalError }: GraphQLError): boolean {
+  if (originalError == null || originalError.message !== message) return false
+  if (path === undefined) return isGraphQLError(originalError) && isUnexpected(originalError)
+  // Schema stitching joins the errors of one field into an `AggregateError`.
+  const causes: unknown[] = originalError instanceof AggregateError ? originalError.errors : []
+  if (causes.length > 0 && !isIntended(originalError)) return !causes.every(isIntended)
+  return !isIntended(originalError) || PRINTS_OBJECT.some((pattern) => pattern.test(message))
 }
 
 /** Turns what a hook threw into a `GraphQLError`. A 4xx `statusCode` shows that the message is for the client. */

@@ -34,7 +34,7 @@ export interface JSONObject { readonly [key: string]: JSONValue }
 export interface Result {
   readonly data?: JSONObject | null
   readonly errors?: readonly GraphQLError[]
-  readonly extensions?: { readonly cursor?: string, readonly live?: true }
+  readonly extensions?: { readonly cursor?: string, readonly live?: true, readonly [name: string]: unknown }
 }
 
 export type OperationType = 'query' | 'mutation' | 'subscription'

@@ -1,0 +1,131 @@
+// The list case of the specification's "CompleteValue".
+import { GraphQLError } from 'graphql'
+import { ASYNC_LISTS } from '../support/compat.js'
+import { attempt, ignore } from '../support/promise.js'
+import { completePosition } from './complete.js'
+import { drop, isCollection } from './drop.js'
+import type { Execution } from './execution.js'
+import { isReady } from './leaf.js'
+import type { Path } from './path.js'
+import { Pending } from './pending.js'
+import type { FieldPlan, Shape } from './plan.js'
+
+export function completeList (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
+  if (Array.isArray(value)) return completeArray(run, field, shape, path, value)
+  if (ASYNC_LISTS && typeof (value as AsyncIterable<unknown>)[Symbol.asyncIterator] === 'function') {
+    return completeAsyncIterable(run, field, shape, path, value as AsyncIterable<unknown>)
+  }
+  if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
+    const coordinate = `${field.parentType.name}.${field.name}`
+    throw new GraphQLError(`Expected Iterable, but did not find one for field "${coordinate}".`)
+  }
+  return isCollection(value!)
+    ? completeArray(run, field, shape, path, [...value])
+    : completeIterable(run, field, shape, path, value as Iterable<unknown>)
+}
+
+function completeItem (
+  run: Execution, field: FieldPlan, shape: Shape, listPath: Path, index: number, item: unknown
+): unknown {
+  if (shape.scalar === undefined || !isReady(shape.scalar, item)) {
+    return completePosition(run, field, shape, { prev: listPath, key: index, typename: undefined }, item)
+  }
+  if (typeof item === 'string') run.budget.spend(0, item.length)
+  return item
+}
+
+function completeArray (run: Execution, field: FieldPlan, shape: Shape, path: Path, items: unknown[]): unknown {
+  const itemShape = shape.item!
+  const { length } = items
+  let pending: Pending | undefined
+  let index = 0
+  try {
+    run.budget.spend(length, 0)
+    const list = new Array<unknown>(length)
+    for (; index < length; index++) {
+      let item = completeItem(run, field, itemShape, path, index, items[index])
+      if (item instanceof Pending) {
+        pending = (pending ?? new Pending(run, field, shape, path)).hold(item)
+        item = null
+      }
+      list[index] = item
+    }
+    if (pending === undefined) return list
+    pending.value = list
+    return pending
+  } catch (error) {
+    for (; index < length; index++) drop(run, itemShape, items[index])
+    throw error
+  }
+}
+
+/** An iterable may never end, so each of its items is paid for as it comes. */
+function completeYielded (
+  run: Execution, field: FieldPlan, shape: Shape, listPath: Path, index: number, item: unknown
+): unknown {
+  try {
+    run.budget.spend(1, 0)
+    return completeItem(run, field, shape, listPath, index, item)
+  } catch (error) {
+    drop(run, shape, item)
+    throw error
+  }
+}
+
+/** Completes each item before it asks for the next, since a generator may yield one object that it keeps changing. */
+function completeIterable (
+  run: Execution, field: FieldPlan, shape: Shape, path: Path, items: Iterable<unknown>
+): unknown {
+  const list: unknown[] = []
+  let pending: Pending | undefined
+  // A throw from the loop's body closes the iterator.
+  for (const yielded of items) {
+    const item = completeYielded(run, field, shape.item!, path, list.length, yielded)
+    if (item instanceof Pending) pending = (pending ?? new Pending(run, field, shape, path)).hold(item)
+    list.push(item instanceof Pending ? null : item)
+  }
+  if (pending === undefined) return list
+  pending.value = list
+  return pending
+}
+
+/** A failing item fails the list and closes the iterator at once, even while the next item is being awaited. */
+function completeAsyncIterable (
+  run: Execution, field: FieldPlan, shape: Shape, path: Path, items: AsyncIterable<unknown>
+): Pending {
+  const pending = new Pending(run, field, shape, path)
+  const iterator = items[Symbol.asyncIterator]()
+  const list: unknown[] = pending.value = []
+  let open = true
+
+  function fail (error: unknown): void {
+    close()
+    pending.fail(error)
+  }
+
+  function close (): void {
+    if (open) attempt(() => iterator.return?.(), ignore, ignore)
+    open = false
+  }
+
+  async function read (): Promise<void> {
+    while (open) {
+      const step = await iterator.next()
+      if (step.done) {
+        open = false
+        return pending.release()
+      }
+      if (!open || run.finished) {
+        drop(run, shape.item!, step.value)
+        return close()
+      }
+      const item = completeYielded(run, field, shape.item!, path, list.length, step.value)
+      list.push(item instanceof Pending ? null : item)
+      if (item instanceof Pending) pending.hold(item, { put: (index, value) => pending.put(index, value), fail })
+    }
+  }
+
+  pending.retain()
+  read().catch(fail)
+  return pending
+}
