@@ -19,10 +19,13 @@ import type { Launch, MaybePromise, RequestState, Result } from './support/types
 
 const NO_VARIABLES: GivenVariables = Object.freeze({})
 
-/**
- * The steps of an operation, in their order. The service and every transport take these same steps,
- * so that no limit or hook can be skipped by choosing another way in.
- */
+/** An operation of a valid document, before its variables are read. */
+export interface SelectedOperation {
+  readonly document: Document
+  readonly node: OperationDefinitionNode
+}
+
+/** The parts of a service, and the single steps of an operation. `pipeline.ts` puts those steps in order. */
 export class Engine {
   readonly limits: Limits
   readonly log: Log
@@ -57,32 +60,39 @@ export class Engine {
   }
 
   /** Parses and validates. Throws a `RequestError`. */
-  select (query: string | DocumentNode, operationName?: string | null): { document: Document, node: OperationDefinitionNode } {
+  selectOperation (query: string | DocumentNode, operationName?: string | null): SelectedOperation {
     const document = this.documents.get(query)
     return { document, node: document.operation(operationName || undefined) }
   }
 
   /** Coerces the variables. Throws a `RequestError`. */
-  prepare ({ document, node }: ReturnType<Engine['select']>, variables?: GivenVariables | null): Operation {
+  prepareOperation ({ document, node }: SelectedOperation, variables?: GivenVariables | null): Operation {
     return new Operation(this.#bound, this.limits, document, node, variables ?? NO_VARIABLES)
   }
 
-  /** Asks `onOperation`. Throws or rejects with a `RequestError`. */
-  admit ({ type, name, document, given }: Operation, state: RequestState): MaybePromise<void> {
+  /** Throws or rejects with a `RequestError`. */
+  callOnOperation ({ type, name, document, given }: Operation, state: RequestState): MaybePromise<void> {
     const { onOperation } = this.options
     if (onOperation === undefined) return
     // A subscription's variables choose its group, so a hook that changed them could put it in another's.
     const variables = type === 'subscription' ? copyData(given) : given
-    return attempt(() => onOperation({ type, operationName: name, document: document.node, variables, state }), ignore, (error) => {
+    const details = { type, operationName: name, document: document.node, variables, state }
+    return attempt(() => onOperation(details), ignore, (error) => {
       throw new RequestError([refusal(error)])
     })
   }
 
   /** Runs a query or a mutation. Never throws or rejects. */
-  execute (operation: Operation, state: RequestState, abort: SignalSource, launch: Launch = this.options.launch ?? 'sync'): Result | Promise<Result> {
+  execute (
+    operation: Operation,
+    state: RequestState,
+    abort: SignalSource,
+    launch: Launch = this.options.launch ?? 'sync'
+  ): Result | Promise<Result> {
     const isQuery = operation.type === 'query'
     const root = isQuery ? this.options.query : this.options.mutation
-    const run = new Execution(this.#environment, operation, new SoleCaller(isQuery ? 'Query' : 'Mutation', state, launch, abort), root)
+    const caller = new SoleCaller(isQuery ? 'Query' : 'Mutation', state, launch, abort)
+    const run = new Execution(this.#environment, operation, caller, root)
     if (!isTraced(operationChannel)) return execute(run)
     const { type, name, document, given } = operation
     const details = { type, operationName: name, document: document.node, variables: given, state }

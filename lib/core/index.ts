@@ -3,7 +3,15 @@ export * from './public.js'
 export { checkOptions, either, is, isRecord, type Rule } from './support/check.js'
 export { isPlainObject } from './support/data.js'
 export type { Engine } from './engine.js'
-export { codedError, isGraphQLError, isUnexpected, markUnexpected, refusal, RequestError, UsageError } from './support/errors.js'
+export {
+  codedError,
+  isGraphQLError,
+  isUnexpected,
+  markUnexpected,
+  refusal,
+  RequestError,
+  UsageError
+} from './support/errors.js'
 export type { GeneratedEvents } from './support/event-types.js'
 export { LazyAbort, type SignalSource } from './support/lazy-abort.js'
 export { limitError } from './support/limits.js'
@@ -11,10 +19,18 @@ export { wrapResolvers } from './execution/middleware.js'
 export type { ResolveMessage } from './execution/trace.js'
 export type { Operation } from './execution/operation.js'
 export { SERVICE_RULES } from './options.js'
+export { ExpiredError, type PipelineRequest, type Responder, runOperation, type SubscriptionSink } from './pipeline.js'
 export { andThen, attempt, ignore, isPromise } from './support/promise.js'
 export { engineOf } from './service.js'
-export { type BrokerHost, type BrokerLink, connect, type Entry, type HistoryBounds, type Message, type Position } from './history/broker.js'
-export { deadlineOf } from './subscription/start.js'
+export {
+  type BrokerHost,
+  type BrokerLink,
+  connect,
+  type Entry,
+  type HistoryBounds,
+  type Message,
+  type Position
+} from './history/broker.js'
 export { type EndReason, type SharedResult, toSharedResult, type Sink, type Subscription } from './subscription/sink.js'
 export { decodeText } from './support/text.js'
 export type { MaybePromise, OperationType } from './support/types.js'

@@ -57,7 +57,11 @@ const selection = { field: is.string, filter: is.anything }
 export const CALL_RULES = {
   resolve: { ...request, signal: ['an AbortSignal', (value) => isRecord(value) && 'aborted' in value] },
   subscribe: { ...request, callback: is.function, subscriptionObject, onComplete: is.function, after: is.anything },
-  unsubscribe: { key: ['a subscription key', (value) => typeof value === 'number'], launch: isLaunch, subscriptionObject },
+  unsubscribe: {
+    key: ['a subscription key', (value) => typeof value === 'number'],
+    launch: isLaunch,
+    subscriptionObject
+  },
   deliver: { ...selection, launch: isLaunch, subscriptionObject, local: is.boolean },
   complete: { ...selection, local: is.boolean },
   count: selection

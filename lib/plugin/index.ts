@@ -2,19 +2,20 @@ import type { FastifyInstance, FastifyPluginAsync, RegisterOptions } from 'fasti
 import fastifyPlugin from 'fastify-plugin'
 import { createService, engineOf, UsageError } from '../core/index.js'
 import './decorators.js'
-import { Gateway } from './gateway.js'
 import { addGraphiqlRoutes } from './graphiql/routes.js'
 import { checkRenamed, checkSubscriptionObject } from './migration.js'
 import { checkPluginOptions, type PluginOptions, serviceOptionsOf } from './options.js'
-import { DocumentStore } from './persisted/store.js'
+import { DocumentStore } from './persisted/document-store.js'
 import { addRoutes } from './routes.js'
+import { TransportContext } from './transport/transport-context.js'
 
 async function register (app: FastifyInstance, options: PluginOptions & RegisterOptions): Promise<void> {
   checkRenamed(options)
   checkPluginOptions(options)
   for (const name of ['graphql', 'deliver']) {
     if (!Object.hasOwn(app, name)) continue
-    throw new UsageError('FST_GQL_PLUGIN_CONFLICT', `This Fastify scope has "app.${name}" already. Register each GraphQL server inside a plugin of its own.`)
+    const advice = 'Register each GraphQL server inside a plugin of its own.'
+    throw new UsageError('FST_GQL_PLUGIN_CONFLICT', `This Fastify scope has "app.${name}" already. ${advice}`)
   }
 
   const service = options.service ?? createService({ logger: app.log, ...serviceOptionsOf(options) })
@@ -29,11 +30,14 @@ async function register (app: FastifyInstance, options: PluginOptions & Register
   // The decorators belong to the application's scope, so the options that make a scope are passed on by hand.
   const { prefix, logLevel, logSerializers } = options
   await app.register(async (scope) => {
-    const gateway = new Gateway(engine, options, documents, engine.log)
-    gateway.shutdown.watch(scope)
-    await addRoutes(scope, gateway)
+    const context = new TransportContext(engine, options, documents)
+    context.shutdown.watch(scope)
+    await addRoutes(scope, context)
     if (options.graphiql === true) await addGraphiqlRoutes(scope, options)
   }, { prefix, logLevel, logSerializers })
 }
 
-export const fastifyGraphqlDeliver: FastifyPluginAsync<PluginOptions> = fastifyPlugin(register, { fastify: '5.x', name: 'fastify-graphql-deliver' })
+export const fastifyGraphqlDeliver: FastifyPluginAsync<PluginOptions> = fastifyPlugin(register, {
+  fastify: '5.x',
+  name: 'fastify-graphql-deliver'
+})

@@ -15,13 +15,18 @@ const RENAMED: Readonly<Record<string, string>> = {
 
 export function checkRenamed (options: object): void {
   const name = Object.keys(options).find((key) => Object.hasOwn(RENAMED, key))
-  if (name !== undefined) throw new UsageError('FST_GQL_UNKNOWN_OPTION', `fastify-graphql-deliver has no option "${name}". Did you mean "${RENAMED[name]}"?`)
+  if (name === undefined) return
+  const message = `fastify-graphql-deliver has no option "${name}". Did you mean "${RENAMED[name]}"?`
+  throw new UsageError('FST_GQL_UNKNOWN_OPTION', message)
 }
 
-/** In Mercurius, `subscription` holds the functions that authenticate. Here they would be ignored, and let everyone in. */
+/** In Mercurius, `subscription` holds the functions that authenticate. Ignoring them would let everyone in. */
 export function checkSubscriptionObject ({ options: { subscription }, schema }: Engine): void {
   if (!isPlainObject(subscription)) return
-  const name = ['onConnect', 'verifyClient', 'context'].find((key) => typeof subscription[key] === 'function' && schema.getSubscriptionType()?.getFields()[key] === undefined)
+  const fields = schema.getSubscriptionType()?.getFields() ?? {}
+  const name = ['onConnect', 'verifyClient', 'context']
+    .find((key) => typeof subscription[key] === 'function' && fields[key] === undefined)
   if (name === undefined) return
-  throw new UsageError('FST_GQL_INVALID_OPTION', `"subscription" is the default subscription object, so its "${name}" would never run. Authenticate with the options "onConnect" and "state".`)
+  const problem = `"subscription" is the default subscription object, so its "${name}" would never run.`
+  throw new UsageError('FST_GQL_INVALID_OPTION', `${problem} Authenticate with the options "onConnect" and "state".`)
 }

@@ -1,67 +1,18 @@
-import type { FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
-import type { GraphQLError } from 'graphql'
 import {
   checkOptions,
   describe,
   either,
   engineOf,
   is,
-  type MaybePromise,
-  type RequestState,
   type Rule,
   type Service,
   SERVICE_RULES,
   type ServiceOptions,
   UsageError
 } from '../core/index.js'
+import type { WireOptions } from './wire/options.js'
 
-export type Transport = 'http' | 'sse' | 'multipart' | 'websocket'
-
-export interface StateContext {
-  transport: Transport
-  /** On every transport but WebSocket. */
-  reply?: FastifyReply
-  /** The payload of a WebSocket's `connection_init`. */
-  connectionParams?: Record<string, unknown>
-}
-
-export interface StreamOptions {
-  /** Milliseconds between heartbeats. 0 sends none. */
-  heartbeat?: number
-}
-
-export interface PersistedDocumentsOptions {
-  /** A folder of `.graphql` files, each asked for by its name without the extension. */
-  directory?: string | URL
-  /** A manifest of GraphQL Code Generator's or Apollo's, or the path of one. */
-  manifest?: string | URL | object
-  /** Refuses every other document. */
-  only?: boolean
-}
-
-export interface WireOptions {
-  path?: string
-  /** Hooks, config and constraints for the routes. */
-  routeOptions?: RouteShorthandOptions
-  /** Makes the state, once for each operation. A throw refuses the operation. */
-  state?: (request: FastifyRequest, context: StateContext) => MaybePromise<RequestState | undefined>
-  /** `false` or a throw closes the WebSocket with 4403. */
-  onConnect?: (request: FastifyRequest, connectionParams: Record<string, unknown>) => unknown
-  /** The other origins whose pages may open a WebSocket. */
-  allowedOrigins?: boolean | string | readonly string[] | ((origin: string, request: FastifyRequest) => MaybePromise<boolean>)
-  sse?: boolean | StreamOptions
-  websocket?: boolean | StreamOptions
-  /** Another JSON library, for every transport. */
-  json?: { toJSON?: (value: object) => string, parseJSON?: (text: string) => unknown }
-  maskErrors?: boolean
-  /** Gives the form in which an error is sent. It runs after masking. */
-  formatError?: (error: GraphQLError) => object
-  /** Serves the IDE at `/graphiql`. Needs `npm install graphiql@4 react@18 react-dom@18`. */
-  graphiql?: boolean
-  persistedDocuments?: PersistedDocumentsOptions
-  automaticPersistedQueries?: boolean
-  batching?: boolean
-}
+export type { StateContext } from './wire/options.js'
 
 type Without<T> = { [Name in keyof T]?: undefined }
 
@@ -95,29 +46,39 @@ const WIRE_RULES: Record<keyof WireOptions | 'service', Rule> = {
 
 /** Fastify reads these from any plugin's options. */
 const REGISTER_RULES = { prefix: is.string, logLevel: is.string, logSerializers: is.object }
-const STREAM_RULES = { heartbeat: ['milliseconds, or 0 for none', (value) => Number.isInteger(value) && (value as number) >= 0 && (value as number) < 2 ** 31] } satisfies Record<string, Rule>
+const isDelay = (value: unknown): boolean => Number.isInteger(value) && Number(value) >= 0 && Number(value) < 2 ** 31
+const heartbeat: Rule = ['milliseconds, or 0 for none', isDelay]
+
+/** The rules for the members of those options that are objects. */
+const NESTED_RULES: Partial<Record<keyof WireOptions, Record<string, Rule>>> = {
+  sse: { heartbeat },
+  websocket: { heartbeat },
+  json: { toJSON: is.function, parseJSON: is.function },
+  persistedDocuments: { directory: location, manifest: either(location, is.object), only: is.boolean }
+}
+
+const RESERVED_ROUTE_OPTIONS = ['method', 'url', 'path', 'handler', 'wsHandler', 'websocket']
 
 export function checkPluginOptions (options: PluginOptions): void {
   const what = 'fastify-graphql-deliver'
-  checkOptions(what, options, { ...SERVICE_RULES, ...WIRE_RULES, ...REGISTER_RULES }, options.service === undefined ? ['schema'] : [])
-  const stray = Object.keys(serviceOptionsOf(options))[0]
-  if (options.service !== undefined && stray !== undefined) {
-    throw new UsageError('FST_GQL_INVALID_OPTION', `${what} got a ready "service", so ${describe(stray)} would do nothing. Give it to createService().`)
+  const required = options.service === undefined ? ['schema'] : []
+  checkOptions(what, options, { ...SERVICE_RULES, ...WIRE_RULES, ...REGISTER_RULES }, required)
+  const unused = Object.keys(serviceOptionsOf(options))[0]
+  if (options.service !== undefined && unused !== undefined) {
+    const problem = `${what} got a ready "service", so ${describe(unused)} would do nothing.`
+    throw new UsageError('FST_GQL_INVALID_OPTION', `${problem} Give it to createService().`)
   }
-  for (const name of ['sse', 'websocket'] as const) {
-    if (typeof options[name] === 'object') checkOptions(name, options[name], STREAM_RULES)
+  for (const [name, rules] of Object.entries(NESTED_RULES)) {
+    const option = options[name as keyof WireOptions]
+    if (typeof option === 'object') checkOptions(name, option, rules)
   }
-  checkOptions('json', options.json ?? {}, { toJSON: is.function, parseJSON: is.function })
-  checkOptions('persistedDocuments', options.persistedDocuments ?? {}, { directory: location, manifest: either(location, is.object), only: is.boolean })
-  const taken = ['method', 'url', 'path', 'handler', 'wsHandler', 'websocket'].find((name) => name in (options.routeOptions ?? {}))
-  if (taken !== undefined) throw new UsageError('FST_GQL_INVALID_OPTION', `routeOptions cannot set "${taken}": the plugin does.`)
+  const reserved = RESERVED_ROUTE_OPTIONS.find((name) => name in (options.routeOptions ?? {}))
+  if (reserved !== undefined) {
+    throw new UsageError('FST_GQL_INVALID_OPTION', `routeOptions cannot set "${reserved}": the plugin does.`)
+  }
 }
 
 export function serviceOptionsOf (options: PluginOptions): ServiceOptions {
-  const entries = Object.entries(options).filter(([name, value]) => Object.hasOwn(SERVICE_RULES, name) && value !== undefined)
-  return Object.fromEntries(entries) as unknown as ServiceOptions
-}
-
-export function heartbeatOf (option: boolean | StreamOptions | undefined): number {
-  return (typeof option === 'object' ? option.heartbeat : undefined) ?? 12_000
+  const given = Object.entries(options).filter(([, value]) => value !== undefined)
+  return Object.fromEntries(given.filter(([name]) => Object.hasOwn(SERVICE_RULES, name))) as unknown as ServiceOptions
 }

@@ -1,28 +1,35 @@
-import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest, HTTPMethods, RouteOptions } from 'fastify'
+import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { isPromise, type MaybePromise } from '../core/index.js'
-import type { Gateway } from './gateway.js'
-import { type Acceptance, Negotiator } from './http/accept.js'
-import { handleRequest } from './http/handler.js'
+import { handleRequest } from './http-handler.js'
+import { type AcceptedTypes, Negotiator } from './http/accept.js'
+import { addBodyParsers, bodyRefusal } from './http/body.js'
 import { sendRefusal } from './http/reply.js'
-import { addBodyParsers, bodyRefusal } from './http/request.js'
-import { toRequestError } from './refusal.js'
-import { SingleConnections } from './sse/single.js'
+import { SingleConnections } from './sse/single-connection.js'
+import type { TransportContext } from './transport/transport-context.js'
 import { addWebSocketRoute } from './websocket/route.js'
+import { toRequestError } from './wire/http-error.js'
 
-const ALWAYS_SSE: Acceptance = { plain: undefined, stream: 'sse', prefersStream: true }
+type Handler = (request: FastifyRequest, reply: FastifyReply) => MaybePromise<void>
+
+const ALWAYS_SSE: AcceptedTypes = { json: undefined, stream: 'sse', prefersStream: true }
+
+/** Plugins such as @fastify/rate-limit add to a route's arrays of hooks, so each route needs its own. */
+function copyArrays (options: object = {}): object {
+  const entries = Object.entries(options)
+  return Object.fromEntries(entries.map(([name, value]) => [name, Array.isArray(value) ? [...value] : value]))
+}
 
 /** `scope` is the plugin's own, so that its parsers and error handler touch none of the application's routes. */
-export async function addRoutes (scope: FastifyInstance, gateway: Gateway): Promise<void> {
-  const { path = '/graphql', routeOptions, sse, websocket } = gateway.options
+export async function addRoutes (scope: FastifyInstance, context: TransportContext): Promise<void> {
+  const { path = '/graphql', routeOptions, sse, websocket } = context.options
   const negotiator = new Negotiator(sse !== false)
   const refuse = (reply: FastifyReply, error: unknown): void => {
     if (reply.sent) reply.log.error({ err: error }, 'A GraphQL request failed after its response had begun')
-    else sendRefusal(gateway, reply, toRequestError(error), negotiator.read(reply.request.headers.accept).plain)
+    else sendRefusal(context, reply, toRequestError(error), negotiator.read(reply.request.headers.accept).json)
   }
 
-  const route = (method: HTTPMethods | HTTPMethods[], url: string, handle: (request: FastifyRequest, reply: FastifyReply) => MaybePromise<void>): RouteOptions => ({
-    // Plugins such as @fastify/rate-limit add to a route's arrays of hooks, so each route has its own.
-    ...Object.fromEntries(Object.entries(routeOptions ?? {}).map(([name, value]) => [name, Array.isArray(value) ? [...value] : value])),
+  const route = (method: RouteOptions['method'], url: string, handle: Handler): RouteOptions => ({
+    ...copyArrays(routeOptions),
     method,
     url,
     // HEAD would start a subscription that nobody reads.
@@ -37,25 +44,29 @@ export async function addRoutes (scope: FastifyInstance, gateway: Gateway): Prom
     }
   })
 
-  addBodyParsers(scope, gateway.parseJSON)
+  addBodyParsers(scope, context.parseJSON)
   scope.setErrorHandler((error: FastifyError, request, reply) => {
     const refusal = bodyRefusal(error, request)
-    // What the application's hooks throw is for the application's handler.
+    // What the application's hooks throw is for the application's error handler.
     if (refusal === undefined) throw error
     refuse(reply, refusal)
   })
 
-  scope.route(route('POST', path, (request, reply) => handleRequest(gateway, request, reply, negotiator.read(request.headers.accept))))
+  const negotiated: Handler = (request, reply) => {
+    return handleRequest(context, request, reply, negotiator.read(request.headers.accept))
+  }
+  scope.route(route('POST', path, negotiated))
   const get = route('GET', path, (request, reply) => {
     reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '))
-    return handleRequest(gateway, request, reply, negotiator.read(request.headers.accept))
+    return negotiated(request, reply)
   })
   if (websocket === false) scope.route(get)
-  else await scope.register((inner) => addWebSocketRoute(inner, gateway, get))
+  else await scope.register((inner) => addWebSocketRoute(inner, context, get))
 
   if (sse === false) return
-  const single = new SingleConnections(gateway)
+  const single = new SingleConnections(context)
   scope.route(route(['GET', 'POST', 'PUT', 'DELETE'], `${path.replace(/\/$/, '')}/stream`, (request, reply) => {
-    return SingleConnections.claims(request) ? single.handle(request, reply) : handleRequest(gateway, request, reply, ALWAYS_SSE)
+    if (SingleConnections.matches(request)) return single.handle(request, reply)
+    return handleRequest(context, request, reply, ALWAYS_SSE)
   }))
 }

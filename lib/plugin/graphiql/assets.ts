@@ -19,7 +19,8 @@ const MAJORS = { graphiql: 4, react: 18, 'react-dom': 18 }
 
 function missing (problem: string, cause?: unknown): UsageError {
   const packages = Object.entries(MAJORS).map(([name, major]) => `${name}@${major}`).join(' ')
-  return new UsageError('FST_GQL_MISSING_DEPENDENCY', `The option "graphiql" needs ${problem}. Run: npm install ${packages}`, { cause })
+  const message = `The option "graphiql" needs ${problem}. Run: npm install ${packages}`
+  return new UsageError('FST_GQL_MISSING_DEPENDENCY', message, { cause })
 }
 
 /** The folder of a package, as the file `from` sees it. */
@@ -31,7 +32,9 @@ async function locate (name: keyof typeof MAJORS, from: string): Promise<string>
     throw missing(`the package ${name}, which is not installed`, error)
   }
   const { version } = JSON.parse(await readFile(manifest, 'utf8')) as { version: string }
-  if (Number.parseInt(version) !== MAJORS[name]) throw missing(`${name} ${MAJORS[name]}, but ${dirname(manifest)} holds ${version}`)
+  if (Number.parseInt(version) !== MAJORS[name]) {
+    throw missing(`${name} ${MAJORS[name]}, but ${dirname(manifest)} holds ${version}`)
+  }
   return dirname(manifest)
 }
 

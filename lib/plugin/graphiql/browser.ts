@@ -29,14 +29,22 @@ async function * partsOf (response: Response): AsyncGenerator<{ payload?: unknow
   if (!rest.startsWith('--')) throw new Error('The connection ended before the subscription did.')
 }
 
-async function run (params: object, typed: Record<string, string> | undefined, signal: AbortSignal, observer: Observer): Promise<void> {
+async function run (
+  params: object,
+  typed: Record<string, string> | undefined,
+  signal: AbortSignal,
+  observer: Observer
+): Promise<void> {
   const headers = new Headers(typed)
   headers.set('content-type', 'application/json')
   headers.set('accept', 'multipart/mixed;subscriptionSpec=1.0, application/graphql-response+json, application/json')
-  const response = await fetch(container.dataset.endpoint, { method: 'POST', headers, body: JSON.stringify(params), signal })
+  const body = JSON.stringify(params)
+  const response = await fetch(container.dataset.endpoint, { method: 'POST', headers, body, signal })
   const type = response.headers.get('content-type') ?? ''
   if (type.includes('json')) return observer.next(await response.json())
-  if (!type.startsWith('multipart/mixed')) throw new Error(`The server answered ${response.status}: ${await response.text()}`)
+  if (!type.startsWith('multipart/mixed')) {
+    throw new Error(`The server answered ${response.status}: ${await response.text()}`)
+  }
   for await (const { payload, errors } of partsOf(response)) {
     // A part with neither is a heartbeat.
     if (payload || errors) observer.next(payload ?? { errors })

@@ -1,9 +1,10 @@
 import type { FastifyInstance } from 'fastify'
-import type { WireOptions } from '../options.js'
+import type { WireOptions } from '../wire/options.js'
 import { loadAssets } from './assets.js'
 import { POLICY, renderPage } from './page.js'
 
-export async function addGraphiqlRoutes (scope: FastifyInstance, { path = '/graphql', routeOptions }: WireOptions): Promise<void> {
+export async function addGraphiqlRoutes (scope: FastifyInstance, options: WireOptions): Promise<void> {
+  const { path = '/graphql', routeOptions } = options
   const assets = await loadAssets()
   // The files hold nothing of the application's, and an address bar can't send the token that its hooks may ask for.
   const host = routeOptions?.constraints?.host
@@ -12,7 +13,8 @@ export async function addGraphiqlRoutes (scope: FastifyInstance, { path = '/grap
   scope.get('/graphiql', { constraints }, (request, reply) => {
     // With `ignoreTrailingSlash`, the browser may be one folder further down.
     const base = request.url.split('?', 1)[0].endsWith('/') ? '..' : '.'
-    reply.type('text/html; charset=utf-8').headers({ 'content-security-policy': POLICY, 'cache-control': 'no-cache' }).send(renderPage(assets, base, path))
+    reply.headers({ 'content-security-policy': POLICY, 'cache-control': 'no-cache' })
+    reply.type('text/html; charset=utf-8').send(renderPage(assets, base, path))
   })
   for (const { name, body } of assets) {
     const type = `text/${name.endsWith('.css') ? 'css' : 'javascript'}; charset=utf-8`

@@ -1,64 +1,117 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { FastifyReply, FastifyRequest } from 'fastify'
-import { andThen, limitError, type MaybePromise, RequestError } from '../../core/index.js'
-import type { Gateway } from '../gateway.js'
-import { readParams } from '../params.js'
-import { badRequest, HttpError, toRequestError } from '../refusal.js'
-import type { PlainType } from './accept.js'
-import { ReplyAbort, sendJSON, sendRefusal } from './reply.js'
+import type { FastifyReply } from 'fastify'
+import {
+  limitError,
+  type MaybePromise,
+  type Operation,
+  type OperationType,
+  type Responder,
+  type Result
+} from '../../core/index.js'
+import { NetworkRequest } from '../transport/network-request.js'
+import type { TransportContext } from '../transport/transport-context.js'
+import { badRequest, HttpError, toRequestError } from '../wire/http-error.js'
+import { readParams, type RequestParams } from '../wire/request-params.js'
+import type { JsonType } from './accept.js'
+import { ReplyEncoder, sendJSON, sendRefusal } from './reply.js'
 
 /** Light operations start together. After a heavy one, other requests get a turn. */
 const SLICE_MS = 10
 
-/** Gives a function that runs steps in the order of its calls, however they come to be due at once, in slices. */
-function pacer (): <T>(step: () => MaybePromise<T>) => Promise<T> {
-  let since = performance.now()
-  let pause: Promise<void> | undefined
-  const resume = (): void => {
-    pause = undefined
-    since = performance.now()
+/** What the operations of one batch share. Each result is encoded at once, so only one large result is held. */
+class Batch extends ReplyEncoder implements Responder<string> {
+  /** The refusals that have a status, from `state`, `onOperation` or a persisted document's lookup. */
+  readonly refusals: HttpError[] = []
+  #sliceStart = performance.now()
+  #pause: Promise<void> | undefined
+
+  /** Runs tasks in the order of the calls, in slices, however many are due at once. */
+  async pace<T> (task: () => MaybePromise<T>): Promise<T> {
+    while (performance.now() - this.#sliceStart > SLICE_MS) {
+      await (this.#pause ??= nextTurn().then(() => {
+        this.#pause = undefined
+        this.#sliceStart = performance.now()
+      }))
+    }
+    return task()
   }
-  return async (step) => {
-    while (performance.now() - since > SLICE_MS) await (pause ??= nextTurn().then(resume))
-    return step()
-  }
-}
 
-function refusalOf ({ options, engine: { limits } }: Gateway, { length }: unknown[]): HttpError | undefined {
-  if (options.batching !== true) return badRequest('The body is an array, but batching is off. Send one request, as an object.')
-  if (length === 0) return badRequest('The batch is empty.')
-  return length > limits.batch ? new HttpError(400, [limitError(limits, 'batch', 'The batch has too many operations')]) : undefined
-}
-
-/** Answers an array of requests with an array of results. Each takes the same path as it would alone. */
-export async function answerBatch (gateway: Gateway, request: FastifyRequest, reply: FastifyReply, batch: unknown[], type: PlainType | undefined): Promise<void> {
-  // Apollo's client takes application/graphql-response+json for results whatever the status, and would only say that they are too few.
-  const refusal = refusalOf(gateway, batch)
-  if (refusal !== undefined) return sendRefusal(gateway, reply, refusal, 'application/json')
-  if (type === undefined) throw badRequest('A batch is answered as JSON. Send "Accept: application/json".', 406)
-
-  const { encoder } = gateway
-  const abort = new ReplyAbort(reply)
-  const paced = pacer()
-  const refusals: HttpError[] = []
-  async function answer (given: unknown): Promise<string> {
+  async answer (raw: unknown): Promise<string | undefined> {
+    const { context, reply } = this
     try {
-      const admitted = await paced(() => {
-        const inquiry = gateway.inquire(readParams(given, gateway.parseJSON))
-        if (inquiry.type === 'subscription') throw badRequest('A subscription cannot be part of a batch. Send it alone, as a stream.')
-        return gateway.admit(inquiry, request, { transport: 'http', reply })
-      })
-      if (admitted instanceof HttpError) refusals.push(admitted)
-      if (admitted instanceof RequestError) throw admitted
-      // Written in the same step where it can be, so that only one large result is held at a time.
-      return await paced(() => andThen(gateway.execute(admitted, abort), (result) => encoder.text(abort.sift(result), request.log, admitted.operation)))
+      return await this.pace(() => new BatchedRequest(context, readParams(raw, context.parseJSON), reply, this).run())
     } catch (error) {
-      return encoder.text({ errors: toRequestError(error).errors }, request.log)
+      return this.encodeRefusal(error)
     }
   }
 
-  const text = `[${(await Promise.all(batch.map(answer))).join()}]`
-  // Where the hooks let none in, the status says so, as it would for one.
-  if (refusals.length === batch.length && !reply.sent) reply.code(refusals[0].statusCode).headers(refusals[0].headers ?? {})
-  sendJSON(gateway, reply, type, text)
+  respond (result: Result, operation: Operation): string {
+    return this.encode(result, operation)
+  }
+
+  encodeRefusal (error: unknown): string {
+    return this.context.encoder.encodeText({ errors: toRequestError(error).errors }, this.reply.log)
+  }
+}
+
+class BatchedRequest extends NetworkRequest<string> {
+  readonly #batch: Batch
+  #isSubscription = false
+
+  constructor (context: TransportContext, params: RequestParams, reply: FastifyReply, batch: Batch) {
+    super(context, params, reply.request, { transport: 'http', reply })
+    this.#batch = batch
+  }
+
+  override checkType (type: OperationType | undefined): void {
+    super.checkType(type)
+    this.#isSubscription = type === 'subscription'
+    if (this.#isSubscription) throw badRequest('A subscription cannot be part of a batch. Send it alone, as a stream.')
+  }
+
+  openResponder ({ type }: Operation): Batch {
+    this.context.shutdown.executionStarted(type)
+    return this.#batch
+  }
+
+  refuse (thrown: unknown): string {
+    const error = toRequestError(thrown)
+    if (error instanceof HttpError && !this.#isSubscription) this.#batch.refusals.push(error)
+    return this.#batch.encodeRefusal(error)
+  }
+
+  pace<T> (steps: () => MaybePromise<T>): Promise<T> {
+    return this.#batch.pace(steps)
+  }
+}
+
+function checkSize ({ options, engine: { limits } }: TransportContext, size: number): HttpError | undefined {
+  if (options.batching !== true) {
+    return badRequest('The body is an array, but batching is off. Send one request, as an object.')
+  }
+  if (size === 0) return badRequest('The batch is empty.')
+  if (size <= limits.batch) return undefined
+  return new HttpError(400, [limitError(limits, 'batch', 'The batch has too many operations')])
+}
+
+/** Answers an array of requests with an array of results. Each takes the same path as it would alone. */
+export async function answerBatch (
+  context: TransportContext,
+  reply: FastifyReply,
+  requests: unknown[],
+  type: JsonType | undefined
+): Promise<void> {
+  const refusal = checkSize(context, requests.length)
+  // Apollo Client reads application/graphql-response+json as results whatever the status, and would report too few.
+  if (refusal !== undefined) return sendRefusal(context, reply, refusal, 'application/json')
+  if (type === undefined) throw badRequest('A batch is answered as JSON. Send "Accept: application/json".', 406)
+
+  const batch = new Batch(context, reply)
+  const text = `[${(await Promise.all(requests.map((raw) => batch.answer(raw)))).join()}]`
+  // If the hooks refused every operation, the status says so, as it would for one.
+  const { refusals } = batch
+  if (refusals.length === requests.length && !reply.sent) {
+    reply.code(refusals[0].statusCode).headers(refusals[0].headers ?? {})
+  }
+  sendJSON(context, reply, type, text)
 }

@@ -1,8 +1,8 @@
 import type { FastifyReply } from 'fastify'
-import { LazyAbort, type RequestError, type Result, type SignalSource } from '../../core/index.js'
-import type { Gateway } from '../gateway.js'
-import { HttpError } from '../refusal.js'
-import type { PlainType } from './accept.js'
+import { LazyAbort, type Operation, type RequestError, type Responder, type Result } from '../../core/index.js'
+import type { TransportContext } from '../transport/transport-context.js'
+import { HttpError } from '../wire/http-error.js'
+import type { JsonType } from './accept.js'
 
 const CONTENT_TYPES = {
   'application/json': 'application/json; charset=utf-8',
@@ -10,58 +10,87 @@ const CONTENT_TYPES = {
 }
 
 /** Every answer that is not a stream goes out here. The application has the reply too, and may have answered first. */
-export function send (gateway: Gateway, reply: FastifyReply, text?: string): void {
+export function send (context: TransportContext, reply: FastifyReply, text?: string): void {
   if (reply.sent) return
   // The server has closed its idle connections already, and would wait for this one to time out.
-  if (gateway.shutdown.begun && reply.request.raw.httpVersionMajor === 1) reply.header('connection', 'close')
+  if (context.shutdown.begun && reply.request.raw.httpVersionMajor === 1) reply.header('connection', 'close')
   reply.send(text)
 }
 
-export function sendJSON (gateway: Gateway, reply: FastifyReply, type: PlainType, text: string): void {
-  send(gateway, reply.header('content-type', CONTENT_TYPES[type]), text)
+export function sendJSON (context: TransportContext, reply: FastifyReply, type: JsonType, text: string): void {
+  send(context, reply.header('content-type', CONTENT_TYPES[type]), text)
 }
 
-export function sendRefusal (gateway: Gateway, reply: FastifyReply, refusal: RequestError, type: PlainType = 'application/json'): void {
-  const text = gateway.encoder.text({ errors: refusal.errors }, reply.log)
+export function sendRefusal (
+  context: TransportContext,
+  reply: FastifyReply,
+  refusal: RequestError,
+  type: JsonType = 'application/json'
+): void {
+  const text = context.encoder.encodeText({ errors: refusal.errors }, reply.log)
   if (reply.sent) return
   // A cache that kept "PersistedQueryNotFound", which may come with a 200, would go on saying so.
   reply.header('cache-control', 'no-store')
-  // Under application/json, the specification keeps the status for faults of the request's form.
+  // Under application/json, the specification keeps error statuses for malformed requests.
   if (refusal instanceof HttpError) reply.code(refusal.statusCode).headers(refusal.headers ?? {})
   else if (type !== 'application/json') reply.code(400)
-  sendJSON(gateway, reply, type, text)
+  sendJSON(context, reply, type, text)
 }
 
-export function hasLeft ({ raw }: FastifyReply): boolean {
+export function hasDisconnected ({ raw }: FastifyReply): boolean {
   const { stream } = raw as { stream?: { destroyed: boolean } }
   return raw.destroyed || (stream ?? raw.socket)?.destroyed === true
 }
 
-/** Aborts if the client leaves before it has its answer. It listens only once a resolver asks. */
-export class ReplyAbort implements SignalSource {
-  readonly #reply: FastifyReply
+/** Encodes results for one reply. Its signal aborts if the client disconnects before it has its answer. */
+export class ReplyEncoder {
+  protected readonly context: TransportContext
+  protected readonly reply: FastifyReply
   #abort: LazyAbort | undefined
 
-  constructor (reply: FastifyReply) {
-    this.#reply = reply
+  constructor (context: TransportContext, reply: FastifyReply) {
+    this.context = context
+    this.reply = reply
   }
 
+  /** The reply is watched only once a resolver asks for the signal. */
   get signal (): AbortSignal {
     if (this.#abort === undefined) {
       const abort = this.#abort = new LazyAbort()
-      const { raw } = this.#reply
-      const closed = (): void => {
+      const { raw } = this.reply
+      const onClose = (): void => {
         if (!raw.writableEnded) abort.abort()
       }
-      if (hasLeft(this.#reply)) closed()
-      else raw.once('close', closed)
+      if (hasDisconnected(this.reply)) onClose()
+      else raw.once('close', onClose)
     }
     return this.#abort.signal
   }
 
-  /** Drops the errors of resolvers that obeyed the signal. They are no faults, and would be logged as such. */
-  sift (result: Result): Result {
+  /** Takes the result of an execution that `shutdown` was told of. */
+  encode (result: Result, operation: Operation): string {
+    this.context.shutdown.executionFinished(operation.type)
+    return this.context.encoder.encodeText(this.#dropAbortErrors(result), this.reply.log, operation)
+  }
+
+  /** A resolver that obeyed the signal has not failed, and its error should not be logged as unexpected. */
+  #dropAbortErrors (result: Result): Result {
     if (result.errors === undefined || this.#abort?.signal.aborted !== true) return result
     return { ...result, errors: result.errors.filter(({ originalError }) => originalError?.name !== 'AbortError') }
+  }
+}
+
+/** Sends the result of a query or mutation as the reply's JSON body. */
+export class JsonResponder extends ReplyEncoder implements Responder<void> {
+  readonly #type: JsonType
+
+  constructor (context: TransportContext, reply: FastifyReply, type: JsonType, operation: Operation) {
+    super(context, reply)
+    this.#type = type
+    context.shutdown.executionStarted(operation.type)
+  }
+
+  respond (result: Result, operation: Operation): void {
+    sendJSON(this.context, this.reply, this.#type, this.encode(result, operation))
   }
 }

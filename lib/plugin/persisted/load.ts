@@ -2,7 +2,7 @@ import { readdir, readFile, stat } from 'node:fs/promises'
 import { basename, extname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { decodeText, describe, isPlainObject, UsageError } from '../../core/index.js'
-import type { PersistedDocumentsOptions } from '../options.js'
+import type { PersistedDocumentsOptions } from '../wire/options.js'
 
 export interface PersistedDocument {
   readonly id: string
@@ -46,25 +46,36 @@ async function fromManifest (given: string | URL | object): Promise<PersistedDoc
       throw invalidDocuments(`The manifest ${path} is not valid JSON: ${(error as Error).message}`, error)
     }
   }
-  if (!isPlainObject(manifest)) throw invalidDocuments(`Expected ${name} to be an object of documents by id, got ${describe(manifest)}.`)
+  if (!isPlainObject(manifest)) {
+    throw invalidDocuments(`Expected ${name} to be an object of documents by id, got ${describe(manifest)}.`)
+  }
 
   const entries: Array<[unknown, unknown]> = Array.isArray(manifest.operations)
     ? manifest.operations.map((operation) => [operation?.id, operation?.body])
     : Object.entries(manifest)
   return entries.map(([id, text]) => {
-    if (typeof id !== 'string') throw invalidDocuments(`Expected each operation in ${name} to have an "id", got ${describe(id)}.`)
-    if (typeof text !== 'string') throw invalidDocuments(`Expected "${id}" in ${name} to be a document's text, got ${describe(text)}.`)
+    if (typeof id !== 'string') {
+      throw invalidDocuments(`Expected each operation in ${name} to have an "id", got ${describe(id)}.`)
+    }
+    if (typeof text !== 'string') {
+      throw invalidDocuments(`Expected "${id}" in ${name} to be a document's text, got ${describe(text)}.`)
+    }
     return { id, text, origin: `"${id}" in ${name}` }
   })
 }
 
 export async function loadDocuments ({ directory, manifest }: PersistedDocumentsOptions): Promise<PersistedDocument[]> {
   if (directory === undefined && manifest === undefined) {
-    throw new UsageError('FST_GQL_INVALID_OPTION', 'persistedDocuments expects a "directory" or a "manifest", got neither.')
+    const message = 'persistedDocuments expects a "directory" or a "manifest", got neither.'
+    throw new UsageError('FST_GQL_INVALID_OPTION', message)
   }
   try {
-    return [...directory === undefined ? [] : await fromDirectory(pathOf(directory)), ...manifest === undefined ? [] : await fromManifest(manifest)]
+    return [
+      ...directory === undefined ? [] : await fromDirectory(pathOf(directory)),
+      ...manifest === undefined ? [] : await fromManifest(manifest)
+    ]
   } catch (error) {
-    throw error instanceof UsageError ? error : invalidDocuments(`The persisted documents cannot be read: ${(error as Error).message}`, error)
+    if (error instanceof UsageError) throw error
+    throw invalidDocuments(`The persisted documents cannot be read: ${(error as Error).message}`, error)
   }
 }

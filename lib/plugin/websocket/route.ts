@@ -2,30 +2,40 @@ import type { Server } from 'node:http'
 import fastifyWebsocket, { type WebSocket } from '@fastify/websocket'
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { attempt, codedError, describe } from '../../core/index.js'
-import { CloseCode } from '../cut.js'
-import type { Gateway } from '../gateway.js'
-import { HttpError } from '../refusal.js'
-import { LegacySocket } from './legacy.js'
-import { originTest } from './origin.js'
-import { TransportSocket } from './transport-ws.js'
+import { CloseCode, type CloseReason } from '../transport/close-reason.js'
+import type { TransportContext } from '../transport/transport-context.js'
+import { HttpError } from '../wire/http-error.js'
+import { LegacySocket } from './legacy-socket.js'
+import { originTest } from '../http/origin.js'
+import { GraphqlWsSocket } from './graphql-ws-socket.js'
 import { Upgrades, wantsWebSocket } from './upgrades.js'
 
-/** In our order of preference. */
-const PROTOCOLS = new Map<string, typeof TransportSocket | typeof LegacySocket>([
-  ['graphql-transport-ws', TransportSocket],
+/** The subprotocols, in our order of preference. */
+const PROTOCOLS = new Map<string, typeof GraphqlWsSocket | typeof LegacySocket>([
+  ['graphql-transport-ws', GraphqlWsSocket],
   ['graphql-ws', LegacySocket]
 ])
+
+const UNKNOWN_SUBPROTOCOL: CloseReason = {
+  code: CloseCode.UnknownSubprotocol,
+  message: 'Subprotocol not acceptable: use graphql-transport-ws'
+}
 
 /** The WebSocket server may be the application's, and by default it takes the first subprotocol that is offered. */
 function putOursFirst ({ raw: { headers } }: FastifyRequest): void {
   const offered = headers['sec-websocket-protocol']?.split(',').map((name) => name.trim()) ?? []
   const chosen = [...PROTOCOLS.keys()].find((name) => offered.includes(name))
-  if (chosen !== undefined) headers['sec-websocket-protocol'] = [chosen, ...offered.filter((name) => name !== chosen)].join(', ')
+  if (chosen === undefined) return
+  headers['sec-websocket-protocol'] = [chosen, ...offered.filter((name) => name !== chosen)].join(', ')
 }
 
-/** Adds the GET route, with a handler for upgrades. `scope` holds nothing else, so that POST pays for none of its hooks. */
-export async function addWebSocketRoute (scope: FastifyInstance, gateway: Gateway, get: RouteOptions): Promise<void> {
-  const isAllowed = originTest(gateway.options.allowedOrigins)
+/** Adds the GET route, with a handler for upgrades. `scope` holds nothing else, so POST pays for none of its hooks. */
+export async function addWebSocketRoute (
+  scope: FastifyInstance,
+  context: TransportContext,
+  get: RouteOptions
+): Promise<void> {
+  const isAllowed = originTest(context.options.allowedOrigins)
   const upgrades = Upgrades.of(scope.server)
   const maxPayload = get.bodyLimit ?? scope.initialConfig.bodyLimit!
   if (!scope.hasDecorator('websocketServer')) {
@@ -43,7 +53,9 @@ export async function addWebSocketRoute (scope: FastifyInstance, gateway: Gatewa
     attempt(() => isAllowed(request), (allowed) => {
       if (allowed === true) return done()
       const origin = describe(request.headers.origin)
-      request.log.warn({ origin: request.headers.origin }, `A WebSocket from the origin ${origin} was refused. To let it in, add it to the option "allowedOrigins".`)
+      const advice = 'To let it in, add it to the option "allowedOrigins".'
+      const message = `A WebSocket from the origin ${origin} was refused. ${advice}`
+      request.log.warn({ origin: request.headers.origin }, message)
       done(new HttpError(403, [codedError('FORBIDDEN', `The origin ${origin} may not open a WebSocket here.`)]))
     }, (error) => done(error instanceof Error ? error : new Error('"allowedOrigins" failed', { cause: error })))
   })
@@ -54,9 +66,9 @@ export async function addWebSocketRoute (scope: FastifyInstance, gateway: Gatewa
       // At shutdown @fastify/websocket would close it at once, under a running mutation.
       scope.websocketServer.clients?.delete(socket)
       const Protocol = PROTOCOLS.get(socket.protocol)
-      const connection = new (Protocol ?? TransportSocket)(gateway, socket, request, maxPayload)
-      if (Protocol === undefined) connection.cut({ code: CloseCode.UnknownSubprotocol, reason: 'Subprotocol not acceptable: use graphql-transport-ws' })
-      else if (gateway.shutdown.begun) connection.shutDown()
+      const connection = new (Protocol ?? GraphqlWsSocket)(context, socket, request, maxPayload)
+      if (Protocol === undefined) connection.disconnect(UNKNOWN_SUBPROTOCOL)
+      else if (context.shutdown.begun) connection.shutDown()
     }
   })
 }

@@ -45,7 +45,7 @@ export class Upgrades {
     server.on('upgrade', (request: IncomingMessage, socket: Upgraded, head: Buffer) => {
       // Node has taken its own listener off, so a reset would be an uncaught exception.
       socket.on('error', destroy)
-      // Once every listener has had its turn.
+      // The application's listeners get their turn first.
       process.nextTick(() => this.#handle(request, socket, head))
     })
   }
@@ -63,19 +63,22 @@ export class Upgrades {
     if (!socket.writable) return
     const earlier = socket._httpMessage
     if (earlier != null && earlier.req !== request) {
-      // It was pipelined behind a response. Node no longer watches the socket, so that one would never hear its client leave.
-      if (earlier.writableEnded) earlier.once('finish', () => process.nextTick(() => this.#handle(request, socket, head)))
-      else socket.destroy()
+      // The request was pipelined behind a response. Node no longer watches the socket, so an open
+      // response would never hear its client disconnect.
+      if (!earlier.writableEnded) return void socket.destroy()
+      earlier.once('finish', () => process.nextTick(() => this.#handle(request, socket, head)))
       return
     }
 
     if (earlier == null) {
-      // Another listener has begun to read it.
+      // Another listener has begun to read the socket.
       if (socket.readableFlowing === true) return
-      const alone = this.#server.listenerCount('upgrade') === 1
-      if (!alone && !(wantsWebSocket(request) && this.#paths.some((path) => path.test(request.url!)))) return
-      // Any of them routes the request through Fastify. None listens once the server is closing.
-      const routed = wantsWebSocket(request) && this.#relays.some((relay) => relay.emit('upgrade', request, socket, head))
+      const isOnlyListener = this.#server.listenerCount('upgrade') === 1
+      const isOurs = wantsWebSocket(request) && this.#paths.some((path) => path.test(request.url!))
+      if (!isOnlyListener && !isOurs) return
+      // Any relay routes the request through Fastify. None listens once the server is closing.
+      const routed = wantsWebSocket(request)
+        && this.#relays.some((relay) => relay.emit('upgrade', request, socket, head))
       if (!routed) return this.#serveAsPlain(request, socket, head)
     }
 

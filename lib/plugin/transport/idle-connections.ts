@@ -4,7 +4,7 @@ import { Server as TlsServer } from 'node:tls'
 
 const POLL_MS = 20
 
-function openOnes<T extends Socket | Http2Session> (server: Server, event: string): Set<T> {
+function trackOpen<T extends Socket | Http2Session> (server: Server, event: string): Set<T> {
   const open = new Set<T>()
   function forget (this: T): void {
     open.delete(this)
@@ -22,13 +22,13 @@ function openOnes<T extends Socket | Http2Session> (server: Server, event: strin
  * socket that has sent nothing, which `fetch` opens after an abort, and before Node 24 an HTTP/2 session.
  * Gives a function that closes them, as soon as the server has stopped listening.
  */
-export function watchStragglers (server: Server): () => void {
-  const sockets = openOnes<Socket>(server, server instanceof TlsServer ? 'secureConnection' : 'connection')
-  const sessions = openOnes<Http2Session>(server, 'session')
+export function watchIdleConnections (server: Server): () => void {
+  const sockets = trackOpen<Socket>(server, server instanceof TlsServer ? 'secureConnection' : 'connection')
+  const sessions = trackOpen<Http2Session>(server, 'session')
   return function close () {
-    // No event tells of it.
+    // No event says when a server stops listening.
     if (server.listening) return void setTimeout(close, POLL_MS).unref()
-    // Its streams may still finish.
+    // A session's streams may still finish.
     for (const session of sessions) session.close()
     for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy()
   }

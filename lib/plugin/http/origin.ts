@@ -1,10 +1,10 @@
 import type { FastifyRequest } from 'fastify'
 import { describe, type MaybePromise, UsageError } from '../../core/index.js'
-import type { WireOptions } from '../options.js'
+import type { WireOptions } from '../wire/options.js'
 
 export type OriginTest = (request: FastifyRequest) => MaybePromise<boolean>
 
-/** Behind a proxy that ends TLS, an https page reaches us over http. The reverse is a page that the network can forge. */
+/** An https page reaches us over http behind a proxy that ends TLS. An http page, though, can be forged on the way. */
 function isSameOrigin (origin: string, { host, protocol }: FastifyRequest): boolean {
   if (!URL.canParse(origin)) return false
   const page = new URL(origin)
@@ -13,19 +13,21 @@ function isSameOrigin (origin: string, { host, protocol }: FastifyRequest): bool
   return page.host !== '' && URL.canParse(own) && new URL(own).host === page.host
 }
 
-/** As browsers send it: in lower case, with no path and no default port. */
+/** An origin as browsers send it: in lower case, with no path and no default port. */
 function canonical (origin: string): string {
   if (origin === 'null') return origin
   const url = URL.canParse(origin) ? new URL(origin) : undefined
   if (url === undefined || url.host === '' || url.host.includes('*') || url.pathname.length > 1) {
-    throw new UsageError('FST_GQL_INVALID_OPTION', `"allowedOrigins" expects origins such as "https://example.com", got ${describe(origin)}. Use a function for a pattern, or true for all.`)
+    const problem = `"allowedOrigins" expects origins such as "https://example.com", got ${describe(origin)}.`
+    throw new UsageError('FST_GQL_INVALID_OPTION', `${problem} Use a function for a pattern, or true for all.`)
   }
   return `${url.protocol}//${url.host}`
 }
 
 /** Browsers send cookies with a handshake from any page, and CORS does not cover it. Other clients send no origin. */
 export function originTest (allowed: WireOptions['allowedOrigins'] = false): OriginTest {
-  const listed = new Set(typeof allowed === 'boolean' || typeof allowed === 'function' ? [] : [allowed].flat().map(canonical))
+  const isList = typeof allowed !== 'boolean' && typeof allowed !== 'function'
+  const listed = new Set(isList ? [allowed].flat().map(canonical) : [])
   return (request) => {
     const { origin } = request.headers
     if (origin === undefined || allowed === true || listed.has(origin) || isSameOrigin(origin, request)) return true

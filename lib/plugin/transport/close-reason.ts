@@ -14,11 +14,11 @@ export const CloseCode = {
   SecondInit: 4429
 } as const
 
-/** Why the server ends a connection. A stream over HTTP has no use for the code: it just ends without completing. */
-export interface Cut {
+/** Why the server disconnects a client. A stream over HTTP has no use for the code: it ends without completing. */
+export interface CloseReason {
   readonly code: typeof CloseCode[keyof typeof CloseCode]
-  readonly reason: string
+  readonly message: string
 }
 
-export const GOING_AWAY: Cut = { code: CloseCode.GoingAway, reason: 'Going away' }
-export const GOODBYE: Cut = { code: CloseCode.Normal, reason: '' }
+export const GOING_AWAY: CloseReason = { code: CloseCode.GoingAway, message: 'Going away' }
+export const NORMAL_CLOSURE: CloseReason = { code: CloseCode.Normal, message: '' }

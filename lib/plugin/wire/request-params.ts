@@ -1,10 +1,13 @@
-import { describe, isRecord } from '../core/index.js'
-import { badRequest } from './refusal.js'
+import { describe, isRecord } from '../../core/index.js'
+import { badRequest } from './http-error.js'
 
 export type ParseJSON = (text: string) => unknown
 
+/** An id is held while its operation lasts, and sent with every result. */
+const LONGEST_ID = 16_000
+
 /** What a client asks for, on any transport. */
-export interface Params {
+export interface RequestParams {
   readonly query: string | undefined
   readonly documentId: string | undefined
   readonly operationName: string | undefined
@@ -21,7 +24,8 @@ function readText (value: unknown, name: string): string | undefined {
 /** A URL can only carry an object as JSON text, and some clients send it so in a body too. */
 function readObject (given: unknown, name: string, parseJSON: ParseJSON): Record<string, unknown> | undefined {
   if (given == null) return undefined
-  const value = typeof given !== 'string' ? given : given.trim() === '' ? null : readJSON(given, `"${name}"`, parseJSON)
+  if (typeof given === 'string' && given.trim() === '') return undefined
+  const value = typeof given === 'string' ? readJSON(given, `"${name}"`, parseJSON) : given
   // PHP and Lua write an empty map as a list.
   if (value === null || (Array.isArray(value) && value.length === 0)) return undefined
   if (!isRecord(value)) throw badRequest(`"${name}" must be an object, got ${describe(value)}.`)
@@ -36,8 +40,14 @@ export function readJSON (text: string, what: string, parseJSON: ParseJSON): unk
   }
 }
 
+/** The id that a client gave an operation on a stream. Throws an `HttpError`. */
+export function readOperationId (value: unknown, name: string): string {
+  if (typeof value === 'string' && value !== '' && value.length <= LONGEST_ID) return value
+  throw badRequest(`"${name}" must be a string of 1 to ${LONGEST_ID} characters, got ${describe(value)}.`)
+}
+
 /** Throws an `HttpError`. */
-export function readParams (given: unknown, parseJSON: ParseJSON): Params {
+export function readParams (given: unknown, parseJSON: ParseJSON): RequestParams {
   if (!isRecord(given)) throw badRequest(`A GraphQL request must be an object with a "query", got ${describe(given)}.`)
   const params = {
     query: readText(given.query, 'query'),

@@ -1,39 +1,41 @@
 import type { Writable } from 'node:stream'
-import type { Bytes } from './bytes.js'
+import { asByteString, type Bytes, type ByteString, NO_BYTES } from '../wire/bytes.js'
 import { flushSoon } from './flush-queue.js'
 
-/** The most for one write, so that a burst waits here, where it is shared, and not in a copy for each socket. */
+/** The most bytes in one write. A burst then waits here, where results are shared, and not in a copy per socket. */
 const CHUNK = 256 * 1024
-/** How far past the limit one turn may go before the client has had a chance to read. */
+/** How far one turn of the event loop may go past the limit, before the client has had a chance to read. */
 const BURST = 64 * 1024 * 1024
-/** How long a client that is over the limit may take nothing. The kernel tells of room only once much of its buffer is free. */
+/** How long a client over the limit may read nothing. The kernel reports room only once much of its buffer is free. */
 const STALL_MS = 5000
 
-/** Whole messages. */
+/** One or more whole messages, for one write. */
 interface Chunk {
-  /** Short pieces, which are joined only for the write; or else what is written as it is. */
   readonly parts: readonly Bytes[]
+  /** Whether the parts are short strings, to be joined for the write. Otherwise each is written as it is. */
   readonly joins: boolean
   readonly bytes: number
-  vital: boolean
+  /** Whether the chunk is sent even to a client that is disconnected for being too far behind. */
+  essential: boolean
 }
 
 export interface OutboxOwner {
   /** Whether the protocol still allows a message. */
   readonly writable: boolean
-  overflowed (): void
-  /** Something was due, and the protocol allows no more. */
-  lost (): void
+  /** The client is over the limit and has stopped reading. */
+  onOverflow (): void
+  /** A message was queued, and the protocol allows no more. */
+  onUnwritable (): void
 }
 
-/** All that is due to one connection. It writes once a turn of the event loop, and bounds what a slow client leaves. */
+/** One connection's unsent messages. It writes once a turn of the event loop, and bounds a slow client's backlog. */
 export class Outbox {
   readonly #stream: Writable
   readonly #chunked: boolean
   readonly #limit: number
   readonly #owner: OutboxOwner
-  /** The newest short messages, in pieces that other outboxes share. Adding strings would make an object for each piece. */
-  #pieces: string[] | undefined
+  /** The newest short messages, in pieces that other outboxes share. Concatenating would allocate for each piece. */
+  #pieces: ByteString[] | undefined
   #pieceBytes = 0
   #chunks: Chunk[] | undefined
   #chunkBytes = 0
@@ -43,7 +45,7 @@ export class Outbox {
   #credit = 0
   #scheduled = false
   #blocked = false
-  #last: (() => void) | undefined
+  #onEmpty: (() => void) | undefined
   #stall: NodeJS.Timeout | undefined
   #waiting: { promise: Promise<void>, resolve: () => void } | undefined
 
@@ -55,22 +57,23 @@ export class Outbox {
     this.#owner = owner
   }
 
-  /** The client has not taken what it was sent. */
-  get behind (): boolean {
+  /** Whether the stream is waiting for the client to read what it was sent. */
+  get blocked (): boolean {
     return this.#blocked
   }
 
-  /** Whether a further message would be one too many. A burst within one turn is not the client's fault, so it gets more room. */
+  /** Whether a further message would pass the limit. A burst in one turn gets more room: the client is not to blame. */
   get full (): boolean {
-    return this.#blocked ? this.#queued + this.#stream.writableLength > this.#limit + this.#credit : this.#queued > this.#limit + BURST
+    if (this.#blocked) return this.#queued + this.#stream.writableLength > this.#limit + this.#credit
+    return this.#queued > this.#limit + BURST
   }
 
   get #queued (): number {
     return this.#pieceBytes + this.#chunkBytes - this.#largest
   }
 
-  /** One whole message. `framing` goes before all of it. */
-  push (head: string, body: Bytes = '', tail = '', framing = ''): void {
+  /** Queues one whole message. `framing` is written before the other three parts. */
+  push (head: ByteString, body: Bytes = NO_BYTES, tail = NO_BYTES, framing = NO_BYTES): void {
     const bytes = framing.length + head.length + body.length + tail.length
     if (body.length > this.#largest) this.#largest = body.length
     if (typeof body === 'string') {
@@ -80,20 +83,20 @@ export class Outbox {
       if (this.#pieceBytes >= (this.#blocked ? CHUNK / 4 : CHUNK)) this.#seal()
     } else {
       this.#seal()
-      this.#add([framing + head, body, tail], bytes)
+      this.#add([asByteString(framing + head), body, tail], bytes)
     }
     if (this.#scheduled || this.#blocked) return
     this.#scheduled = true
     flushSoon(this)
   }
 
-  /** What `write` pushes is sent even if the rest is discarded. */
-  vitally (write: () => void): void {
+  /** What `write` pushes survives `discardInessential`. */
+  pushEssential (write: () => void): void {
     this.#seal()
     const first = this.#chunks?.length ?? 0
     write()
     this.#seal()
-    for (const chunk of this.#chunks?.slice(first) ?? []) chunk.vital = true
+    for (const chunk of this.#chunks?.slice(first) ?? []) chunk.essential = true
   }
 
   /** While the client is behind, or much is queued for it, a promise for when that is over. */
@@ -111,8 +114,8 @@ export class Outbox {
     if (this.#blocked) return
     if (this.#credit === 0 && this.#queued > this.#limit) this.#credit = BURST
     if (!this.#owner.writable) {
-      this.discard(true)
-      return this.#owner.lost()
+      this.discardAll()
+      return this.#owner.onUnwritable()
     }
     if (this.#chunks === undefined) {
       if (!this.#writeText()) return this.#block()
@@ -124,29 +127,35 @@ export class Outbox {
     }
     this.#largest = this.#credit = 0
     this.#wake()
-    this.#last?.()
+    this.#onEmpty?.()
   }
 
   /** Runs `task` once the client has taken all that is queued, at its own pace. Nothing may be pushed after this. */
-  finish (task: () => void): void {
-    const last = (): void => {
-      this.#last = undefined
+  whenEmpty (task: () => void): void {
+    const onEmpty = (): void => {
+      this.#onEmpty = undefined
       task()
     }
-    this.#last = last
+    this.#onEmpty = onEmpty
     this.flush()
   }
 
   /** Hands the stream all that is left, whether or not it is ready for it. */
-  drain (): void {
+  writeAll (): void {
     this.#seal()
     while (this.#chunks !== undefined && this.#owner.writable) this.#writeChunk()
-    this.discard(true)
+    this.discardAll()
   }
 
-  /** Drops what is unsent, but for what is vital unless `all`. */
-  discard (all = false): void {
-    const kept = all ? [] : this.#chunks?.filter((chunk) => chunk.vital) ?? []
+  discardInessential (): void {
+    this.#keepOnly(this.#chunks?.filter((chunk) => chunk.essential) ?? [])
+  }
+
+  discardAll (): void {
+    this.#keepOnly([])
+  }
+
+  #keepOnly (kept: Chunk[]): void {
     this.#takePieces()
     this.#chunks = kept.length === 0 ? undefined : kept
     this.#chunkBytes = kept.reduce((sum, chunk) => sum + chunk.bytes, 0)
@@ -154,32 +163,34 @@ export class Outbox {
     this.#wake()
   }
 
-  #takePieces (): string[] | undefined {
+  #takePieces (): ByteString[] | undefined {
     const pieces = this.#pieces
     this.#pieces = undefined
     this.#pieceBytes = 0
     return pieces
   }
 
+  /** Turns the loose pieces into a chunk. */
   #seal (): void {
     const bytes = this.#pieceBytes
     const pieces = this.#takePieces()
     if (bytes === 0) return
-    // What a stalled client leaves is kept off the heap, which is far smaller than the memory.
+    // A stalled client's backlog is kept off the heap, whose limit is far below the machine's memory.
     if (this.#blocked) this.#add([Buffer.from(pieces!.join(''), 'latin1')], bytes)
     else this.#add(pieces!, bytes, true)
   }
 
   #add (parts: readonly Bytes[], bytes: number, joins = false): void {
-    (this.#chunks ??= []).push({ parts, joins, bytes, vital: false })
+    (this.#chunks ??= []).push({ parts, joins, bytes, essential: false })
     this.#chunkBytes += bytes
   }
 
-  /** These two tell whether the stream can take more. */
+  /** This and `#writeChunk` return whether the stream can take more. */
   #writeText (): boolean {
     const text = this.#takePieces()?.join('')
     if (!text) return true
-    return this.#stream.write(this.#chunked ? `${text.length.toString(16)}\r\n${text}\r\n` : text, 'latin1') || this.#stream.writableLength === 0
+    const framed = this.#chunked ? `${text.length.toString(16)}\r\n${text}\r\n` : text
+    return this.#stream.write(framed, 'latin1') || this.#stream.writableLength === 0
   }
 
   #writeChunk (): boolean {
@@ -202,8 +213,10 @@ export class Outbox {
     const unsent = this.#queued + this.#stream.writableLength
     this.#credit = Math.max(0, Math.min(this.#credit, unsent))
     let stalled = true
-    // If the server itself was held up, the timer comes before word of what the client has read meanwhile.
-    if (unsent > this.#limit) this.#stall = setTimeout(() => setImmediate(() => stalled && this.#owner.overflowed()), STALL_MS).unref()
+    if (unsent > this.#limit) {
+      // If the server itself was held up, the timer fires before the `drain` for what the client has read meanwhile.
+      this.#stall = setTimeout(() => setImmediate(() => stalled && this.#owner.onOverflow()), STALL_MS).unref()
+    }
     this.#stream.once('drain', () => {
       stalled = false
       clearTimeout(this.#stall)

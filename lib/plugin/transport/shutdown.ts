@@ -1,37 +1,37 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
-import { type Engine, ignore } from '../core/index.js'
+import { type Engine, ignore, type OperationType } from '../../core/index.js'
 import type { Connection } from './connection.js'
-import { watchStragglers } from './stragglers.js'
+import { watchIdleConnections } from './idle-connections.js'
 
-/** How long a client that is cut at shutdown has to take its leave. */
-export const PATIENCE_AT_SHUTDOWN_MS = 500
+/** How long a client that is disconnected at shutdown has to close its side. */
+export const SHUTDOWN_CLOSE_TIMEOUT_MS = 500
 
 /** Avvio's method behind `addHook('onClose')`, which Fastify refuses once it has started. */
 type Closable = FastifyInstance & { onClose? (hook: () => Promise<void>): void }
 
 const registrations = new WeakMap<object, Shutdown[]>()
 
-/** Knows what is open and what is running, so that closing can cut the one and wait for the other. */
+/** Tracks connections and running mutations, so that `app.close()` can disconnect clients and wait for mutations. */
 export class Shutdown {
   begun = false
   readonly #subscriptions: Engine['subscriptions']
   readonly #connections = new Set<Connection>()
   #mutations = 0
-  #onCut = ignore
+  #onDisconnected = ignore
   #onIdle = ignore
 
   constructor (subscriptions: Engine['subscriptions']) {
     this.#subscriptions = subscriptions
   }
 
-  /** Takes part in `app.close()`. Fastify runs its hooks one by one, so one hook serves all registrations on a server. */
+  /** Joins `app.close()`. Fastify runs its hooks one by one, so one hook serves all registrations on a server. */
   watch (app: FastifyInstance): void {
     const others = registrations.get(app.server)
     if (others !== undefined) return void others.push(this)
     const all = [this]
     registrations.set(app.server, all)
-    const closeStragglers = watchStragglers(app.server)
+    const closeIdleConnections = watchIdleConnections(app.server)
 
     app.addHook('preClose', async function (this: Closable) {
       const runs = all.map((each) => each.#run())
@@ -39,49 +39,51 @@ export class Shutdown {
       // Mutations are waited for once the server has stopped listening: until then it answers 503, which stops an
       // EventSource for good. The hook that is added last runs first, so the application's resources are still open.
       this.onClose!(async () => { await idle })
-      closeStragglers()
+      closeIdleConnections()
 
       const { forceCloseConnections, pluginTimeout } = app.initialConfig
       // If this hook timed out, Fastify would skip the application's.
       const longest = (pluginTimeout || 2 ** 31) * 0.9
-      // What follows destroys the sockets whose response has ended, flushed or not; or with that option, all of them.
-      if (forceCloseConnections === true) await within(longest, idle)
-      else await within(Math.min(longest, PATIENCE_AT_SHUTDOWN_MS), Promise.all(runs.map((run) => run.cut)))
+      // Next Fastify destroys the sockets whose response has ended, flushed or not; with this option, all sockets.
+      if (forceCloseConnections === true) return await within(longest, idle)
+      await within(Math.min(longest, SHUTDOWN_CLOSE_TIMEOUT_MS), Promise.all(runs.map((run) => run.disconnected)))
     })
   }
 
-  opened (connection: Connection): void {
+  connectionOpened (connection: Connection): void {
     this.#connections.add(connection)
   }
 
-  closed (connection: Connection): void {
+  connectionClosed (connection: Connection): void {
     this.#connections.delete(connection)
     this.#check()
   }
 
-  /** Counts a mutation until it has finished, whether or not its client is still there. */
-  track (mutation: Promise<unknown>): void {
-    this.#mutations++
-    mutation.then(() => {
-      this.#mutations--
-      // After its answer is written.
-      if (this.begun) setImmediate(() => this.#check())
-    })
+  /** A mutation counts until it has finished, whether or not its client is still there. */
+  executionStarted (type: OperationType): void {
+    if (type === 'mutation') this.#mutations++
   }
 
-  /** `cut` resolves when every stream is closed, and `idle` when every mutation and `NotifyUnsubscribe` has finished too. */
-  #run (): Record<'cut' | 'idle', Promise<void>> {
+  executionFinished (type: OperationType): void {
+    if (type !== 'mutation') return
+    this.#mutations--
+    // The check waits until the mutation's answer is written.
+    if (this.begun) setImmediate(() => this.#check())
+  }
+
+  /** `disconnected` waits for every stream to close, and `idle` also for every mutation and `NotifyUnsubscribe`. */
+  #run (): Record<'disconnected' | 'idle', Promise<void>> {
     this.begun = true
-    const cut = new Promise<void>((resolve) => { this.#onCut = resolve })
+    const disconnected = new Promise<void>((resolve) => { this.#onDisconnected = resolve })
     const idle = new Promise<void>((resolve) => { this.#onIdle = resolve })
     for (const connection of this.#connections) connection.shutDown()
     this.#check()
-    return { cut, idle: idle.then(() => this.#subscriptions.released()) }
+    return { disconnected, idle: idle.then(() => this.#subscriptions.released()) }
   }
 
   #check (): void {
     if (this.#connections.size > 0) return
-    this.#onCut()
+    this.#onDisconnected()
     if (this.#mutations === 0) this.#onIdle()
   }
 }

@@ -1,12 +1,27 @@
 import { GraphQLError } from 'graphql'
-import { describe, ignore, isGraphQLError, isRecord, isUnexpected, type Logger, markUnexpected, type Operation, type SharedResult, type Result } from '../core/index.js'
+import {
+  describe,
+  ignore,
+  isGraphQLError,
+  isRecord,
+  isUnexpected,
+  type Logger,
+  markUnexpected,
+  type Operation,
+  type Result,
+  type SharedResult
+} from '../../core/index.js'
 import { type Bytes, toBytes } from './bytes.js'
 import type { WireOptions } from './options.js'
 
-/** One result may hold thousands of errors, mostly alike. */
-const LOGGED_A_RESULT = 10
-/** graphql-js's suggestions, which 17 also puts in mid-message. The rest may be a client's text, so nothing here can run on over it. */
-const HINTS = / Did you mean (?:the enum value |to use an inline fragment on )?"\w+(?: \{ \.\.\. \})?"(?:,? (?:or )?"\w+"){0,9}\?/g
+/** How many of a result's errors are logged. It may hold thousands, mostly alike. */
+const MOST_LOGGED = 10
+/**
+ * graphql-js's suggestions, which 17 also puts in mid-message. The rest of a message may be a client's text, so no
+ * part of this pattern can run on over it.
+ */
+const HINTS =
+  / Did you mean (?:the enum value |to use an inline fragment on )?"\w+(?: \{ \.\.\. \})?"(?:,? (?:or )?"\w+"){0,9}\?/g
 
 interface Wording {
   readonly message: string
@@ -14,7 +29,7 @@ interface Wording {
 }
 
 /** Writes results as clients get them: errors masked, logged and formatted, then JSON. */
-export class Encoder {
+export class ResultEncoder {
   readonly #toJSON: ((value: object) => string) | undefined
   readonly #formatError: WireOptions['formatError']
   readonly #masks: boolean
@@ -29,28 +44,32 @@ export class Encoder {
     this.#log = log
   }
 
-  /** Never throws: a result that JSON can't write becomes an error result. Given its operation, it takes a faster path. */
-  text (result: Result, log: Logger = this.#log, operation?: Operation): string {
+  /** Never throws: a result that JSON can't write becomes an error result. With `operation` it is faster. */
+  encodeText (result: Result, log: Logger = this.#log, operation?: Operation): string {
     try {
-      if (operation !== undefined && result.errors === undefined && this.#toJSON === undefined) return operation.stringify(result)
-      return this.#write(result.errors === undefined ? result : { ...result, errors: this.#format(result.errors, log) })
+      if (operation !== undefined && result.errors === undefined && this.#toJSON === undefined) {
+        return operation.stringify(result)
+      }
+      if (result.errors === undefined) return this.#write(result)
+      return this.#write({ ...result, errors: this.#format(result.errors, log) })
     } catch (error) {
       const errors = this.#unwritable(error, log)
-      return JSON.stringify({ errors, data: result.data === undefined ? undefined : null, extensions: result.extensions })
+      const data = result.data === undefined ? undefined : null
+      return JSON.stringify({ errors, data, extensions: result.extensions })
     }
   }
 
-  /** For a stream, and once however many subscribers share the parcel. */
-  parcel (parcel: SharedResult, log?: Logger): Bytes {
-    if (parcel.encoder !== this) {
-      parcel.encoded = this.#oneLine(this.text(parcel.result, log))
-      parcel.encoder = this
+  /** Encodes a result for a stream, once however many subscribers share it. */
+  encodeShared (shared: SharedResult, log?: Logger): Bytes {
+    if (shared.encoder !== this) {
+      shared.encoded = this.#oneLine(this.encodeText(shared.result, log))
+      shared.encoder = this
     }
-    return parcel.encoded as Bytes
+    return shared.encoded as Bytes
   }
 
   /** Errors on their own, for a stream. `shape` puts the formatted ones in the form that the protocol wants. */
-  errors (errors: readonly GraphQLError[], log: Logger, shape: (formatted: object[]) => object): Bytes {
+  encodeErrors (errors: readonly GraphQLError[], log: Logger, shape: (formatted: object[]) => object): Bytes {
     try {
       return this.#oneLine(this.#write(shape(this.#format(errors, log))))
     } catch (error) {
@@ -72,7 +91,8 @@ export class Encoder {
 
   #unwritable (cause: unknown, log: Logger): object[] {
     const originalError = cause instanceof Error ? cause : new Error(String(cause))
-    const error = markUnexpected(new GraphQLError(`The result cannot be written as JSON: ${originalError.message}`, { originalError }))
+    const message = `The result cannot be written as JSON: ${originalError.message}`
+    const error = markUnexpected(new GraphQLError(message, { originalError }))
     const formatted = this.#format([error], log)
     try {
       JSON.stringify(formatted)
@@ -83,16 +103,21 @@ export class Encoder {
   }
 
   #format (errors: readonly GraphQLError[], log: Logger): object[] {
-    const faults = errors.filter(isUnexpected)
-    for (const error of faults.slice(0, LOGGED_A_RESULT)) log.error({ err: error.originalError ?? error, path: error.path }, error.message)
-    if (faults.length > LOGGED_A_RESULT) log.error({ count: faults.length - LOGGED_A_RESULT }, 'The same result has more unexpected errors')
+    const unexpected = errors.filter(isUnexpected)
+    for (const error of unexpected.slice(0, MOST_LOGGED)) {
+      log.error({ err: error.originalError ?? error, path: error.path }, error.message)
+    }
+    if (unexpected.length > MOST_LOGGED) {
+      log.error({ count: unexpected.length - MOST_LOGGED }, 'The same result has more unexpected errors')
+    }
 
     const formatError = this.#formatError
     return errors.map((error) => {
       if (formatError === undefined) return this.#plain(error)
       try {
         const wording = this.#rewording(error)
-        return toSent(formatError(wording === undefined ? error : reworded(error, wording)) ?? this.#plain(error))
+        const formatted = formatError(wording === undefined ? error : reworded(error, wording))
+        return checkFormatted(formatted ?? this.#plain(error))
       } catch (failure) {
         log.error({ err: failure }, '"formatError" failed')
         return this.#plain(error)
@@ -100,14 +125,16 @@ export class Encoder {
     })
   }
 
-  /** Without making another `GraphQLError`, whose stack trace costs more than all the rest. */
+  /** The default form. It makes no further `GraphQLError`, whose stack trace costs more than all the rest. */
   #plain (error: GraphQLError): object {
     return { ...error.toJSON(), ...this.#rewording(error) }
   }
 
   /** What a client is told in place of the error's own words. */
   #rewording (error: GraphQLError): Wording | undefined {
-    if (this.#masks && isUnexpected(error)) return { message: 'Unexpected error', extensions: { code: 'INTERNAL_SERVER_ERROR' } }
+    if (this.#masks && isUnexpected(error)) {
+      return { message: 'Unexpected error', extensions: { code: 'INTERNAL_SERVER_ERROR' } }
+    }
     if (this.#hints || error.path !== undefined) return undefined
     // Without introspection, a hint would give away the schema name by name.
     const message = error.message.replace(HINTS, '')
@@ -115,8 +142,8 @@ export class Encoder {
   }
 }
 
-/** What `formatError` gave. JSON would write a promise or a plain `Error` as `{}`, and clients choke on that. */
-function toSent (formatted: unknown): object {
+/** Checks what `formatError` returned. JSON would write a promise or a plain `Error` as `{}`, which breaks clients. */
+function checkFormatted (formatted: unknown): object {
   if (isGraphQLError(formatted)) return formatted.toJSON()
   if (formatted instanceof Error) return { message: formatted.message }
   if (formatted instanceof Promise) formatted.catch(ignore)

@@ -1,5 +1,5 @@
 import type { GraphQLError } from 'graphql'
-import { codedError, isUnexpected, refusal, RequestError } from '../core/index.js'
+import { codedError, isUnexpected, refusal, RequestError } from '../../core/index.js'
 
 /** A refusal that has an HTTP status of its own, whatever the client accepts. */
 export class HttpError extends RequestError {
@@ -17,17 +17,20 @@ export function badRequest (message: string, statusCode = 400, headers?: Record<
   return new HttpError(statusCode, [codedError('BAD_REQUEST', message)], headers)
 }
 
-/** Any throw as a refusal, with the status that a hook's error asks for, else 500 for a fault, else `fallback`. */
-export function toRequestError (thrown: unknown, fallback?: number): RequestError {
+/**
+ * Turns anything that was thrown into a refusal. Its status is the one that a hook's error asks for, else 500 for an
+ * unexpected error, else `fallbackStatus`.
+ */
+export function toRequestError (thrown: unknown, fallbackStatus?: number): RequestError {
   if (thrown instanceof HttpError) return thrown
   const errors = thrown instanceof RequestError ? thrown.errors : [refusal(thrown)]
   const [first] = errors
   const { statusCode, headers } = ('statusCode' in first ? first : first.originalError ?? {}) as Partial<HttpError>
   if (Number.isInteger(statusCode) && statusCode! >= 400 && statusCode! < 600) {
-    // The headers of a fault may be another server's.
+    // An unexpected error may carry the headers of another server's response.
     return new HttpError(statusCode!, errors, isUnexpected(first) ? undefined : headers)
   }
-  const status = isUnexpected(first) ? 500 : fallback
+  const status = isUnexpected(first) ? 500 : fallbackStatus
   if (status !== undefined) return new HttpError(status, errors)
   return thrown instanceof RequestError ? thrown : new RequestError(errors)
 }

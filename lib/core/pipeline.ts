@@ -1,0 +1,148 @@
+import type { DocumentNode } from 'graphql'
+import type { GivenVariables } from './document/variables.js'
+import type { Engine, SelectedOperation } from './engine.js'
+import type { Operation } from './execution/operation.js'
+import type { Sink, Subscription } from './subscription/sink.js'
+import { deadlineOf } from './subscription/start.js'
+import { codedError, RequestError } from './support/errors.js'
+import type { SignalSource } from './support/lazy-abort.js'
+import { isPromise } from './support/promise.js'
+import type { Launch, MaybePromise, OperationType, RequestState, Result } from './support/types.js'
+
+/**
+ * One request for an operation, as `resolve()`, `subscribe()` or a transport gives it to the pipeline.
+ * The methods are listed in the order of their calls. A throw from any before `refuse` refuses the operation.
+ */
+export interface PipelineRequest<Answer> {
+  readonly operationName?: string | null
+  readonly variables?: GivenVariables | null
+  readonly launch?: Launch
+  readonly subscriptionObject?: object
+  /** The cursor to resume after, as the client gave it. */
+  readonly after?: unknown
+  /** Whether the credentials are older than the request, as those of a WebSocket's handshake are. */
+  readonly reusesCredentials?: boolean
+
+  findDocument (): string | DocumentNode
+  /** Checks that this kind of operation can be answered. `type` is `undefined` if the document was refused. */
+  checkType (type: OperationType | undefined): void
+  makeState (): MaybePromise<RequestState | undefined>
+  /** Where the result of a query or mutation goes. `undefined` if the client no longer wants it. */
+  openResponder? (operation: Operation): Responder<Answer> | undefined
+  /** Where the results of a subscription go. `undefined` if the client no longer wants them. */
+  openSink? (): SubscriptionSink | undefined
+  /** Reports why the operation will not run: a `RequestError`, or whatever the application's code threw. */
+  refuse (error: unknown): Answer
+  /** The operation is running, or has run. */
+  started? (): void
+  /** Runs the steps that follow an async hook. Many may be due at once, and a transport can spread them out. */
+  pace?<T>(steps: () => MaybePromise<T>): MaybePromise<T>
+}
+
+/** Takes the result of a query or mutation. Its `signal` becomes `params.signal`. */
+export interface Responder<Answer> extends SignalSource {
+  respond (result: Result, operation: Operation): Answer
+}
+
+export interface OpenedSubscription extends Subscription {
+  onEnd (task: () => void): void
+}
+
+export interface SubscriptionSink extends Sink {
+  /** Gives the handle that cancels the subscription. The sink may have had results, or its end, before this. */
+  opened (subscription: OpenedSubscription): void
+}
+
+/** The state's `expiresAt` has passed. */
+export class ExpiredError extends RequestError {
+  constructor () {
+    super([codedError('FORBIDDEN', 'Credentials expired')])
+  }
+}
+
+/** A generator that yields where an async function would await. Without an async hook, it makes no promise. */
+type Steps<Answer> = Generator<PromiseLike<unknown>, MaybePromise<Answer | undefined>, unknown>
+
+/** The steps of every operation. There is no other way in, so no limit or hook can be skipped. */
+function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): Steps<Answer> {
+  let state: RequestState
+  let operation: Operation
+  let responder: Responder<Answer> | undefined
+  try {
+    // 1. The document. Its errors wait for the state, so that a client that is refused learns nothing of the schema.
+    let selected: SelectedOperation | undefined
+    let documentError: unknown
+    try {
+      selected = engine.selectOperation(request.findDocument(), request.operationName)
+    } catch (error) {
+      documentError = error
+    }
+    request.checkType(selected?.node.operation)
+
+    // 2. The state.
+    const made = request.makeState()
+    state = (isPromise(made) ? yield made : made) ?? {}
+    if (selected === undefined) throw documentError
+
+    // 3. The variables.
+    operation = engine.prepareOperation(selected, request.variables)
+
+    // 4. `onOperation`.
+    const approval = engine.callOnOperation(operation, state)
+    if (isPromise(approval)) yield approval
+
+    // 5. `expiresAt`. A subscription watches that time itself, for as long as it lasts.
+    if (request.reusesCredentials === true && operation.type !== 'subscription') {
+      if ((deadlineOf(engine.options, state) ?? Infinity) <= Date.now()) throw new ExpiredError()
+    }
+
+    // 6. Subscribe, or execute.
+    if (operation.type === 'subscription') {
+      const { launch, subscriptionObject, after } = request
+      const sink = request.openSink?.()
+      sink?.opened(engine.subscriptions.open(operation, { state, launch, subscriptionObject, after }, sink))
+    } else {
+      responder = request.openResponder?.(operation)
+    }
+  } catch (error) {
+    return request.refuse(error)
+  }
+  const answer = responder && respond(responder, operation, engine.execute(operation, state, responder, request.launch))
+  request.started?.()
+  return answer
+}
+
+/** The one place where the result of a query or mutation leaves core. */
+function respond<Answer> (
+  responder: Responder<Answer>,
+  operation: Operation,
+  result: Result | Promise<Result>
+): MaybePromise<Answer> {
+  if (result instanceof Promise) return result.then((settled) => respond(responder, operation, settled))
+  return responder.respond(result, operation)
+}
+
+/** Gives what `respond` or `refuse` returned, and `undefined` for a subscription or an operation that nobody wants. */
+export function runOperation<Answer> (
+  engine: Engine,
+  request: PipelineRequest<Answer>
+): MaybePromise<Answer | undefined> {
+  const steps = pipeline(engine, request)
+  const first = steps.next()
+  return first.done === true ? first.value : resumeAfter(first.value, steps, request)
+}
+
+function resumeAfter<Answer> (
+  hook: PromiseLike<unknown>,
+  steps: Steps<Answer>,
+  request: PipelineRequest<Answer>
+): Promise<Answer | undefined> {
+  const resume = (method: 'next' | 'throw', outcome: unknown): MaybePromise<Answer | undefined> => {
+    const proceed = (): MaybePromise<Answer | undefined> => {
+      const step = steps[method](outcome)
+      return step.done === true ? step.value : resumeAfter(step.value, steps, request)
+    }
+    return request.pace === undefined ? proceed() : request.pace(proceed)
+  }
+  return Promise.resolve(hook).then((value) => resume('next', value), (error) => resume('throw', error))
+}

@@ -1,0 +1,95 @@
+// GraphQL over HTTP: one request in, and out either one result or a stream.
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { MaybePromise, Operation, OperationType, Responder } from '../core/index.js'
+import type { AcceptedTypes, StreamType } from './http/accept.js'
+import { answerBatch } from './http/batch.js'
+import { hasDisconnected, JsonResponder, sendRefusal } from './http/reply.js'
+import { rawParamsOf } from './http/request.js'
+import { MultipartStream } from './multipart/multipart-stream.js'
+import { COMPLETED_ID, EventStream } from './sse/event-stream.js'
+import { NetworkRequest } from './transport/network-request.js'
+import type { StreamOperation } from './transport/stream-operation.js'
+import type { TransportContext } from './transport/transport-context.js'
+import { badRequest, HttpError, toRequestError } from './wire/http-error.js'
+import { readParams, type RequestParams } from './wire/request-params.js'
+
+const STREAMS = { sse: EventStream, multipart: MultipartStream }
+
+/** Throws an `HttpError` for a malformed request. */
+export function handleRequest (
+  context: TransportContext,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  accepted: AcceptedTypes
+): MaybePromise<void> {
+  if (accepted.json === undefined && accepted.stream === undefined) {
+    throw notAcceptable(context, 'Send "Accept: application/json", or for a subscription')
+  }
+  if (accepted.stream === 'sse' && request.headers['last-event-id'] === COMPLETED_ID) return void reply.code(204).send()
+
+  const raw = rawParamsOf(request)
+  if (Array.isArray(raw)) return answerBatch(context, reply, raw, accepted.json)
+  return new HttpRequest(context, readParams(raw, context.parseJSON), reply, accepted).run()
+}
+
+function notAcceptable ({ options }: TransportContext, advice: string): HttpError {
+  const header = options.sse === false ? 'multipart/mixed;subscriptionSpec=1.0' : 'text/event-stream'
+  return badRequest(`${advice} "Accept: ${header}".`, 406)
+}
+
+/** A request that is answered on its own response: as JSON, or as a stream with this one operation. */
+class HttpRequest extends NetworkRequest {
+  readonly #reply: FastifyReply
+  readonly #accepted: AcceptedTypes
+  /** Set if the answer is to be a stream. */
+  #streamType: StreamType | undefined
+  #streamOperation: StreamOperation | undefined
+
+  constructor (context: TransportContext, params: RequestParams, reply: FastifyReply, accepted: AcceptedTypes) {
+    super(context, params, reply.request, { transport: 'http', reply })
+    this.#reply = reply
+    this.#accepted = accepted
+  }
+
+  override get after (): unknown {
+    return this.request.headers['last-event-id'] || super.after
+  }
+
+  override checkType (type: OperationType | undefined): void {
+    super.checkType(type)
+    // Any page can make a browser send a GET, with its cookies.
+    if (type === 'mutation' && this.request.method === 'GET') {
+      throw badRequest('A mutation cannot be sent with GET. Use POST.', 405, { allow: 'POST' })
+    }
+    const { stream, prefersStream } = this.#accepted
+    if (stream !== undefined && (prefersStream || type === 'subscription')) {
+      this.stateContext.transport = this.#streamType = stream
+    } else if (type === 'subscription') {
+      throw notAcceptable(this.context, 'A subscription has many results, so it cannot be answered as plain JSON. Send')
+    }
+  }
+
+  openResponder (operation: Operation): Responder<void> | undefined {
+    if (this.#streamType !== undefined) return this.#openStream()?.asResponder(operation)
+    return new JsonResponder(this.context, this.#reply, this.#accepted.json!, operation)
+  }
+
+  openSink (): StreamOperation | undefined {
+    return this.#openStream()?.asSink(this.params)
+  }
+
+  refuse (thrown: unknown): void {
+    if (this.#streamOperation !== undefined) return this.#streamOperation.refuse(thrown)
+    const error = toRequestError(thrown)
+    if (this.#streamType === undefined) sendRefusal(this.context, this.#reply, error, this.#accepted.json)
+    else if (error instanceof HttpError) sendRefusal(this.context, this.#reply, error)
+    // An error without a status of its own goes down the stream: an EventSource can't read the body of a refusal.
+    else this.#openStream()?.refuse(error)
+  }
+
+  #openStream (): StreamOperation | undefined {
+    const reply = this.#reply
+    if (reply.sent || hasDisconnected(reply)) return void reply.hijack()
+    return this.#streamOperation = new STREAMS[this.#streamType!](this.context, reply).addOperation('')
+  }
+}

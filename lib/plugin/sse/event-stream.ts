@@ -1,0 +1,53 @@
+import type { FastifyReply } from 'fastify'
+import { ResponseStream } from '../http/response-stream.js'
+import type { StreamOperation } from '../transport/stream-operation.js'
+import type { TransportContext } from '../transport/transport-context.js'
+import { asByteString, type Bytes, type ByteString } from '../wire/bytes.js'
+import { COMMENT, disconnectComment, EVENT_STREAM } from './frames.js'
+
+/** An `EventSource` reconnects when any stream ends. It sends this id back then, and gets the 204 that stops it. */
+export const COMPLETED_ID = 'complete'
+
+const RESULT_PREFIX = asByteString('event: next\ndata: ')
+const EVENT_END = asByteString('\n\n')
+// Browsers ignore an event that has no data line.
+const COMPLETE = asByteString('event: complete\ndata:\n\n')
+const COMPLETE_WITH_ID = asByteString(`id: ${COMPLETED_ID}\n${COMPLETE}`)
+
+/** graphql-sse's mode with a connection for each operation, which a bare `EventSource` can read. Cursors are ASCII. */
+export class EventStream extends ResponseStream {
+  protected readonly preamble = COMMENT
+  protected readonly disconnectNotice = disconnectComment
+  readonly #mayBeEventSource: boolean
+
+  constructor (context: TransportContext, reply: FastifyReply) {
+    super(context, reply, EVENT_STREAM)
+    this.#mayBeEventSource = reply.request.method === 'GET'
+  }
+
+  protected resultPrefix (): ByteString {
+    return RESULT_PREFIX
+  }
+
+  override onSubscriptionAccepted (cursor: string | undefined): void {
+    if (cursor !== undefined) this.outbox.push(asByteString(`id: ${cursor}\n\n`))
+  }
+
+  protected writeResult ({ prefix }: StreamOperation, body: Bytes, cursor: string | undefined): void {
+    this.outbox.push(cursor === undefined ? prefix : asByteString(`id: ${cursor}\n${prefix}`), body, EVENT_END)
+  }
+
+  protected writeComplete (): void {
+    this.outbox.push(this.#mayBeEventSource ? COMPLETE_WITH_ID : COMPLETE)
+  }
+
+  protected writeHeartbeat (): void {
+    const [operation] = this.operations.values()
+    const cursor = operation?.live ? operation.subscription!.cursor : undefined
+    this.outbox.push(cursor === undefined ? COMMENT : asByteString(`:\nid: ${cursor}\n\n`))
+  }
+
+  protected override onIdle (): void {
+    this.close()
+  }
+}

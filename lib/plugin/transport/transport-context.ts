@@ -1,0 +1,34 @@
+import type { Engine } from '../../core/index.js'
+import type { DocumentStore } from '../persisted/document-store.js'
+import type { StreamOptions, WireOptions } from '../wire/options.js'
+import type { ParseJSON } from '../wire/request-params.js'
+import { ResultEncoder } from '../wire/result-encoder.js'
+import { Heartbeat } from './heartbeat.js'
+import { Shutdown } from './shutdown.js'
+
+function heartbeatInterval (option: boolean | StreamOptions | undefined): number {
+  return (typeof option === 'object' ? option.heartbeat : undefined) ?? 12_000
+}
+
+/** What the transports of one registration of the plugin have in common. */
+export class TransportContext {
+  readonly engine: Engine
+  readonly options: WireOptions
+  readonly documents: DocumentStore
+  readonly encoder: ResultEncoder
+  readonly parseJSON: ParseJSON
+  readonly shutdown: Shutdown
+  readonly heartbeats: Readonly<Record<'http' | 'websocket', Heartbeat>>
+
+  constructor (engine: Engine, options: WireOptions, documents: DocumentStore) {
+    this.engine = engine
+    this.options = options
+    this.documents = documents
+    this.shutdown = new Shutdown(engine.subscriptions)
+    this.encoder = new ResultEncoder(options, engine.introspection, engine.log)
+    this.parseJSON = options.json?.parseJSON?.bind(options.json) ?? JSON.parse
+    const [overHttp, overWebSocket] = [heartbeatInterval(options.sse), heartbeatInterval(options.websocket)]
+    const http = new Heartbeat(overHttp)
+    this.heartbeats = { http, websocket: overWebSocket === overHttp ? http : new Heartbeat(overWebSocket) }
+  }
+}
