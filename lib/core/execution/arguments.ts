@@ -83,6 +83,6 @@ export function directivesOf (nodes: readonly DirectiveNode[] | undefined, run: 
 
 /** The general path, through graphql-js. */
 function coerce (definition: HasArguments, node: FieldNode | DirectiveNode, run: Execution): Arguments {
-  run.argumentCache ??= new ArgumentCache(run.variables, run.budget)
-  return run.argumentCache.coerce(definition, node)
+  run.first.argumentCache ??= new ArgumentCache(run.variables, run.budget)
+  return run.first.argumentCache.coerce(definition, node)
 }

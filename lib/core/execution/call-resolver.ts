@@ -18,8 +18,9 @@ export function launched (run: Execution, task: () => unknown): unknown {
   const unlessFinished = (): unknown => run.finished ? undefined : task()
   if (launch === 'async') {
     // All resolvers that are due wait for the same turn, so that a DataLoader still sees them as one batch.
-    run.nextTurn ??= nextTurn().then(() => { run.nextTurn = undefined })
-    return run.nextTurn.then(unlessFinished)
+    const { first } = run
+    first.nextTurn ??= nextTurn().then(() => { first.nextTurn = undefined })
+    return first.nextTurn.then(unlessFinished)
   }
   // A scheduler may start the task from another request's callback, whose async context it must not get.
   return launch(AsyncResource.bind(unlessFinished))

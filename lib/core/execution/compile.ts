@@ -60,6 +60,8 @@ function fieldSource (field: FieldPlan, at: number): string {
 
 export function compile (selection: Selection, interpreter: Interpreter): SelectionRunner | undefined {
   const { fields, plan } = selection
+  // Only the interpreter knows `@defer` and `@stream`.
+  if (selection.defer !== undefined || fields.some(({ stream }) => stream !== undefined)) return undefined
   // In an object literal, a key `__proto__` would set the prototype.
   if (!CAN_GENERATE || fields.length > MAX_FIELDS || fields.some(({ key }) => key === '__proto__')) return undefined
 

@@ -11,8 +11,10 @@ import { Pending } from './pending.js'
 import type { FieldPlan, Shape } from './plan.js'
 
 export function completeList (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
+  if (field.stream !== undefined && shape === field.shape) value = field.stream(run, path, value)
   if (Array.isArray(value)) return completeArray(run, field, shape, path, value)
-  if (ASYNC_LISTS && typeof (value as AsyncIterable<unknown>)[Symbol.asyncIterator] === 'function') {
+  const mayBeAsync = ASYNC_LISTS || run.environment.asyncLists === true
+  if (mayBeAsync && typeof (value as AsyncIterable<unknown>)[Symbol.asyncIterator] === 'function') {
     return completeAsyncIterable(run, field, shape, path, value as AsyncIterable<unknown>)
   }
   if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {

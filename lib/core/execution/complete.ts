@@ -31,6 +31,7 @@ export function executeSelection (
   if (++selection.runs === HOT_RUNS) {
     selection.compiled = compile(selection, { abandon, completeField, completeProperty, executeField, failField })
   }
+  selection.defer?.(run, source, path)
 
   const object = {}
   let pending: Pending | undefined

@@ -21,8 +21,8 @@ export function drop (run: Execution, shape: Shape, value: unknown): void {
     return
   }
   // One long list may stand at many positions, and is visited only once.
-  if (shape.kind === 'leaf' || (run.dropped ??= new WeakSet()).has(value)) return
-  run.dropped.add(value)
+  if (shape.kind === 'leaf' || (run.first.dropped ??= new WeakSet()).has(value)) return
+  run.first.dropped.add(value)
   if (shape.kind !== 'list') {
     for (const key of Object.keys(value)) {
       const property: unknown = Object.getOwnPropertyDescriptor(value, key)?.value

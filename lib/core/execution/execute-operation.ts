@@ -15,15 +15,21 @@ import { traceExecute } from './trace.js'
  * The specification's "ExecuteRequest", inside middleware and tracing unless it is a subscription's notification.
  * Never throws or rejects, and makes a promise only if a resolver or middleware did.
  */
-export function execute (run: Execution): Result | Promise<Result> {
-  if (run.isNotification) return toResult(run, executeRoot)
-  return run.environment.middleware.length === 0 ? executeTraced(run) : runMiddleware(run, executeTraced)
+export function execute (run: Execution, produce = executeFields): Result | Promise<Result> {
+  if (run.isNotification) return produce(run)
+  if (run.environment.middleware.length === 0) return executeTraced(run, produce)
+  return runMiddleware(run, () => executeTraced(run, produce))
 }
 
-function executeTraced (run: Execution): Result | Promise<Result> {
+function executeTraced (run: Execution, produce: typeof executeFields): Result | Promise<Result> {
   run.tracesFields = isTraced(resolveChannel)
-  if (!isTraced(executeChannel)) return toResult(run, executeRoot)
-  return traceExecute(run.operation, () => toResult(run, executeRoot))
+  if (!isTraced(executeChannel)) return produce(run)
+  return traceExecute(run.operation, () => produce(run))
+}
+
+/** What middleware and tracing go around. */
+export function executeFields (run: Execution): Result | Promise<Result> {
+  return toResult(run, executeRoot)
 }
 
 /** Completes a value that the caller has resolved for a subscription's root field, and gives the errors. */
@@ -38,7 +44,7 @@ function executeRoot (run: Execution): unknown {
   return serial ? executeSerially(run, selection) : executeSelection(run, selection, run.root)
 }
 
-function toResult (run: Execution, start: (run: Execution) => unknown): Result | Promise<Result> {
+export function toResult (run: Execution, start: (run: Execution) => unknown): Result | Promise<Result> {
   let data: unknown
   try {
     data = start(run)

@@ -18,6 +18,8 @@ export interface Environment {
   readonly loaders: ((params: FieldParams) => object) | undefined
   readonly middleware: readonly Middleware[]
   readonly log: Logger
+  /** Whether a list may be an async iterable under graphql 16 too. */
+  readonly asyncLists?: boolean
 }
 
 /** The request or subscriber that an execution runs for. */
@@ -72,6 +74,8 @@ export class Execution {
   readonly launch: Launch
   readonly root: unknown
   readonly budget: Budget
+  /** This execution, unless it makes a later part of a response. All parts use the first one's budget and caches. */
+  readonly first: Execution
   errors: FieldErrors | undefined
 
   /** Waits for the root value. When the budget runs out, the error goes straight here. */
@@ -82,6 +86,8 @@ export class Execution {
   hasDelayedError = false
   /** Whether the result may hold objects from a custom scalar or middleware, whose `toJSON` or getters run later. */
   hasObjectLeaves = false
+  /** Whether `@defer` or `@stream` has left work for after this execution's result. */
+  hasLaterParts = false
   /** Whether `graphql:resolve` had a listener when the execution began. */
   tracesFields = false
   resolverWrapper: ResolverWrapper | undefined
@@ -94,13 +100,14 @@ export class Execution {
   #variables: Variables | undefined
   #loaders: object | undefined
 
-  constructor (environment: Environment, operation: Operation, caller: Caller, root: unknown) {
+  constructor (environment: Environment, operation: Operation, caller: Caller, root: unknown, first?: Execution) {
     this.environment = environment
     this.operation = operation
     this.caller = caller
     this.launch = caller.launch
     this.root = root
-    this.budget = new Budget(environment.limits)
+    this.first = first ?? this
+    this.budget = first?.budget ?? new Budget(environment.limits)
   }
 
   get isNotification (): boolean {
@@ -115,10 +122,10 @@ export class Execution {
 
   /** Coerced variables that this execution's resolvers may change. */
   get variables (): Variables {
-    return this.#variables ??= this.operation.ownVariables()
+    return this.first.#variables ??= this.operation.ownVariables()
   }
 
   loaders (params: FieldParams): object {
-    return this.#loaders ??= this.environment.loaders?.(params) ?? {}
+    return this.first.#loaders ??= this.environment.loaders?.(params) ?? {}
   }
 }

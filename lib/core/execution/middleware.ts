@@ -80,8 +80,8 @@ export function runMiddleware (
     }
     try {
       const returned = middleware[index](operation, next)
-      if (!isPromise(returned)) return checkResult(returned, index)
-      return Promise.resolve(returned).then((result) => checkResult(result, index)).catch(toErrorResult)
+      if (!isPromise(returned)) return checkResult(run, returned, index)
+      return Promise.resolve(returned).then((result) => checkResult(run, result, index)).catch(toErrorResult)
     } catch (error) {
       return toErrorResult(error)
     }
@@ -99,7 +99,7 @@ function toErrorResult (thrown: unknown): Result {
 }
 
 /** Makes sure that what middleware returned is a result whose errors, if it has any, are all `GraphQLError`s. */
-function checkResult (returned: unknown, index: number): Result {
+function checkResult (run: Execution, returned: unknown, index: number): Result {
   if (returned instanceof Error) throw returned
   if (!isRecord(returned)) throw misuse(index, `must return a result, such as next()'s, got ${describe(returned)}`)
   const { errors, ...rest } = returned
@@ -109,6 +109,9 @@ function checkResult (returned: unknown, index: number): Result {
   if (data != null && !isRecord(data)) throw expect('data', 'an object or null')
   if (extensions !== undefined && !isRecord(extensions)) throw expect('extensions', 'an object')
   if (errors != null && !Array.isArray(errors)) throw expect('errors', 'an array')
+  if (rest.hasNext === true && !run.hasLaterParts) {
+    throw misuse(index, 'returned the first part of another response. A result with "hasNext" cannot be cached')
+  }
 
   if (errors == null || errors.length === 0) {
     if (data === undefined) throw misuse(index, 'must return a result with "data" or "errors", got neither')

@@ -6,7 +6,7 @@ import {
   copyVariables, type GivenVariables, holdsObjects, readVariables, weighVariables
 } from '../document/variables.js'
 import type { Plan } from './plan.js'
-import { planFor } from './plan-cache.js'
+import { planFor, type PlanKind } from './plan-cache.js'
 import { stringify } from './stringify.js'
 import type { Limits } from '../support/limits.js'
 import type { BoundSchema } from '../schema/bind.js'
@@ -27,7 +27,8 @@ export class Operation {
 
   /** Throws a `RequestError`. */
   constructor (
-    bound: BoundSchema, limits: Limits, document: Document, node: OperationDefinitionNode, given: GivenVariables
+    bound: BoundSchema, limits: Limits, document: Document, node: OperationDefinitionNode, given: GivenVariables,
+    planKind?: PlanKind
   ) {
     this.type = node.operation
     this.name = node.name?.value
@@ -37,7 +38,7 @@ export class Operation {
     // A subscription outlives the call that gave its variables.
     this.given = this.type === 'subscription' ? copyData(given) : given
     this.variables = readVariables(bound.schema, node, this.given, this.variableBytes)
-    this.plan = planFor(bound, document, node, this.variables.coerced)
+    this.plan = planFor(bound, document, node, this.variables.coerced, planKind)
   }
 
   /** `JSON.stringify` for a result of this operation that has no errors, but faster. */

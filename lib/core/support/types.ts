@@ -35,6 +35,8 @@ export interface Result {
   readonly data?: JSONObject | null
   readonly errors?: readonly GraphQLError[]
   readonly extensions?: { readonly cursor?: string, readonly live?: true, readonly [name: string]: unknown }
+  /** Only middleware sees this: the result is the first part of a response with `@defer` or `@stream`. */
+  readonly hasNext?: boolean
 }
 
 export type OperationType = 'query' | 'mutation' | 'subscription'
