@@ -8,12 +8,14 @@ import {
   NoSchemaIntrospectionCustomRule,
   OverlappingFieldsCanBeMergedRule,
   type SelectionSetNode,
+  Source,
   specifiedRules,
   validate,
   type ValidationRule
 } from 'graphql'
 import { isGraphQLError } from '../support/errors.js'
 import type { Limits } from '../support/limits.js'
+import { isTraced, validateChannel } from '../support/tracing.js'
 import { locating, maxErrorsFor } from './locate.js'
 import { isCondition, type DocumentStats } from './stats.js'
 import { FieldMergingRule } from './field-merging.js'
@@ -64,16 +66,25 @@ export function validateDocument (
   if (!settings.introspection) rules.push(NoSchemaIntrospectionCustomRule)
 
   const options = { maxErrors: maxErrorsFor(charsOf(document), 100) }
+  const shown = isTraced(validateChannel) ? withOwnSource(document) : document
   const errors = locating(document.definitions[0], () => {
     const early = checkOperations(document, stats, schema)
     if (early.length > 0) return early
-    const specified = validate(schema, document, stats.cyclic ? [NoFragmentCyclesRule] : rules, options)
+    const specified = validate(schema, shown, stats.cyclic ? [NoFragmentCyclesRule] : rules, options)
     if (specified.length > 0) return specified
     const rule = stats.uses.incrementalDelivery ? settings.incrementalRule : undefined
     const incremental = rule === undefined ? [] : validate(schema, document, [rule], options)
     return incremental.length > 0 ? incremental : checkFieldMerging(document, stats, settings)
   })
   return errors.length > 0 || settings.rules.length === 0 ? errors : validate(schema, document, settings.rules, options)
+}
+
+/** graphql 17 shows the document to tracing tools, which need its text while `locating` hides that from the nodes. */
+function withOwnSource (document: DocumentNode): DocumentNode {
+  const { loc } = document
+  if (loc?.source === undefined) return document
+  const source = new Source(loc.source.body, loc.source.name, loc.source.locationOffset)
+  return { ...document, loc: Object.create(loc, { source: { value: source } }) }
 }
 
 function charsOf (document: DocumentNode): number {

@@ -22,7 +22,9 @@ const HOOKS = ['resolve', 'subscribe', 'authorize', 'accepts', 'initial'] as con
 export type Hooks = Partial<Record<typeof HOOKS[number], Callable>>
 
 const FOREIGN_SCHEMA = 'The schema was built with another copy of "graphql" than this package uses. '
-  + 'Find the copies with "npm ls graphql", and keep one.'
+  + 'Find the copies with "npm ls graphql", and keep one. If there is only one, then its ES module and CommonJS builds '
+  + 'are both loaded, as under Vitest. There, set "resolve.alias" to '
+  + '[{ find: /^graphql$/, replacement: "graphql/index.js" }].'
 
 /** A schema and its resolvers. The `GraphQLSchema` itself is never changed, since it may be the application's. */
 export class BoundSchema {
