@@ -1,6 +1,6 @@
 // Runs each test/**/*.test.js, or those whose path holds one of the arguments, in a process of its own.
-// tap's own runner compiles its plugins after an install and puts loaders in every process, a test's children
-// included. These tests are plain JavaScript and need neither.
+// tap's own runner puts loaders in every process, a test's children included. These tests are plain JavaScript and
+// need none. With coverage off it took 1.7 times the CPU time for a sample of eight files.
 import { execFile } from 'node:child_process'
 import { readdirSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
@@ -19,7 +19,9 @@ function execute (file) {
   const env = { ...process.env, TAP_TIMEOUT: String(TIMEOUT_SECONDS) }
   // The later limit is for a process that is too stuck to report its own timeout.
   const options = { env, timeout: (TIMEOUT_SECONDS + 10) * 1000, killSignal: 'SIGKILL', maxBuffer: Infinity }
-  return new Promise((resolve) => execFile(process.execPath, [file], options, (error, stdout, stderr) => resolve({ error, stdout, stderr })))
+  return new Promise((resolve) =>
+    execFile(process.execPath, [file], options, (error, stdout, stderr) => resolve({ error, stdout, stderr }))
+  )
 }
 
 /** Reads the line with which tap ends: `# { total: 3, pass: 2, skip: 1 }`. */
@@ -28,13 +30,16 @@ function countsOf ({ error, stdout }) {
   const count = (name) => Number(summary.match(`${name}: (\\d+)`)?.[1] ?? 0)
   const [passed, failed, skipped] = [count('pass'), count('fail'), count('skip') + count('todo')]
   const broken = error !== null || passed + skipped === 0
-  const counts = { passed, failed: Math.max(failed, Number(broken)), skipped }
-  return process.env.CI ? { passed, failed: counts.failed + skipped, skipped: 0 } : counts
+  // CI has all that the tests need. There a test may skip only a version that it names: "Not on graphql 17: …".
+  const allowed = process.env.CI ? stdout.match(/^ *ok .* # SKIP Not on /gm)?.length ?? 0 : skipped
+  const refused = Math.max(skipped - allowed, 0)
+  return { passed, failed: Math.max(failed, Number(broken)) + refused, skipped: skipped - refused }
 }
 
 /** The failed and skipped points of a TAP stream, with their diagnostics, but not those of the tests around them. */
 function remarksIn (tap) {
-  return tap.match(/^ *(not ok (?!.* # time=).*\n( +)---\n[^]*?\n\2\.\.\.|not ok .*|ok .* # (SKIP|TODO).*|Bail out!.*)$/gm) ?? []
+  const remark = /^ *(not ok (?!.* # time=).*\n( +)---\n[^]*?\n\2\.\.\.|not ok .*|ok .* # (SKIP|TODO).*|Bail out!.*)$/gm
+  return tap.match(remark) ?? []
 }
 
 function describe ({ passed, failed, skipped }) {
@@ -52,7 +57,8 @@ async function work (queue) {
     const seconds = ((performance.now() - start) / 1000).toFixed(1)
     console.log(`${counts.failed > 0 ? 'FAIL' : 'ok  '} ${seconds.padStart(5)} s  ${file}`)
     for (const remark of remarksIn(run.stdout)) console.log(remark)
-    if (counts.failed > 0) console.log(`${run.stderr}${file} ended with ${run.error?.signal ?? run.error?.code ?? 0}: ${describe(counts)}\n`)
+    const exit = run.error?.signal ?? run.error?.code ?? 0
+    if (counts.failed > 0) console.log(`${run.stderr}${file} ended with ${exit}: ${describe(counts)}\n`)
   }
 }
 
