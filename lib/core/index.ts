@@ -12,6 +12,7 @@ export {
   RequestError,
   UsageError
 } from './support/errors.js'
+export { exposeErrors, type Exposure } from './support/errors.js'
 export type { GeneratedEvents } from './support/event-types.js'
 export { LazyAbort, type SignalSource } from './support/lazy-abort.js'
 export { limitError } from './support/limits.js'

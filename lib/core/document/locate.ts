@@ -1,5 +1,5 @@
 import { type ASTNode, GraphQLError, locatedError, type Source } from 'graphql'
-import { isGraphQLError, isIntended, markUnexpected } from '../support/errors.js'
+import { exposureOf, isGraphQLError, isIntended, markUnexpected } from '../support/errors.js'
 
 /** How many errors to report for an input. Each may quote all of it, so a long input gets fewer than `usual`. */
 export function maxErrorsFor (chars: number, usual: number): number {
@@ -42,7 +42,8 @@ export function fieldError (
   const error = locating(nodes[0], () => {
     // `locatedError` takes any error with a `path` array for a located one, even a validation library's.
     if (thrown instanceof Error && !isGraphQLError(thrown)) {
-      return new GraphQLError(thrown.message, { nodes, path, originalError: thrown })
+      const extensions = exposureOf(thrown)?.extensions
+      return new GraphQLError(thrown.message, { nodes, path, originalError: thrown, extensions })
     }
     return locatedError(thrown, nodes, path)
   })

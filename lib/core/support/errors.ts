@@ -61,10 +61,33 @@ export function isUnexpected (error: GraphQLError): boolean {
   return unexpected.has(error) || repeatsUnexpected(error)
 }
 
+/** How a client is to see an error that is meant for it. */
+export interface Exposure {
+  /** The HTTP status, where the error refuses a request. */
+  readonly statusCode: number
+  readonly extensions: Record<string, unknown>
+}
+
+const recognizers = new Set<(thrown: unknown) => Exposure | undefined>()
+
+/** Makes a framework's own class of client errors known to every service of the process, wherever one is thrown. */
+export function exposeErrors (recognize: (thrown: unknown) => Exposure | undefined): void {
+  recognizers.add(recognize)
+}
+
+export function exposureOf (thrown: unknown): Exposure | undefined {
+  for (const recognize of recognizers) {
+    const exposure = recognize(thrown)
+    if (exposure !== undefined) return exposure
+  }
+  return undefined
+}
+
 /** Whether the application meant a client to read what it threw. */
 export function isIntended (thrown: unknown): boolean {
   if (isGraphQLError(thrown)) return !isUnexpected(thrown)
-  return thrown instanceof Error && (thrown as { expose?: unknown }).expose === true
+  if (!(thrown instanceof Error)) return false
+  return (thrown as { expose?: unknown }).expose === true || exposureOf(thrown) !== undefined
 }
 
 /** graphql-js's messages that print an object from a resolver, which may hold what the client did not ask for. */
@@ -95,7 +118,9 @@ export function refusal (thrown: unknown): GraphQLError {
   const originalError = thrown instanceof Error
     ? thrown
     : Object.assign(new Error(text, { cause: thrown }), { statusCode })
-  const error = new GraphQLError(text, { originalError })
+  const exposure = exposureOf(thrown)
+  const error = new GraphQLError(text, { originalError, extensions: exposure?.extensions })
+  if (exposure !== undefined) return Object.assign(error, { statusCode: exposure.statusCode })
   const forClient = isIntended(thrown) || (typeof statusCode === 'number' && statusCode >= 400 && statusCode < 500)
   return forClient ? error : markUnexpected(error)
 }

@@ -1,0 +1,97 @@
+import { AbstractGraphQLDriver } from '@nestjs/graphql'
+import type { FastifyInstance } from 'fastify'
+import { type GraphQLSchema, printSchema } from 'graphql'
+import { exposeErrors, type Resolvers, UsageError } from '../core/index.js'
+import { fastifyGraphqlDeliver } from '../plugin/index.js'
+import type { PluginOptions } from '../plugin/options.js'
+import { checkConfig, type DeliverDriverConfig, pluginOptionsOf } from './config.js'
+import { stateFrom } from './context.js'
+import { exposeHttpException } from './http-exception.js'
+import { nestLogger } from './logger.js'
+import { requestHooks } from './request-hooks.js'
+import { SubscriptionHooks } from './subscription-hooks.js'
+import { ViewRegistration } from './view-registration.js'
+
+type SubscriptionWithFilter = AbstractGraphQLDriver['subscriptionWithFilter']
+
+/** Serves the schema of Nest's `GraphQLModule` with the plugin. */
+export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
+  readonly #hooks = new SubscriptionHooks()
+  readonly #views = new ViewRegistration()
+  #instance: FastifyInstance | undefined
+
+  /** The Fastify scope that has this module's `graphql` and `deliver`, once the module has started. */
+  get instance (): FastifyInstance | undefined {
+    return this.#instance
+  }
+
+  override generateSchema (config: DeliverDriverConfig): Promise<GraphQLSchema> | null {
+    checkConfig(config)
+    const resolvers = config.resolvers && this.#hooks.takeFrom(config.resolvers)
+    return super.generateSchema(this.#views.prepare({ ...config, resolvers }, this.resolverDecoratorHost))
+  }
+
+  override subscriptionWithFilter (...[resolver, filter, create]: Parameters<SubscriptionWithFilter>): unknown {
+    return this.#hooks.withFilter(create(), filter.bind(resolver))
+  }
+
+  async start (config: DeliverDriverConfig): Promise<void> {
+    const { httpAdapter } = this.httpAdapterHost
+    if (httpAdapter.getType() !== 'fastify') {
+      throw new UsageError(
+        'FST_GQL_MISSING_DEPENDENCY',
+        'DeliverDriver needs Fastify, but the application runs on '
+        + `${httpAdapter.getType()}. `
+        + `Install @nestjs/platform-fastify, and give NestFactory.create() its FastifyAdapter.`
+      )
+    }
+    if (config.schema == null) {
+      throw new UsageError('FST_GQL_INVALID_SCHEMA', 'DeliverDriver got no schema. Set "autoSchemaFile", "typeDefs" '
+        + 'or "schema", or "typePaths" that match a file.')
+    }
+    if (config.definitions?.path) await this.graphQlFactory.generateDefinitions(printSchema(config.schema), config)
+    exposeErrors(exposeHttpException)
+
+    const app = httpAdapter.getInstance<FastifyInstance>()
+    const options = this.#pluginOptions(config, config.schema, app)
+    const serve = async (scope: FastifyInstance): Promise<void> => {
+      await scope.register(fastifyGraphqlDeliver, options)
+      this.#instance = scope
+    }
+    // A scope has one `graphql` and one `deliver`, so each module after the first gets a scope of its own.
+    await (app.hasDecorator('graphql') ? app.register(serve) : serve(app))
+  }
+
+  /**
+   * The plugin closes with Fastify, which Nest closes next. Closing the service here, while the server still listens,
+   * would refuse the clients that reconnect and the `deliver` of a mutation that is under way.
+   */
+  async stop (): Promise<void> {}
+
+  #pluginOptions (config: DeliverDriverConfig, schema: GraphQLSchema, app: FastifyInstance): PluginOptions {
+    const options = {
+      // Nest's default, which is not the plugin's.
+      introspection: process.env.NODE_ENV !== 'production',
+      ...pluginOptionsOf(config),
+      schema,
+      resolvers: this.#resolversFor(schema),
+      state: stateFrom(config.context ?? config.state)
+    }
+    // @nestjs/graphql 13 has no request hooks.
+    const host = this.resolverDecoratorHost
+    if (host?.hasRequestHooks !== undefined) options.middleware = [requestHooks(host)].concat(config.middleware ?? [])
+    // The logger that Fastify uses when logging is off has no level.
+    if (app.log.level === undefined) {
+      options.logger ??= nestLogger
+      options.routeOptions = { childLoggerFactory: () => nestLogger, ...options.routeOptions }
+    }
+    return options
+  }
+
+  #resolversFor (schema: GraphQLSchema): Resolvers {
+    const type = schema.getSubscriptionType()
+    const fields = this.#hooks.bind(type)
+    for (const [name, resolve] of this.#views.resolversOf(type)) fields[name] = { ...fields[name], resolve }
+    return Object.keys(fields).length === 0 ? {} : { [type?.name ?? 'Subscription']: fields }
+  }
+}
