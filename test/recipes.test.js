@@ -1,34 +1,13 @@
 // Runs the code of docs/recipes.md as it stands there. Each block's first line names its file.
-import { rmSync } from 'node:fs'
-import { mkdir, mkdtemp, readFile, writeFile } from 'node:fs/promises'
-import { fileURLToPath, pathToFileURL } from 'node:url'
-import { SpanStatusCode, trace } from '@opentelemetry/api'
-import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node'
 import Fastify from 'fastify'
 import graphql from 'fastify-graphql-deliver'
 import t from 'tap'
 import { gate, nextTurn, POSTED, schema } from './subscription/support.js'
+import { recipesOf } from './support/recipes.js'
 
-// Inside the package, so that the recipes can import it by its name.
-const scratch = fileURLToPath(new URL('../.tap/', import.meta.url))
-await mkdir(scratch, { recursive: true })
-const folder = await mkdtemp(`${scratch}recipes-`)
+const { names, recipe } = recipesOf('docs/recipes.md')
+t.strictSame(names, ['metrics.js', 'limited.js', 'worker.js', 'pooled.js'], 'every recipe is tested below')
 
-const page = await readFile(new URL('../docs/recipes.md', import.meta.url), 'utf8')
-const blocks = [...page.matchAll(/^```js\r?\n(.*?)^```/gms)].map(([, code]) => ({
-  code,
-  name: /^\/\/ (\S+)/.exec(code)?.[1]
-}))
-for (const { name, code } of blocks) await writeFile(`${folder}/${name}`, code)
-// Not sooner: Piscina may still be starting a thread in place of the one that it stopped.
-process.on('exit', () => rmSync(folder, { recursive: true }))
-t.strictSame(
-  blocks.map(({ name }) => name),
-  ['spans.js', 'metrics.js', 'limited.js', 'worker.js', 'pooled.js'],
-  'every block is tested below'
-)
-
-const recipe = (name) => import(pathToFileURL(`${folder}/${name}`))
 const ask = async (app, query) => (await app.inject({ method: 'POST', url: '/graphql', payload: { query } })).json()
 const event = (text) => ({ field: 'posted', subscriptionObject: { posted: { text } } })
 
@@ -37,36 +16,6 @@ function newApp (t) {
   t.teardown(() => app.close())
   return app
 }
-
-t.test('OpenTelemetry gets a span for each operation and delivery, under the active one', async (t) => {
-  const exporter = new InMemorySpanExporter()
-  const provider = new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] })
-  provider.register()
-  t.teardown(() => provider.shutdown())
-  await recipe('spans.js')
-
-  const app = newApp(t)
-  await app.register(graphql, {
-    schema,
-    query: { ok () { throw new Error('broken') } },
-    mutation: { post: () => app.deliver(event('a')).then(() => true) }
-  })
-  const parent = await trace.getTracer('test').startActiveSpan('request', async (span) => {
-    await app.graphql.resolve({ query: 'mutation Post { post }' })
-    return span.spanContext().spanId
-  })
-  await ask(app, '{ ok }')
-  await t.rejects(app.deliver({ field: 'posted' }))
-
-  const spans = exporter.getFinishedSpans()
-  t.strictSame(spans.map(({ name, status, parentSpanContext }) => [name, status.code, parentSpanContext?.spanId]), [
-    ['deliver posted', SpanStatusCode.UNSET, parent],
-    ['mutation', SpanStatusCode.UNSET, parent],
-    ['query', SpanStatusCode.ERROR, undefined],
-    ['deliver posted', SpanStatusCode.ERROR, undefined]
-  ])
-  t.strictSame(spans[1].attributes, { 'graphql.operation.type': 'mutation', 'graphql.operation.name': 'Post' })
-})
 
 t.test('Prometheus gets the figures of stats() at each scrape', async (t) => {
   const app = newApp(t)
