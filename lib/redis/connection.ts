@@ -1,60 +1,49 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Cluster, Redis, RedisOptions } from 'ioredis'
 import { type Logger, UsageError } from '../core/index.js'
-import { within } from './within.js'
+import { type Client, type ClientFactory, REPLY_TIMEOUT_MS } from './client-factory.js'
+import { withTimeout } from './with-timeout.js'
 
-export type Client = Redis | Cluster
 type Task<T> = (client: Client) => Promise<T>
 
 /** How long a caller waits for Redis, over all attempts. */
-export const PATIENCE_MS = 4000
-/** A connection that owes a reply for this long is taken for dead. */
-const SILENCE_MS = 2000
-/** Finding the master through Sentinel or Cluster may mean trying several dead nodes first. */
-const DISCOVERY_MS = 10_000
-const MAX_PAUSE_MS = 500
+export const CALL_TIMEOUT_MS = 4000
+const MAX_BACKOFF_MS = 500
 
 /** Replies that say "not here" or "not now". Any other error from Redis would only come again. */
-const PASSING = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN)\b|\bREADONLY\b/
+const TRANSIENT_REPLY = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|UNBLOCKED)\b|\bREADONLY\b/
 
-/** All waiting and retrying is ours: a command that ioredis queued could fire long after its caller was told that it failed. */
-const OVERRIDES = {
-  lazyConnect: true,
-  retryStrategy: null,
-  reconnectOnError: null,
-  autoResendUnfulfilledCommands: false,
-  enableAutoPipelining: false,
-  commandTimeout: undefined,
-  socketTimeout: undefined,
-  blockingTimeout: undefined,
-  connectTimeout: SILENCE_MS,
-  disconnectTimeout: 0,
-  replyMapping: 'legacy'
-} as const satisfies RedisOptions
-
-export function unavailable (cause: unknown): Error {
+export function unavailableError (cause: unknown): Error {
   const reason = cause instanceof Error ? cause.message : String(cause)
   return new UsageError('FST_GQL_BROKER_UNAVAILABLE', `Redis is unavailable: ${reason}`, { cause })
 }
 
-interface Attempt {
-  readonly client: Client
-  readonly ready: Promise<unknown>
-  /** Fails what is waiting on this client. ioredis may leave a command pending when its connection is ended. */
-  readonly waiting: Set<(error: unknown) => void>
+/** Whether Redis itself has refused a command, for a reason that a retry would not change. */
+export function isRefusal (error: unknown): error is Error {
+  return error instanceof Error && error.name === 'ReplyError' && !TRANSIENT_REPLY.test(error.message)
 }
 
-/** A connection made with the settings of the application's client, and made anew when it breaks or goes silent. */
+/** One ioredis client, from its creation until its connection is lost. */
+interface Session {
+  readonly client: Client
+  readonly ready: Promise<unknown>
+  /** Rejects what waits on this client. ioredis may leave a command pending when its connection is ended. */
+  readonly pending: Set<(error: unknown) => void>
+}
+
+/** The caller's deadline passed before its command could be sent. */
+class DeadlineError extends Error {}
+
+/** A connection to Redis that is opened anew when it breaks or goes silent. */
 export class Connection {
-  readonly #template: Client
+  readonly #clients: ClientFactory
   readonly #name: string
   readonly #logger: Logger
-  #current: Attempt | undefined
+  #session: Session | undefined
   #failures = 0
   #closed = false
 
-  constructor (template: Client, name: string, logger: Logger) {
-    this.#template = template
+  constructor (clients: ClientFactory, name: string, logger: Logger) {
+    this.#clients = clients
     this.#name = name
     this.#logger = logger
   }
@@ -64,110 +53,105 @@ export class Connection {
     return this.#failures > 1
   }
 
-  /** Runs a task that is safe to repeat, until it succeeds or the caller's patience is spent. */
-  async persist<T> (task: Task<T>, deadline = performance.now() + PATIENCE_MS): Promise<T> {
-    let cause: unknown = new Error(`no answer within ${PATIENCE_MS} ms`)
-    const late = (): Error => unavailable(cause)
-    const attempts = async (): Promise<T> => {
-      while (!this.#closed && performance.now() < deadline) {
+  /** Runs a task that is safe to repeat, until it succeeds or the deadline passes. */
+  async runWithRetries<T> (task: Task<T>, deadline = performance.now() + CALL_TIMEOUT_MS): Promise<T> {
+    let cause: unknown = new Error(`no answer within ${CALL_TIMEOUT_MS} ms`)
+    const inTime = (): boolean => performance.now() < deadline
+    const retry = async (): Promise<T> => {
+      while (!this.#closed && inTime()) {
         try {
-          return await this.run((client) => performance.now() < deadline ? task(client) : Promise.reject(new Late()))
+          return await this.run((client) => inTime() ? task(client) : Promise.reject(new DeadlineError()))
         } catch (error) {
-          if (error instanceof Late) break
-          if (isRefusal(error)) throw unavailable(error)
+          if (error instanceof DeadlineError) break
+          if (isRefusal(error)) throw unavailableError(error)
           cause = error
-          if (!this.#closed) await this.pause()
+          if (!this.#closed) await this.backOff()
         }
       }
-      throw this.#closed ? unavailable(new Error('the service was closed')) : late()
+      throw unavailableError(this.#closed ? closedError() : cause)
     }
-    return within(deadline - performance.now(), attempts(), late)
+    return withTimeout(deadline - performance.now(), retry(), () => unavailableError(cause))
   }
 
-  /** Runs a task once. `blocks` is how long Redis may rightly hold its reply back. */
-  async run<T> (task: Task<T>, blocks = 0): Promise<T> {
-    if (this.#closed) throw new Error('the service was closed')
-    const attempt = this.#current ??= this.#open()
+  /** Runs a task once. `blockMs` is how long its command asks Redis to hold the reply back. */
+  async run<T> (task: Task<T>, blockMs = 0): Promise<T> {
+    if (this.#closed) throw closedError()
+    const session = this.#session ??= this.#open()
     try {
-      await until(attempt, attempt.ready)
-      const result = await within(SILENCE_MS + blocks, until(attempt, task(attempt.client)), silent)
+      await track(session.pending, session.ready)
+      const reply = track(session.pending, task(session.client))
+      const result = await withTimeout(REPLY_TIMEOUT_MS + blockMs, reply, silentError)
       this.#failures = 0
       return result
     } catch (error) {
-      if (!isRefusal(error) && !(error instanceof Late)) this.#drop(attempt, error)
+      if (!isRefusal(error) && !(error instanceof DeadlineError)) this.#drop(session, error)
       throw error
     }
   }
 
-  /** Waits before another try, the longer the more have failed, and longest where the connection is not at fault. */
-  pause (): Promise<void> {
-    return sleep((this.#failures === 0 ? MAX_PAUSE_MS : Math.min(5 * 2 ** this.#failures, MAX_PAUSE_MS)) * (1 + Math.random()) / 2)
+  /** Waits before a retry: longer with each failure, and longest where the connection was not at fault. */
+  backOff (): Promise<void> {
+    const ms = this.#failures === 0 ? MAX_BACKOFF_MS : Math.min(5 * 2 ** this.#failures, MAX_BACKOFF_MS)
+    return sleep(ms * (1 + Math.random()) / 2)
   }
 
-  /** Has the next task run on a new connection. Call it only while none is running. */
+  /** Has the next task run on a new connection. Call it only while no task is running. */
   renew (): void {
-    const client = this.#current?.client
-    this.#current = undefined
+    const client = this.#session?.client
+    this.#session = undefined
     client?.disconnect()
   }
 
   close (): void {
     this.#closed = true
-    if (this.#current) this.#drop(this.#current, new Error('the service was closed'))
+    if (this.#session) this.#drop(this.#session, closedError())
   }
 
-  #open (): Attempt {
-    const client = duplicate(this.#template)
-    // The rejection of connect() says only that the connection is closed. The event says why.
+  #open (): Session {
+    const client = this.#clients.create()
+    const pending: Session['pending'] = new Set()
+    // The rejection of connect() says only that the connection is closed. The error event says why.
     let cause: unknown
     client.on('error', (error: unknown) => { cause = error })
-    client.on('end', () => this.#drop(attempt, cause ?? new Error('the connection was closed')))
-    const patience = client.isCluster || (client as Redis).options.sentinels ? DISCOVERY_MS : SILENCE_MS
-    const waiting: Attempt['waiting'] = new Set()
-    const ready = within(patience, until({ waiting }, client.connect()), silent).catch((error: unknown) => { throw cause ?? error })
-    const attempt = { client, ready, waiting }
-    ready.catch((error: unknown) => this.#drop(attempt, error))
-    return attempt
+    client.once('end', () => {
+      this.#drop(session, cause ?? new Error('the connection was closed'))
+      // ioredis 5 keeps its connections to the sentinels open until it is told this, even after its own end.
+      client.disconnect()
+    })
+
+    const opened = new Promise((resolve) => client.once('connect', resolve))
+    const connecting = track(pending, client.connect())
+    // A primary that hangs still accepts connections. Its handshake gets the time of one reply, not of a discovery.
+    const ready = withTimeout(this.#clients.connectTimeout, Promise.race([opened, connecting]), silentError)
+      .then(() => withTimeout(REPLY_TIMEOUT_MS, connecting, silentError))
+      .catch((error: unknown) => { throw cause ?? error })
+    const session = { client, ready, pending }
+    ready.catch((error: unknown) => this.#drop(session, error))
+    return session
   }
 
-  #drop (attempt: Attempt, error: unknown): void {
-    if (this.#current !== attempt) return
-    this.#current = undefined
-    for (const fail of attempt.waiting) fail(error)
-    if (attempt.client.status !== 'end') attempt.client.disconnect()
-    if (this.#failures++ === 0 && !this.#closed) this.#logger.warn({ err: error, connection: this.#name }, 'No connection to Redis; trying again')
+  #drop (session: Session, error: unknown): void {
+    if (this.#session !== session) return
+    this.#session = undefined
+    for (const reject of session.pending) reject(error)
+    if (session.client.status !== 'end') session.client.disconnect()
+    if (this.#failures++ > 0 || this.#closed) return
+    this.#logger.warn({ err: error, connection: this.#name }, 'No connection to Redis; trying again')
   }
 }
 
-/** The caller gave up before its command could be sent. */
-class Late extends Error {}
+function closedError (): Error {
+  return new Error('the service was closed')
+}
 
-function silent (): Error {
+function silentError (): Error {
   return new Error('the connection is silent')
 }
 
-function isRefusal (error: unknown): boolean {
-  return error instanceof Error && error.name === 'ReplyError' && !PASSING.test(error.message)
-}
-
-function until<T> ({ waiting }: Pick<Attempt, 'waiting'>, promise: Promise<T>): Promise<T> {
+/** Settles as `promise` does, unless it is rejected through `pending` first. */
+function track<T> (pending: Session['pending'], promise: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    waiting.add(reject)
-    promise.then(resolve, reject).finally(() => waiting.delete(reject))
-  })
-}
-
-function duplicate (template: Client): Client {
-  if (!template.isCluster) return (template as Redis).duplicate(OVERRIDES)
-  const cluster = template as Cluster
-  return cluster.duplicate([], {
-    lazyConnect: true,
-    clusterRetryStrategy: () => null,
-    enableOfflineQueue: true,
-    enableAutoPipelining: false,
-    shardedSubscribers: false,
-    // A replica lags, and would make stored events look lost.
-    scaleReads: 'master',
-    redisOptions: { ...cluster.options.redisOptions, ...OVERRIDES }
+    pending.add(reject)
+    promise.then(resolve, reject).finally(() => pending.delete(reject))
   })
 }

@@ -1,112 +1,147 @@
 import type { Logger, Message, Position } from '../core/index.js'
+import { continuesFrom, type FieldState } from './field-state.js'
 import { decode, type StoredEntry } from './format.js'
-import type { FieldState } from './store.js'
 
 const TRIMMED = 'Redis trimmed events before this process had read them'
+const LOST = 'Redis has lost events, or its keys were changed from outside'
 
-export interface Receiver {
-  readonly fields: readonly string[]
+export interface FeedListener {
   readonly logger: Logger
-  receive (message: Message, origin: string | undefined): void
+  /** Takes each entry once and in order, with the feed's head already moved to it. */
+  receive (message: Message, entry: StoredEntry): void
+  /** Events up to the feed's head were lost. */
   missed (field: string): void
+  /** The sequences that the feed has passed may now stand for other entries. */
+  diverged (field: string): void
 }
 
-/** How far this process has got in one field's stream. It hands on each entry once, or says that some are lost. */
+/** How far this process has read one field's stream. It hands on each entry once, or reports that entries are lost. */
 export class Feed {
   readonly field: string
   head: Position = { epoch: '', sequence: 0 }
-  readonly #receiver: Receiver
+  readonly #listener: FeedListener
   #state: FieldState | undefined
-  #doubted: StoredEntry | undefined
-  readonly #waiting = new Set<{ sequence: number, resolve (): void }>()
+  /** The sequence since which subscribers have had every entry, as far as they know. */
+  #gaplessSince = 0
+  /** The head before the stream last diverged. In a failover, Redis can seem to switch back to that stream. */
+  #abandonedHead: Position | undefined
+  #lastMisfit: StoredEntry | undefined
+  readonly #waiters = new Set<{ sequence: number, resolve (): void }>()
 
-  constructor (field: string, receiver: Receiver) {
+  constructor (field: string, listener: FeedListener) {
     this.field = field
-    this.#receiver = receiver
+    this.#listener = listener
   }
 
   get started (): boolean {
     return this.#state !== undefined
   }
 
-  /** The last that Redis reported, if the head is short of it. */
-  get due (): Position | undefined {
+  /** The last position that Redis has reported, if the head is behind it. */
+  get unreadUntil (): Position | undefined {
     return this.#state && this.#state.sequence > this.head.sequence ? this.#state : undefined
   }
 
-  get lastId (): string {
-    return `${this.#state!.base}-${this.head.sequence}`
+  entryId (sequence = this.head.sequence): string {
+    return `${this.#state!.base}-${sequence}`
   }
 
-  /** Whether the present epoch is the position's, or carries it on. */
-  continues ({ epoch, sequence }: Position): boolean {
-    return epoch === this.#state?.epoch || sequence <= (this.#state?.ancestors.get(epoch) ?? -1)
+  continues (position: Position): boolean {
+    return this.#state !== undefined && continuesFrom(this.#state, position)
   }
 
+  /** Whether an entry belongs to the stream that Redis last described, and not to that of another server or epoch. */
+  fits ({ base, epoch = '', sequence }: StoredEntry): boolean {
+    return base === this.#state!.base && this.continues({ epoch, sequence })
+  }
+
+  /** Takes in what Redis reports about the field. */
   update (state: FieldState): void {
     const previous = this.#state
     this.#state = state
-    if (!previous) return this.#moveTo(state.sequence)
-    if (this.continues(this.head)) return this.#moveTo(this.head.sequence)
-    // All of a newer stream is news. Part of any other may have been handed on already.
-    const sequence = state.base > previous.base ? 0 : state.sequence
-    for (const waiter of this.#waiting) waiter.sequence = state.sequence
-    this.#lose(sequence, 'Redis has lost events, or its keys were changed from outside')
+    if (previous === undefined) {
+      this.#gaplessSince = state.sequence
+      this.#moveTo(state.sequence)
+    } else if (!this.continues(this.head)) {
+      this.#diverge(previous, state)
+    } else if (state.gap && state.gap.epoch !== previous.gap?.epoch && state.gap.sequence >= this.#gaplessSince) {
+      // This process had passed the failover before another one, which had seen more, revealed the loss.
+      this.#skipTo(Math.max(this.head.sequence, this.#alreadyHandedOn()), LOST)
+    } else {
+      this.#moveTo(Math.max(this.head.sequence, this.#alreadyHandedOn()))
+    }
   }
 
-  /** Returns false for an entry that does not fit what is known of the field. Then `update` it, and read again. */
+  /** Returns false for an entry that does not fit. The caller then updates the field's state, and reads again. */
   accept (entry: StoredEntry): boolean {
-    const { base, epoch = '', sequence } = entry
+    const { base, sequence } = entry
     if (base !== this.#state!.base) return false
     if (sequence <= this.head.sequence) return true
-    if (!this.continues({ epoch, sequence })) {
-      const doubtedBefore = this.#doubted?.sequence === sequence && this.#doubted.epoch === entry.epoch
-      this.#doubted = entry
-      if (doubtedBefore) this.#lose(sequence, 'Skipped an entry in Redis that is of an unknown epoch')
-      return doubtedBefore
+    if (!this.fits(entry)) {
+      const repeated = this.#lastMisfit?.sequence === sequence && this.#lastMisfit.epoch === entry.epoch
+      this.#lastMisfit = entry
+      if (repeated) this.#skipTo(sequence, 'Skipped an entry in Redis that is of an unknown epoch')
+      return repeated
     }
-    if (sequence > this.head.sequence + 1) this.#lose(sequence - 1, TRIMMED)
+    if (sequence > this.head.sequence + 1) this.#skipTo(sequence - 1, TRIMMED)
     let message: Message
     try {
       message = decode(this.field, entry)
     } catch (error) {
-      this.#lose(sequence, 'Skipped an entry in Redis that this release cannot read', error)
+      this.#skipTo(sequence, 'Skipped an entry in Redis that this release cannot read', error)
       return true
     }
     this.#moveTo(sequence)
-    this.#receiver.receive(message, entry.origin)
+    this.#listener.receive(message, entry)
     return true
   }
 
-  /** Reading found nothing, though Redis had reported `due` before. */
-  giveUp (due: Position): void {
-    if (due.epoch === this.head.epoch && due.sequence > this.head.sequence) this.#lose(due.sequence, TRIMMED)
+  /** Call it when a read found nothing, though Redis had reported entries up to `until` before that read. */
+  skipTrimmed (until: Position): void {
+    if (until.epoch === this.head.epoch && until.sequence > this.head.sequence) this.#skipTo(until.sequence, TRIMMED)
   }
 
-  /** Calls back once the head is at the last that Redis has reported. Returns a function that cancels this. */
+  /** Calls back once the head is at the last position that Redis has reported. Returns a function that cancels this. */
   whenCaughtUp (resolve: () => void): () => void {
     const waiter = { sequence: this.#state!.sequence, resolve }
-    if (this.due) this.#waiting.add(waiter)
+    if (this.unreadUntil) this.#waiters.add(waiter)
     else resolve()
-    return () => { this.#waiting.delete(waiter) }
+    return () => { this.#waiters.delete(waiter) }
   }
 
-  /** Lets go of those who wait to catch up. */
-  release (): void {
-    for (const { resolve } of this.#waiting) resolve()
+  releaseWaiters (): void {
+    for (const { resolve } of this.#waiters) resolve()
   }
 
-  #lose (sequence: number, reason: string, err?: unknown): void {
+  /** The stream in Redis does not lead on from the head. Goes on from the first entry that is certain to be new. */
+  #diverge (previous: FieldState, state: FieldState): void {
+    let sequence = state.sequence
+    if (state.base > previous.base) sequence = 0
+    else if (state.base === previous.base && state.gap) sequence = state.gap.sequence
+    sequence = Math.max(sequence, this.#alreadyHandedOn())
+    this.#abandonedHead = this.head
+    for (const waiter of this.#waiters) waiter.sequence = state.sequence
+    this.#listener.diverged(this.field)
+    this.#skipTo(sequence, LOST)
+  }
+
+  /** How far this process had read the present stream before it followed another server's, or 0. */
+  #alreadyHandedOn (): number {
+    return this.#abandonedHead && this.continues(this.#abandonedHead) ? this.#abandonedHead.sequence : 0
+  }
+
+  #skipTo (sequence: number, reason: string, err?: unknown): void {
+    this.#gaplessSince = sequence
     this.#moveTo(sequence)
-    this.#receiver.logger.error({ field: this.field, err }, reason)
-    this.#receiver.missed(this.field)
+    this.#listener.logger.error({ field: this.field, err }, reason)
+    this.#listener.missed(this.field)
   }
 
   #moveTo (sequence: number): void {
     this.head = { epoch: this.#state!.epoch, sequence }
-    for (const waiter of this.#waiting) {
+    for (const waiter of this.#waiters) {
       if (waiter.sequence > sequence) continue
-      this.#waiting.delete(waiter)
+      this.#waiters.delete(waiter)
       waiter.resolve()
     }
   }

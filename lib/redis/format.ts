@@ -10,7 +10,9 @@ export interface StoredEntry {
   readonly sequence: number
   readonly version?: string
   readonly epoch?: string
-  /** Lets the publishing process know its own entry again; empty unless it needs to. */
+  /** When it was stored, by Redis's clock. */
+  readonly time: number
+  /** A name by which the publishing process finds the event's `launch` again. Empty where there is none. */
   readonly origin?: string
   readonly data?: string
 }
@@ -21,16 +23,25 @@ export function readEntry ([id, pairs]: RawEntry): StoredEntry {
   const values = new Map<string, string>()
   for (let i = 0; i < pairs.length; i += 2) values.set(pairs[i], pairs[i + 1])
   const [base, sequence] = id.split('-').map(Number)
-  return { base, sequence, version: values.get('v'), epoch: values.get('epoch'), origin: values.get('origin'), data: values.get('data') }
+  return {
+    base,
+    sequence,
+    version: values.get('v'),
+    epoch: values.get('epoch'),
+    time: Number(values.get('time')) || 0,
+    origin: values.get('origin'),
+    data: values.get('data')
+  }
 }
 
-const TRAVELLING = new Set(['Array', 'Date', 'Map', 'Set'])
+const TRANSFERABLE_CLASSES = new Set(['Array', 'Date', 'Map', 'Set'])
 
 const operations = {
-  // devalue would let a subclass or a Buffer arrive as its base class, without its methods. Tagged as plain, they are refused.
+  // devalue would let a subclass or a Buffer arrive as its base class, without its methods. With the tag of a plain
+  // object, devalue refuses them.
   tagOf (value: object): string {
     const tag = defaultStringifyOperations.tagOf(value)
-    return tag !== 'Object' && TRAVELLING.has(tag) && className(value) === tag ? tag : 'Object'
+    return tag !== 'Object' && TRANSFERABLE_CLASSES.has(tag) && className(value) === tag ? tag : 'Object'
   }
 }
 
@@ -39,10 +50,13 @@ export function encode ({ kind, filter, subscriptionObject, sentAt }: Message): 
   try {
     return stringify(Object.fromEntries(members), undefined, { operations })
   } catch (error) {
-    const what = error instanceof DevalueError ? `${error.path.slice(1)} ${describe(error.value)}` : `reading it failed (${String(error)})`
+    const problem = error instanceof DevalueError
+      ? `${error.path.slice(1)} ${describe(error.value)}`
+      : `reading it failed (${String(error)})`
     throw new UsageError(
       'FST_GQL_NOT_TRANSFERABLE',
-      `${kind}() can't send this through Redis: ${what}. Plain objects, arrays, primitives, Dates, Maps and Sets travel; "local: true" keeps a call in this process.`,
+      `${kind}() can't send this through Redis: ${problem}. `
+      + 'Plain objects, arrays, primitives, Dates, Maps and Sets travel; "local: true" keeps a call in this process.',
       { cause: error }
     )
   }
@@ -50,9 +64,13 @@ export function encode ({ kind, filter, subscriptionObject, sentAt }: Message): 
 
 /** Throws for an entry that this release can't read. */
 export function decode (field: string, { version, data }: StoredEntry): Message {
-  if (version !== VERSION) throw new Error(`Expected an entry of format version ${VERSION}, got version ${version ?? 'none'}`)
+  if (version !== VERSION) {
+    throw new Error(`Expected an entry of format version ${VERSION}, got version ${version ?? 'none'}`)
+  }
   const message = parse(data ?? '') as Omit<Message, 'field'>
-  if (message.kind !== 'deliver' && message.kind !== 'complete') throw new Error(`Expected an entry of the kind "deliver" or "complete", got "${message.kind}"`)
+  if (message.kind !== 'deliver' && message.kind !== 'complete') {
+    throw new Error(`Expected an entry of the kind "deliver" or "complete", got "${message.kind}"`)
+  }
   return { ...message, field }
 }
 
@@ -65,7 +83,7 @@ function describe (value: unknown): string {
   return Object.getOwnPropertySymbols(value).length > 0 ? 'has a symbol for a key' : 'inherits from another object'
 }
 
-/** By name, since a test runner's sandbox has a `Date` and an `Array` of its own. */
+/** Classes are compared by name, since a test runner's sandbox has a `Date` and an `Array` of its own. */
 function className (value: object): string {
   return (Object.getPrototypeOf(value) as object | null)?.constructor?.name ?? 'Object'
 }

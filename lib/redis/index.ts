@@ -1,6 +1,6 @@
 import { type Broker, checkOptions, connect } from '../core/index.js'
+import type { Client } from './client-factory.js'
 import { RedisLink } from './link.js'
-import type { Client } from './connection.js'
 
 export interface RedisBrokerOptions {
   /**
@@ -17,8 +17,7 @@ export interface RedisBrokerOptions {
 export function redisBroker (options: RedisBrokerOptions): Broker {
   checkOptions('redisBroker()', options, {
     client: ['an ioredis Redis or Cluster', isClient],
-    // The prefix becomes the keys' hash tag, which a brace would end.
-    prefix: ['a string that is not empty and has no braces', (value) => typeof value === 'string' && /^[^{}]+$/.test(value)]
+    prefix: ['a string that is not empty and has no braces', isPrefix]
   }, ['client'])
   const { client, prefix = 'graphql' } = options
   return { [connect]: (host) => new RedisLink(client as Client, prefix, host) }
@@ -27,4 +26,9 @@ export function redisBroker (options: RedisBrokerOptions): Broker {
 function isClient (value: unknown): boolean {
   const client = value as Partial<Client> | null | undefined
   return typeof client?.duplicate === 'function' && typeof client.defineCommand === 'function'
+}
+
+/** The prefix becomes the keys' hash tag, which a brace would end. */
+function isPrefix (value: unknown): boolean {
+  return typeof value === 'string' && /^[^{}]+$/.test(value)
 }

@@ -1,7 +1,9 @@
-import type { BrokerHost, BrokerLink, Entry, Launch, Message, Position } from '../core/index.js'
-import { type Client, Connection } from './connection.js'
+import type { BrokerHost, BrokerLink, Entry, Launch, MaybePromise, Message, Position } from '../core/index.js'
+import { type Client, ClientFactory } from './client-factory.js'
+import { Connection } from './connection.js'
+import { Feed, type FeedListener } from './feed.js'
 import { encode } from './format.js'
-import { History } from './history.js'
+import { HistoryReader } from './history-reader.js'
 import { Publisher } from './publisher.js'
 import { Reader } from './reader.js'
 import { Store } from './store.js'
@@ -10,22 +12,30 @@ import { Store } from './store.js'
 export class RedisLink implements BrokerLink {
   readonly #commands: Connection
   readonly #blocking: Connection
+  readonly #feeds: ReadonlyMap<string, Feed>
   readonly #publisher: Publisher
   readonly #reader: Reader
-  readonly #history: History
+  readonly #history: HistoryReader | undefined
 
   constructor (client: Client, prefix: string, host: BrokerHost) {
-    this.#commands = new Connection(client, 'commands', host.logger)
-    this.#blocking = new Connection(client, 'reader', host.logger)
-    const store = new Store(this.#commands, prefix, host.history)
-    this.#publisher = new Publisher(store)
-    this.#history = new History(store)
-    this.#reader = new Reader(store, this.#blocking, {
-      fields: host.fields,
-      logger: host.logger,
+    const { fields, history, logger } = host
+    const listener: FeedListener = {
+      logger,
+      receive: (message, entry) => {
+        this.#history?.remember(message.field, entry)
+        void host.receive(message, this.#publisher.takeLaunch(entry.origin))
+      },
       missed: (field) => host.missed(field),
-      receive: (message, origin) => { void host.receive(message, this.#publisher.takeLaunch(origin)) }
-    })
+      diverged: (field) => this.#history?.forget(field)
+    }
+    const clients = new ClientFactory(client)
+    this.#commands = new Connection(clients, 'commands', logger)
+    this.#blocking = new Connection(clients, 'reader', logger)
+    this.#feeds = new Map(fields.map((field) => [field, new Feed(field, listener)]))
+    const store = new Store(this.#commands, prefix, history)
+    this.#publisher = new Publisher(store)
+    this.#history = history && new HistoryReader(store, history, [...this.#feeds.values()])
+    this.#reader = new Reader(store, this.#blocking, this.#feeds, logger)
   }
 
   async publish (message: Message, launch?: Launch): Promise<void> {
@@ -33,30 +43,32 @@ export class RedisLink implements BrokerLink {
   }
 
   async catchUp (field: string, resuming: boolean): Promise<void> {
-    // A new subscriber is owed no past. It can start from the last known place, and the reader brings it the rest.
-    const optional = !resuming && this.#reader.feed(field).started
+    const feed = this.#feeds.get(field)!
+    // A new subscriber is owed no past. It can start from the last known position, and the reader brings it the rest.
+    const optional = !resuming && feed.started
     if (optional && (this.#commands.down || this.#blocking.down)) return
     try {
-      await this.#reader.catchUp(field)
+      await this.#reader.catchUp(feed)
     } catch (error) {
       if (!optional) throw error
     }
   }
 
   head (field: string): Position {
-    return this.#reader.feed(field).head
+    return this.#feeds.get(field)!.head
   }
 
   continues (field: string, position: Position): boolean {
-    return this.#reader.feed(field).continues(position)
+    return this.#feeds.get(field)!.continues(position)
   }
 
-  read (field: string, after: Position, until: Position): Promise<Entry[] | undefined> {
-    return this.#history.read(field, after, until)
+  read (field: string, after: Position, until: Position): MaybePromise<Entry[] | undefined> {
+    return this.#history?.read(this.#feeds.get(field)!, after, until)
   }
 
   async close (): Promise<void> {
     this.#reader.stop()
+    this.#history?.close()
     this.#blocking.close()
     await this.#publisher.drain()
     this.#commands.close()

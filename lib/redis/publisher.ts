@@ -1,14 +1,22 @@
 import type { Launch } from '../core/index.js'
-import { type Outgoing, randomName, type Store } from './store.js'
-import { within } from './within.js'
+import { CALL_TIMEOUT_MS } from './connection.js'
+import { type EncodedMessage, randomName, type Store } from './store.js'
+import { withTimeout } from './with-timeout.js'
 
-const BATCH_MESSAGES = 250
-const BATCH_CHARACTERS = 1 << 20
+/** One batch goes in each round trip, so these bound the rate to a distant Redis. A reader's page holds more. */
+const BATCH_MESSAGES = 2000
+const BATCH_CHARACTERS = 2 * 1024 * 1024
 /** Bounds the launches whose entries never come back, because they were lost or never stored. */
 const MAX_LAUNCHES = 100_000
 const DRAIN_MS = 500
 
-interface Queued extends Outgoing {
+/** The calls of one synchronous run of the application's code. Their time starts when that run ends. */
+interface Burst {
+  deadline: number
+}
+
+interface QueuedMessage extends EncodedMessage {
+  readonly burst: Burst
   resolve (): void
   reject (error: unknown): void
 }
@@ -17,10 +25,11 @@ interface Queued extends Outgoing {
 export class Publisher {
   readonly #store: Store
   readonly #name = randomName()
-  /** A launch can't travel, so it waits here for its entry to come back through the reader. */
+  /** A launch can't be stored, so it waits here for its entry to come back through the reader. */
   readonly #launches = new Map<string, Launch>()
   #launchCount = 0
-  #queue: Queued[] = []
+  #queue: QueuedMessage[] = []
+  #burst: Burst | undefined
   #sending: Promise<void> | undefined
 
   constructor (store: Store) {
@@ -29,11 +38,8 @@ export class Publisher {
 
   publish (field: string, data: string, launch: Launch | undefined): Promise<void> {
     const origin = launch === undefined || launch === 'sync' ? '' : this.#keepLaunch(launch)
-    return new Promise((resolve, reject) => {
-      this.#queue.push({ field, origin, data, resolve, reject })
-      // Sending starts after the present run of code, so that a loop of calls is one batch.
-      this.#sending ??= Promise.resolve().then(() => this.#send())
-    })
+    const burst = this.#burst ??= this.#startBurst()
+    return new Promise((resolve, reject) => this.#queue.push({ field, origin, data, burst, resolve, reject }))
   }
 
   takeLaunch (origin: string | undefined): Launch | undefined {
@@ -43,9 +49,22 @@ export class Publisher {
     return launch
   }
 
-  /** Gives what is queued a moment to reach Redis. */
+  /** Gives the queued messages a moment to reach Redis. */
   async drain (): Promise<void> {
-    if (this.#sending && !this.#store.down) await within(DRAIN_MS, this.#sending, () => new Error('Not drained')).catch(() => {})
+    if (this.#burst) await Promise.resolve()
+    if (!this.#sending || this.#store.down) return
+    await withTimeout(DRAIN_MS, this.#sending, () => new Error('Not drained')).catch(() => {})
+  }
+
+  /** Sending starts after the present run of code, so that a loop of calls is one batch. */
+  #startBurst (): Burst {
+    const burst = { deadline: performance.now() + CALL_TIMEOUT_MS }
+    queueMicrotask(() => {
+      burst.deadline = performance.now() + CALL_TIMEOUT_MS
+      this.#burst = undefined
+      if (this.#queue.length > 0) this.#sending ??= this.#sendQueue()
+    })
+    return burst
   }
 
   #keepLaunch (launch: Launch): string {
@@ -55,14 +74,15 @@ export class Publisher {
     return origin
   }
 
-  async #send (): Promise<void> {
+  async #sendQueue (): Promise<void> {
     while (this.#queue.length > 0) {
       const batch = this.#queue.splice(0, batchLength(this.#queue))
       try {
-        await this.#store.append(batch)
+        // Time in the queue counts, or the queue would grow without end where Redis is too slow.
+        await this.#store.append(batch, batch[0].burst.deadline)
         for (const { resolve } of batch) resolve()
       } catch (error) {
-        // Those behind it fail too, or their waits would add up.
+        // The queued messages fail too. Their time is nearly up, and later ones would be held up behind them.
         for (const { reject } of batch.concat(this.#queue)) reject(error)
         this.#queue = []
       }
@@ -71,9 +91,9 @@ export class Publisher {
   }
 }
 
-function batchLength (queue: readonly Queued[]): number {
+function batchLength (queue: readonly QueuedMessage[]): number {
   const most = Math.min(queue.length, BATCH_MESSAGES)
-  let length = 0
-  for (let characters = 0; length < most && characters < BATCH_CHARACTERS; length++) characters += queue[length].data.length
+  let [length, characters] = [0, 0]
+  while (length < most && characters < BATCH_CHARACTERS) characters += queue[length++].data.length
   return length
 }

@@ -1,156 +1,168 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
-import { type Connection, PATIENCE_MS, unavailable } from './connection.js'
-import { Feed, type Receiver } from './feed.js'
+import type { Logger } from '../core/index.js'
+import { CALL_TIMEOUT_MS, type Connection, isRefusal, unavailableError } from './connection.js'
+import type { Feed } from './feed.js'
 import type { StoredEntry } from './format.js'
-import type { FieldState, Store } from './store.js'
-import { within } from './within.js'
+import { LivePages } from './live-pages.js'
+import type { Store } from './store.js'
+import { withTimeout } from './with-timeout.js'
 
 const BLOCK_MS = 1000
 const SWEEP_MS = 1000
-const MAX_COUNT = 1000
 /** How long a backlog may hold the event loop at a time. */
 const SLICE_MS = 25
 
-/** Follows the streams of all fields with one blocking read, on a connection of its own. */
+/** Follows the streams of all fields on a connection of its own, and gives their entries to the feeds. */
 export class Reader {
   readonly #store: Store
   readonly #connection: Connection
-  readonly #receiver: Receiver
+  readonly #pages: LivePages
   readonly #feeds: ReadonlyMap<string, Feed>
+  readonly #logger: Logger
   readonly #stopping = new AbortController()
-  /** The look at each field that is under way, and the one that later callers share. */
-  readonly #looking = new Map<Feed, Promise<unknown>>()
+  /** For each field, the request for its state that is under way, and the catch-up that will follow that request. */
+  readonly #refreshing = new Map<Feed, Promise<unknown>>()
   readonly #nextCatchUp = new Map<Feed, Promise<void>>()
-  #foreignFields = new Set<string>()
-  #lastProblem: string | undefined
+  #unknownFields = new Set<string>()
+  #lastRefusal: string | undefined
 
-  constructor (store: Store, connection: Connection, receiver: Receiver) {
+  constructor (store: Store, connection: Connection, feeds: ReadonlyMap<string, Feed>, logger: Logger) {
     this.#store = store
     this.#connection = connection
-    this.#receiver = receiver
-    this.#feeds = new Map(receiver.fields.map((field) => [field, new Feed(field, receiver)]))
-    if (this.#feeds.size > 0) void this.#watch()
+    this.#pages = new LivePages(store, connection)
+    this.#feeds = feeds
+    this.#logger = logger
+    if (feeds.size > 0) void this.#sweepLoop()
   }
 
-  feed (field: string): Feed {
-    return this.#feeds.get(field)!
-  }
-
-  /** Resolves once all that Redis had at the call has been received. */
-  catchUp (field: string): Promise<void> {
-    const feed = this.feed(field)
-    // A look that has left may predate an event that the caller knows of, so callers share the one after it.
+  /** Resolves once the feed has received all that Redis had at the call. */
+  catchUp (feed: Feed): Promise<void> {
+    // A request that was already sent may predate an event that the caller knows of, so callers share the next one.
     let shared = this.#nextCatchUp.get(feed)
     if (shared) return shared
     let cancel: (() => void) | undefined
-    const looked = Promise.resolve(this.#looking.get(feed)).then(() => {
+    const refreshed = Promise.resolve(this.#refreshing.get(feed)).then(() => {
       this.#nextCatchUp.delete(feed)
-      return this.#look(feed)
+      return this.#refresh(feed)
     })
-    this.#looking.set(feed, looked.catch(() => {}))
-    const caughtUp = looked.then(() => new Promise<void>((resolve) => {
+    this.#refreshing.set(feed, refreshed.catch(() => {}))
+    const caughtUp = refreshed.then(() => new Promise<void>((resolve) => {
       if (this.#stopped) resolve()
       else cancel = feed.whenCaughtUp(resolve)
     }))
-    shared = within(PATIENCE_MS, caughtUp, () => unavailable(`this process did not catch up within ${PATIENCE_MS} ms`)).finally(() => cancel?.())
+    const tooSlow = (): Error => unavailableError(`this process did not catch up within ${CALL_TIMEOUT_MS} ms`)
+    shared = withTimeout(CALL_TIMEOUT_MS, caughtUp, tooSlow).finally(() => cancel?.())
     this.#nextCatchUp.set(feed, shared)
     return shared
   }
 
   stop (): void {
     this.#stopping.abort()
-    for (const feed of this.#feeds.values()) feed.release()
+    for (const feed of this.#feeds.values()) feed.releaseWaiters()
   }
 
   get #stopped (): boolean {
     return this.#stopping.signal.aborted
   }
 
-  async #look (feed: Feed): Promise<void> {
-    this.#update([feed.field], await this.#store.look([feed.field]))
+  async #refresh (feed: Feed): Promise<void> {
+    const state = await this.#store.state(feed.field)
+    if (!this.#stopped) feed.update(state)
   }
 
-  #update (fields: readonly string[], states: readonly FieldState[]): void {
-    if (!this.#stopped) fields.forEach((field, index) => this.feed(field).update(states[index]))
-  }
-
-  /** A blocked read does not notice that its stream was lost or has expired. This does, and it trims. */
-  async #watch (): Promise<void> {
-    const { fields } = this.#receiver
-    let following = false
+  /** A blocked read does not notice that its stream was lost or has expired. A sweep does, and it trims the streams. */
+  async #sweepLoop (): Promise<void> {
+    const feeds = [...this.#feeds.values()]
+    let reading: Promise<void> | undefined
     while (!this.#stopped) {
       try {
-        const { states, published } = await this.#store.sweep(fields)
-        this.#update(fields, states)
-        this.#reportForeign(published)
-        if (!following) void this.#follow()
-        following = true
+        const { states, published } = await this.#store.sweep([...this.#feeds.keys()])
+        if (this.#stopped) return
+        feeds.forEach((feed, index) => feed.update(states[index]))
+        this.#logUnknownFields(published)
+        reading ??= this.#readLoop(feeds)
       } catch (error) {
-        this.#report(error)
+        this.#logRefusal(error)
       }
       await sleep(SWEEP_MS, undefined, { signal: this.#stopping.signal }).catch(() => {})
     }
   }
 
-  async #follow (): Promise<void> {
-    const feeds = [...this.#feeds.values()]
-    let count = MAX_COUNT
-    let [renewed, misfits] = [false, 0]
+  async #readLoop (feeds: readonly Feed[]): Promise<void> {
+    let renewed = false
     while (!this.#stopped) {
       try {
-        const due = feeds.map((feed) => feed.due)
-        const after = new Map(feeds.map((feed) => [feed.field, feed.lastId]))
-        const found = await this.#store.follow(this.#connection, after, count, due.some(Boolean) ? 1 : BLOCK_MS)
-        let [doubtful, fitted] = [false, true]
-        for (const [index, feed] of feeds.entries()) {
-          const entries = found.get(feed.field)
-          if (entries) fitted = await this.#handOn(feed, entries) && fitted
-          else if (due[index] && !renewed) doubtful = true
-          else if (due[index] && !this.#stopped) feed.giveUp(due[index])
+        const consistent = await this.#readPage(feeds, renewed)
+        // After a failover this connection may be left on the old server. Only a new connection can tell.
+        if (!consistent) {
+          this.#connection.renew()
+          this.#pages.reset()
+          if (renewed) await this.#connection.backOff()
         }
-        misfits = fitted ? 0 : misfits + 1
-        // After a failover this connection may be left on the old server. Then its entries never fit, and only a new one can show that entries are gone.
-        doubtful ||= misfits > 2
-        if (doubtful) this.#connection.renew()
-        renewed = doubtful
-        count = Math.min(count * 8, MAX_COUNT)
+        renewed = !consistent
       } catch (error) {
         if (this.#stopped) return
-        this.#report(error)
-        // The reply may have been too large to arrive in time.
-        count = 1
-        await this.#connection.pause()
+        this.#logRefusal(error)
+        this.#pages.reset()
+        await this.#connection.backOff()
       }
     }
   }
 
-  /** Gives false if an entry did not fit, and the field was looked at again. */
-  async #handOn (feed: Feed, entries: readonly StoredEntry[]): Promise<boolean> {
+  /** Returns false if the page disagrees with the fields' states, which come over the other connection. */
+  async #readPage (feeds: readonly Feed[], renewed: boolean): Promise<boolean> {
+    const expected = feeds.map((feed) => feed.unreadUntil)
+    const after = new Map(feeds.map((feed) => [feed.field, feed.entryId()]))
+    const page = await this.#pages.next(after, expected.some(Boolean) ? 1 : BLOCK_MS)
+    let consistent = true
+    for (const [index, feed] of feeds.entries()) {
+      const entries = page.entries.get(feed.field)
+      if (entries) {
+        if (!await this.#handOn(feed, after.get(feed.field)!, entries)) consistent = false
+      } else if (expected[index] && !page.truncated && !this.#stopped) {
+        if (renewed) feed.skipTrimmed(expected[index])
+        else consistent = false
+      }
+    }
+    return consistent
+  }
+
+  /** Returns false if an entry does not fit its field, even by the field's newest state. */
+  async #handOn (feed: Feed, after: string, entries: readonly StoredEntry[]): Promise<boolean> {
     let sliceEnd = performance.now() + SLICE_MS
+    // A loss that a sweep finds meanwhile moves the head, and the rest of the page then no longer follows it.
+    let headMoved = feed.entryId() !== after
     for (const entry of entries) {
       if (this.#stopped) break
-      if (!feed.accept(entry)) return this.#look(feed).then(() => false)
-      this.#store.saw(feed.field, feed.head)
+      if (headMoved || !feed.accept(entry)) {
+        this.#pages.reset()
+        if (!headMoved) await this.#refresh(feed)
+        return headMoved || feed.fits(entry)
+      }
+      this.#store.noteSeen(feed.field, feed.head)
       if (performance.now() < sliceEnd) continue
+      const head = feed.entryId()
       await nextTurn()
+      headMoved = feed.entryId() !== head
       sliceEnd = performance.now() + SLICE_MS
     }
     return true
   }
 
-  #reportForeign (published: readonly string[]): void {
-    const foreign = new Set(published.filter((field) => !this.#feeds.has(field)))
-    for (const field of foreign) {
-      if (!this.#foreignFields.has(field)) this.#receiver.logger.warn({ field }, 'Another process delivers to a field that this schema lacks; its events are ignored here')
+  #logUnknownFields (published: readonly string[]): void {
+    const unknown = new Set(published.filter((field) => !this.#feeds.has(field)))
+    const message = 'Another process delivers to a field that this schema lacks; its events are ignored here'
+    for (const field of unknown) {
+      if (!this.#unknownFields.has(field)) this.#logger.warn({ field }, message)
     }
-    this.#foreignFields = foreign
+    this.#unknownFields = unknown
   }
 
-  /** The connections log their own loss. What Redis refuses (a permission, a key of another type) is logged here, once. */
-  #report (error: unknown): void {
-    const refusal = [error, (error as Error).cause].find((each) => (each as Error | undefined)?.name === 'ReplyError') as Error | undefined
-    if (!refusal || refusal.message === this.#lastProblem) return
-    this.#lastProblem = refusal.message
-    this.#receiver.logger.error({ err: refusal }, 'Redis refused a command of the reader')
+  /** A connection logs its own loss. What Redis refuses (a permission, a key of another type) is logged here, once. */
+  #logRefusal (error: unknown): void {
+    const refusal = [error, (error as Error).cause].find(isRefusal)
+    if (!refusal || refusal.message === this.#lastRefusal) return
+    this.#lastRefusal = refusal.message
+    this.#logger.error({ err: refusal }, 'Redis refused a command of the reader')
   }
 }

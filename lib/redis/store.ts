@@ -1,29 +1,44 @@
 import { randomBytes } from 'node:crypto'
 import type { HistoryBounds, Position } from '../core/index.js'
-import { type Client, type Connection, PATIENCE_MS } from './connection.js'
+import type { Client } from './client-factory.js'
+import type { Connection } from './connection.js'
+import { type FieldState, type RawState, readState } from './field-state.js'
 import { type RawEntry, readEntry, type StoredEntry, VERSION } from './format.js'
-import { SCRIPT } from './script.js'
+import { PAGE_SCRIPT } from './page-script.js'
+import { STATE_SCRIPT } from './state-script.js'
 
-/** What Redis holds of one field. The position is that of its last entry. */
-export interface FieldState extends Position {
-  /** The first half of its entries' IDs. */
-  readonly base: number
-  /** The epochs that this one carries on, each with its last sequence. */
-  readonly ancestors: ReadonlyMap<string, number>
-}
-
-export interface Outgoing {
+export interface EncodedMessage {
   readonly field: string
   readonly origin: string
   readonly data: string
 }
 
+/** By field, the ID of the entry after which to read. */
+export type ReadPositions = ReadonlyMap<string, string>
+
+export interface PageBounds {
+  readonly entries: number
+  readonly bytes: number
+}
+
+export interface Page {
+  /** By field. A field without entries is left out. */
+  readonly entries: ReadonlyMap<string, StoredEntry[]>
+  /** A bound ended the page, so any field may have more. */
+  readonly truncated: boolean
+}
+
 type Argument = string | number
-type RawState = [epoch: string, base: Argument, sequence: Argument, ancestors: string]
-type Scripted = Client & { graphqlDeliver?: (args: Argument[]) => Promise<[now: Argument, states?: RawState[], extra?: unknown]> }
+type StateReply = [now: Argument, states?: RawState[], published?: string[]]
+
+interface FieldStates {
+  readonly states: FieldState[]
+  /** Only from a sweep: the fields that any process has published lately. */
+  readonly published: string[]
+}
 
 /** Without history, streams hold just enough to bridge a reader's reconnection. */
-const WINDOW: HistoryBounds = { seconds: 30, events: 10_000 }
+const BOUNDS_WITHOUT_HISTORY = { seconds: 30, events: 10_000 }
 /** Keeps a bound such as `Infinity` within what Redis takes for an integer. */
 const MAX_BOUND = 1e12
 
@@ -37,96 +52,124 @@ export class Store {
   /** One hash tag for all keys, since Cluster lets one XREAD or script reach only one slot. */
   readonly #tag: string
   readonly #bounds: Argument[]
-  readonly #publisher = randomName()
-  /** The furthest that this process has seen each field get. Redis is shown it, to find out if it has lost data. */
-  readonly #known = new Map<string, Position>()
+  readonly #publisherName = randomName()
+  /** The furthest that this process has seen each field get. The script compares it, to find out if data is lost. */
+  readonly #furthest = new Map<string, Position>()
   #batches = 0
-  /** Redis's clock minus ours, never too high. */
+  /** Redis's clock minus `performance.now()`, to within a round trip. */
   #clockOffset = 0
 
-  constructor (commands: Connection, prefix: string, { events, seconds }: HistoryBounds = WINDOW) {
+  constructor (commands: Connection, prefix: string, history: HistoryBounds | undefined) {
+    const { events, seconds } = history ?? BOUNDS_WITHOUT_HISTORY
     this.#commands = commands
     this.#tag = `{${prefix}}`
     this.#bounds = [events, seconds * 1000].map((bound) => Math.min(Math.ceil(bound), MAX_BOUND))
-  }
-
-  /** Stores the messages once, however often they must be sent. Call it again only when it has settled. */
-  async append (messages: readonly Outgoing[]): Promise<void> {
-    const fields = [...new Set(messages.map(({ field }) => field))]
-    const args = messages.flatMap(({ field, origin, data }) => [fields.indexOf(field) + 1, origin, data])
-    const batch = ++this.#batches
-    const deadline = performance.now() + PATIENCE_MS
-    // A batch that the network holds up must not land long after its callers were told that it failed. If it is
-    // turned down because we had Redis's clock wrong, the reply has put that right.
-    let stored = false
-    while (!stored) {
-      const { states } = await this.#commands.persist((client) => {
-        return this.#call(client, 'append', fields, [batch, Math.floor(deadline + this.#clockOffset), VERSION, ...args])
-      }, deadline)
-      stored = states.length > 0
-    }
-  }
-
-  async look (fields: readonly string[]): Promise<FieldState[]> {
-    return (await this.#commands.persist((client) => this.#call(client, 'look', fields))).states
-  }
-
-  /** Looks, trims, and lists the fields that any process has published lately. */
-  async sweep (fields: readonly string[]): Promise<{ states: FieldState[], published: string[] }> {
-    const { states, extra } = await this.#commands.persist((client) => this.#call(client, 'sweep', fields))
-    return { states, published: extra as string[] }
-  }
-
-  /** The entries from `first` on, without a hole, as far as they are within the history's bounds and fit a page. */
-  async read (field: string, first: number, last: Position): Promise<StoredEntry[]> {
-    const { extra } = await this.#commands.persist((client) => this.#call(client, 'read', [field], [last.epoch, first, last.sequence]))
-    return (extra as RawEntry[]).map(readEntry)
-  }
-
-  /** Waits up to `block` milliseconds for entries after the given IDs. Tries once. */
-  async follow (blocking: Connection, after: ReadonlyMap<string, string>, count: number, block: number): Promise<Map<string, StoredEntry[]>> {
-    const streams = [...after.keys()].map((field) => this.#stream(field))
-    const reply = await blocking.run((client) => {
-      return client.xread('COUNT', count, 'BLOCK', block, 'STREAMS', ...streams, ...after.values())
-    }, block) as Array<[key: string, entries: RawEntry[]]> | null
-    // The keys come back with the client's keyPrefix.
-    return new Map(reply?.map(([key, entries]) => [key.slice(key.lastIndexOf(':') + 1), entries.map(readEntry)]))
   }
 
   get down (): boolean {
     return this.#commands.down
   }
 
-  saw (field: string, position: Position): void {
-    const known = this.#known.get(field)
-    if (known?.epoch === position.epoch && known.sequence < position.sequence) this.#known.set(field, position)
+  /** The time by Redis's clock, which is that of an entry's `time`. */
+  now (): number {
+    return performance.now() + this.#clockOffset
   }
 
-  async #call (client: Scripted, operation: string, fields: readonly string[], args: Argument[] = []): Promise<{ states: FieldState[], extra: unknown }> {
-    if (!client.graphqlDeliver) client.defineCommand('graphqlDeliver', { lua: SCRIPT })
-    const keys = [`${this.#tag}:fields`, `${this.#tag}:publisher:${this.#publisher}`]
-    const known: Argument[] = []
-    for (const field of fields) {
-      const position = this.#known.get(field)
-      keys.push(`${this.#tag}:state:${field}`, this.#stream(field))
-      known.push(field, position?.epoch ?? '', position?.sequence ?? 0)
+  /** Stores the messages once, however often they must be sent. Call it again only when it has settled. */
+  async append (messages: readonly EncodedMessage[], deadline: number): Promise<void> {
+    const fields = [...new Set(messages.map(({ field }) => field))]
+    const args = messages.flatMap(({ field, origin, data }) => [fields.indexOf(field) + 1, origin, data])
+    const batch = ++this.#batches
+    // A batch that the network holds up must not be stored after its callers were told that it failed, so Redis gets
+    // the deadline too. If Redis refuses the batch because our clock offset was wrong, its reply corrects the offset.
+    const send = (client: Client): Promise<FieldStates> => {
+      return this.#call(client, 'append', fields, [batch, Math.floor(deadline + this.#clockOffset), VERSION, ...args])
     }
-    const [now, rawStates = [], extra] = await client.graphqlDeliver!([keys.length, ...keys, operation, randomName(), ...this.#bounds, ...known, ...args])
-    this.#clockOffset = Number(now) - performance.now()
+    let stored = false
+    while (!stored) stored = (await this.#commands.runWithRetries(send, deadline)).states.length > 0
+  }
+
+  async state (field: string): Promise<FieldState> {
+    return (await this.#commands.runWithRetries((client) => this.#call(client, 'states', [field]))).states[0]
+  }
+
+  /** Reads the fields' states, and trims their streams. */
+  sweep (fields: readonly string[]): Promise<FieldStates> {
+    return this.#commands.runWithRetries((client) => this.#call(client, 'sweep', fields))
+  }
+
+  /** Reads one field's entries for a replay, on the connection for commands. */
+  async readHistory (field: string, after: string, bounds: PageBounds): Promise<StoredEntry[]> {
+    const positions = new Map([[field, after]])
+    const page = await this.#commands.runWithRetries((client) => this.#readPage(client, positions, bounds))
+    return page.entries.get(field) ?? []
+  }
+
+  /** Reads the entries that are already stored. Tries once. */
+  readBacklog (connection: Connection, after: ReadPositions, bounds: PageBounds): Promise<Page> {
+    return connection.run((client) => this.#readPage(client, after, bounds))
+  }
+
+  /** Waits up to `blockMs` for entries, and reads at most `count` of each field, whatever their size. Tries once. */
+  async readLive (connection: Connection, after: ReadPositions, count: number, blockMs: number): Promise<Page> {
+    const streams = [...after.keys()].map((field) => this.#streamKey(field))
+    const reply = await connection.run((client) => {
+      return client.xread('COUNT', count, 'BLOCK', blockMs, 'STREAMS', ...streams, ...after.values())
+    }, blockMs) as Array<[key: string, entries: RawEntry[]]> | null
+    // The keys come back with the client's keyPrefix.
+    const entries = new Map(reply?.map(([key, raw]) => [key.slice(key.lastIndexOf(':') + 1), raw.map(readEntry)]))
+    return { entries, truncated: [...entries.values()].some(({ length }) => length === count) }
+  }
+
+  /** Records that this process has seen a field reach `position`. */
+  noteSeen (field: string, position: Position): void {
+    const known = this.#furthest.get(field)
+    if (known?.epoch === position.epoch && known.sequence < position.sequence) this.#furthest.set(field, position)
+  }
+
+  async #readPage (client: Client, after: ReadPositions, bounds: PageBounds): Promise<Page> {
+    const fields = [...after.keys()]
+    const keys = fields.map((field) => this.#streamKey(field))
+    const args = [bounds.entries, bounds.bytes, ...after.values()]
+    const [truncated, pages] = await runScript<[Argument, RawEntry[][]]>(client, 'graphqlDeliverPage', keys, args)
+    const entries = pages.map((page, index) => [fields[index], page.map(readEntry)] as const)
+    return { entries: new Map(entries.filter(([, page]) => page.length > 0)), truncated: Number(truncated) === 1 }
+  }
+
+  async #call (client: Client, name: string, fields: readonly string[], own: Argument[] = []): Promise<FieldStates> {
+    const tag = this.#tag
+    const keys = [`${tag}:fields`, `${tag}:publisher:${this.#publisherName}`, `${tag}:scratch`]
+    const args = [name, randomName(), ...this.#bounds]
+    for (const field of fields) {
+      const known = this.#furthest.get(field)
+      keys.push(`${tag}:state:${field}`, this.#streamKey(field), `${tag}:checkpoints:${field}`)
+      args.push(field, known?.epoch ?? '', known?.sequence ?? 0)
+    }
+    const sentAt = performance.now()
+    const reply = await runScript<StateReply>(client, 'graphqlDeliverState', keys, args.concat(own))
+    const [now, rawStates = [], published = []] = reply
+    // Redis read its clock between the call and the reply. An offset that fits is kept, so a late reply does no harm.
+    const [lowest, highest] = [Number(now) - performance.now(), Number(now) + 1 - sentAt]
+    if (this.#clockOffset < lowest || this.#clockOffset > highest) this.#clockOffset = lowest
+
     const states = rawStates.map(readState)
     states.forEach((state, index) => {
-      if (this.#known.get(fields[index])?.epoch === state.epoch) this.saw(fields[index], state)
-      else this.#known.set(fields[index], state)
+      if (this.#furthest.get(fields[index])?.epoch === state.epoch) this.noteSeen(fields[index], state)
+      else this.#furthest.set(fields[index], state)
     })
-    return { states, extra }
+    return { states, published }
   }
 
-  #stream (field: string): string {
+  #streamKey (field: string): string {
     return `${this.#tag}:events:${field}`
   }
 }
 
-function readState ([epoch, base, sequence, ancestors]: RawState): FieldState {
-  const ends = [...ancestors.matchAll(/(\S+):(\d+)/g)].map(([, name, last]) => [name, Number(last)] as const)
-  return { epoch, base: Number(base), sequence: Number(sequence), ancestors: new Map(ends) }
+const SCRIPTS = { graphqlDeliverState: STATE_SCRIPT, graphqlDeliverPage: PAGE_SCRIPT }
+type ScriptName = keyof typeof SCRIPTS
+
+function runScript<Reply> (client: Client, name: ScriptName, keys: string[], args: Argument[]): Promise<Reply> {
+  if (!(name in client)) client.defineCommand(name, { lua: SCRIPTS[name] })
+  const scripted = client as Client & Record<ScriptName, (args: Argument[]) => Promise<Reply>>
+  return scripted[name]([keys.length, ...keys, ...args])
 }

@@ -2,10 +2,10 @@ import { deepStrictEqual } from 'node:assert'
 import { redisBroker } from 'fastify-graphql-deliver/redis'
 import { Cluster } from 'ioredis'
 import t from 'tap'
-import { cursorAfter, listen, MISSED, range, startService, tick, ticks } from '../history/support.js'
-import { eventually, HOST, redisTest, startCluster, startProxy, startRedis, clientFor } from '../support/redis.js'
-
-const serviceOn = (t, client, { prefix, ...options } = {}) => startService(t, { history: true, broker: redisBroker({ client, prefix }), ...options })
+import { cursorAfter, listen, MISSED, range, tick, ticks } from '../history/support.js'
+import { HOST, redisTest, startCluster, startProxy, startRedis, clientFor } from '../support/redis.js'
+import { eventually } from '../support/server.js'
+import { serviceOn } from './support.js'
 
 await t.test('redisBroker names a wrong option', async (t) => {
   const client = { duplicate () {}, defineCommand () {} }
@@ -44,7 +44,9 @@ await redisTest(t, 'on one Redis', async (t) => {
 
   await t.test('values that JSON loses survive the trip', async (t) => {
     let received
-    const service = serviceOn(t, redis.client(), { resolvers: { Subscription: { tick: (object) => { received = object; return 1 } } } })
+    const service = serviceOn(t, redis.client(), {
+      resolvers: { Subscription: { tick: (object) => { received = object; return 1 } } }
+    })
     const inbox = await listen(service)
     const sent = {
       date: new Date(86_400_000),
@@ -70,16 +72,24 @@ await redisTest(t, 'on one Redis', async (t) => {
     const cases = [
       [{ subscriptionObject: { a: [{ run () {} }] } }, 'subscriptionObject.a[0].run is a function'],
       [{ subscriptionObject: new User() }, 'subscriptionObject is an instance of User'],
-      [{ subscriptionObject: { a: new Map([['b', new User()]]) } }, 'subscriptionObject.a.get("b") is an instance of User'],
+      [
+        { subscriptionObject: { a: new Map([['b', new User()]]) } },
+        'subscriptionObject.a.get("b") is an instance of User'
+      ],
       [{ subscriptionObject: { a: new Tags() } }, 'subscriptionObject.a is an instance of Tags'],
       [{ subscriptionObject: { a: Buffer.from('b') } }, 'subscriptionObject.a is an instance of Buffer'],
       [{ subscriptionObject: { a: Promise.resolve() } }, 'subscriptionObject.a is an instance of Promise'],
       [{ subscriptionObject: { a: Symbol('b') } }, 'subscriptionObject.a is a symbol'],
       [{ subscriptionObject: { a: { [Symbol('b')]: 1 } } }, 'subscriptionObject.a has a symbol for a key'],
-      [{ subscriptionObject: { a: JSON.parse('{"__proto__":1}') } }, 'subscriptionObject.a has a key named "__proto__"'],
+      [
+        { subscriptionObject: { a: JSON.parse('{"__proto__":1}') } },
+        'subscriptionObject.a has a key named "__proto__"'
+      ],
       [{ filter: { arguments: () => true } }, 'filter.arguments is a function']
     ]
-    for (const [options, message] of cases) await t.rejects(tick(service, 1, options), { code: 'FST_GQL_NOT_TRANSFERABLE', message })
+    for (const [options, message] of cases) {
+      await t.rejects(tick(service, 1, options), { code: 'FST_GQL_NOT_TRANSFERABLE', message })
+    }
     await tick(service, 2, { subscriptionObject: { tick: () => 2 }, filter: { arguments: () => true }, local: true })
     await tick(service, 3)
     t.same(await inbox.until(3), [2, 3])
@@ -113,32 +123,38 @@ await redisTest(t, 'on one Redis', async (t) => {
     const after = await cursorAfter(service, 1)
     await tick(service, 2)
     t.same(await (await listen(service, { after })).until(2), [2])
-    await t.rejects(tick(serviceOn(t, client('wrong')), 3), { code: 'FST_GQL_BROKER_UNAVAILABLE', message: /WRONGPASS/ })
+    await t.rejects(tick(serviceOn(t, client('wrong')), 3), {
+      code: 'FST_GQL_BROKER_UNAVAILABLE',
+      message: /WRONGPASS/
+    })
   })
 
   await t.test('services that may and may not ask for INFO share their cursors', async (t) => {
     await redis.admin.acl('SETUSER', 'blind', 'on', '>secret', '~*', '+@all', '-info')
-    const [a, b] = [serviceOn(t, redis.client()), serviceOn(t, redis.client({ username: 'blind', password: 'secret', enableReadyCheck: false }))]
+    const [a, b] = [
+      serviceOn(t, redis.client()),
+      serviceOn(t, redis.client({ username: 'blind', password: 'secret', enableReadyCheck: false }))
+    ]
     const after = await cursorAfter(a, 1)
     for (const n of range(2, 20)) await tick(n % 2 ? a : b, n)
     const inbox = await listen(b, { after })
     t.same(await Promise.race([inbox.until(20), inbox.until(MISSED)]), range(2, 20))
   })
 
-  await t.test('2,000 subscribers take two connections and a few commands, and close frees the connections', async (t) => {
+  await t.test('2,000 subscribers take a few commands and two connections, which close frees', async (t) => {
     const proxy = await startProxy(t, redis.port)
     const connections = new Set()
-    let looks = 0
+    let requests = 0
     proxy.onRequest = (text, pair) => {
       connections.add(pair)
-      looks += text.split('\r\nlook\r\n').length - 1
+      requests += text.split('\r\nstates\r\n').length - 1
     }
     const service = serviceOn(t, clientFor(t, proxy.port, { connectionName: 'counted' }))
     const inboxes = await Promise.all(range(1, 2000).map(() => listen(service)))
     await tick(service, 1)
     await Promise.all(inboxes.map((inbox) => inbox.until(1)))
     t.equal(connections.size, 2)
-    t.ok(looks >= 1 && looks <= 3, `${looks} round trips to catch up`)
+    t.ok(requests >= 1 && requests <= 3, `${requests} round trips to catch up`)
     await service.close()
     await eventually(async () => !(await redis.admin.client('LIST')).includes('name=counted'))
   })
@@ -156,7 +172,11 @@ await redisTest(t, 'on a Cluster of three nodes, events and history cross betwee
   const nodes = await startCluster(t)
   for (const [index, prefix] of ['b', 'c', 'a'].entries()) {
     const [a, b] = [0, 1].map((node) => {
-      const client = new Cluster([{ host: HOST, port: nodes[node].port }], { lazyConnect: true, scaleReads: 'all', redisOptions: { keyPrefix: 'app:' } })
+      const client = new Cluster([{ host: HOST, port: nodes[node].port }], {
+        lazyConnect: true,
+        scaleReads: 'all',
+        redisOptions: { keyPrefix: 'app:' }
+      })
       return serviceOn(t, client, { prefix })
     })
     const after = await cursorAfter(a, 1, b)
@@ -167,6 +187,10 @@ await redisTest(t, 'on a Cluster of three nodes, events and history cross betwee
     await tick(a, 301)
     t.same(await inbox.until(301), range(2, 301))
     t.same(await other.until(7), [7])
-    t.equal(await nodes[index].admin.xlen(`app:{${prefix}}:events:tick`), 301, `the prefix "${prefix}" lives on node ${index}`)
+    t.equal(
+      await nodes[index].admin.xlen(`app:{${prefix}}:events:tick`),
+      301,
+      `the prefix "${prefix}" lives on node ${index}`
+    )
   }
 })

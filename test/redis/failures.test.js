@@ -1,49 +1,32 @@
-import { redisBroker } from 'fastify-graphql-deliver/redis'
 import t from 'tap'
-import { cursorAfter, listen, MISSED, range, startService, tick, ticks } from '../history/support.js'
-import { clientFor, eventually, HOST, redisTest, startProxy, startRedis } from '../support/redis.js'
+import { cursorAfter, listen, MISSED, range, tick, ticks } from '../history/support.js'
+import { redisTest, replicated, startProxy, startRedis, startReplica } from '../support/redis.js'
+import { eventually } from '../support/server.js'
+import { isolate, serviceAt, setUp, STREAM, UNAVAILABLE } from './support.js'
 
-const UNAVAILABLE = { code: 'FST_GQL_BROKER_UNAVAILABLE' }
-const STREAM = '{graphql}:events:tick'
-
-const serviceAt = (t, { port }, options) => startService(t, { history: true, broker: redisBroker({ client: clientFor(t, port) }), ...options })
-
-/** A service that reaches Redis directly, and one with a subscriber that reaches it through a proxy. */
-async function setUp (t, options) {
-  const redis = await startRedis(t)
-  const proxy = await startProxy(t, redis.port)
-  const [direct, proxied] = [serviceAt(t, redis, options), serviceAt(t, proxy, options)]
-  const inbox = await listen(proxied)
-  await tick(proxied, 1)
-  await inbox.until(1)
-  return { redis, proxy, direct, proxied, inbox }
-}
-
-function isolate (proxy) {
-  proxy.refusing = true
-  proxy.cut()
-  return () => { proxy.refusing = false }
-}
-
-await redisTest(t, 'when Redis is down, deliver rejects in time and for good, and queries and new subscribers go on', async (t) => {
-  const { proxy, proxied, inbox } = await setUp(t)
-  const after = inbox.cursor
-  const restore = isolate(proxy)
-  const began = performance.now()
-  await Promise.all([
-    ...range(2, 300).map((n) => tick(proxied, n).then(() => t.fail(`${n} was not rejected`), () => {})),
-    t.rejects(tick(proxied, 1001), UNAVAILABLE),
-    t.rejects(listen(proxied, { after }), 'a resume is refused, not told that it missed events')
-  ])
-  t.ok(performance.now() - began < 5000, 'within five seconds')
-  t.same(await proxied.resolve({ query: '{ hello }' }), { data: { hello: 'world' } })
-  const newcomer = await listen(proxied)
-  restore()
-  await tick(proxied, 0)
-  t.same(await inbox.until(0), [1, 0])
-  t.same(await newcomer.until(0), [0])
-  t.equal(proxied.logs.length, 2, 'each connection logs the outage once')
-})
+await redisTest(
+  t,
+  'when Redis is down, deliver rejects in time and for good, and queries and new subscribers go on',
+  async (t) => {
+    const { proxy, proxied, inbox } = await setUp(t)
+    const after = inbox.cursor
+    const restore = isolate(proxy)
+    const began = performance.now()
+    await Promise.all([
+      ...range(2, 300).map((n) => tick(proxied, n).then(() => t.fail(`${n} was not rejected`), () => {})),
+      t.rejects(tick(proxied, 1001), UNAVAILABLE),
+      t.rejects(listen(proxied, { after }), 'a resume is refused, not told that it missed events')
+    ])
+    t.ok(performance.now() - began < 5000, 'within five seconds')
+    t.same(await proxied.resolve({ query: '{ hello }' }), { data: { hello: 'world' } })
+    const newcomer = await listen(proxied)
+    restore()
+    await tick(proxied, 0)
+    t.same(await inbox.until(0), [1, 0])
+    t.same(await newcomer.until(0), [0])
+    t.equal(proxied.logs.length, 2, 'each connection logs the outage once')
+  }
+)
 
 // The rest mostly wait for time-outs, each with a Redis of its own. More at once would hold this process up for so long
 // that its connections looked silent.
@@ -72,8 +55,10 @@ redisTest(t, 'a batch that the network held up is not stored after deliver has r
   }
   await t.rejects(tick(proxied, 2), UNAVAILABLE)
   t.ok(held)
+  const rejectedAt = Date.now()
   await tick(direct, 3)
-  await new Promise((resolve) => setTimeout(resolve, 50))
+  // Redis counts the deadline in whole milliseconds.
+  await eventually(() => Date.now() > rejectedAt + 1)
   await proxy.thaw()
   proxy.refusing = false
   await tick(direct, 4)
@@ -176,14 +161,14 @@ redisTest(t, 'a cursor from the lost end of the data is not mistaken for a new e
 })
 
 redisTest(t, "a failover loses nothing, also where the reader's connection to the old server lives on", async (t) => {
-  const [old, next] = [await startRedis(t, ['--repl-diskless-sync-delay', 0]), await startRedis(t)]
-  await next.admin.replicaof(HOST, old.port)
+  const old = await startRedis(t)
+  const next = await startReplica(t, old)
   const proxy = await startProxy(t, old.port)
   const service = serviceAt(t, proxy)
   const after = await cursorAfter(service, 1)
   const inbox = await listen(service)
   await tick(service, 2)
-  await eventually(async () => await next.admin.xlen(STREAM) === 2)
+  await replicated(old, next)
   await next.admin.replicaof('NO', 'ONE')
   proxy.target = next.port
   proxy.onRequest = (text, pair) => {
@@ -216,18 +201,22 @@ redisTest(t, 'they are told too when nothing is left to read', async (t) => {
   t.same(await inbox.until(3), [1, MISSED, 3])
 })
 
-redisTest(t, 'an idle stream expires with no process running, and a cursor that missed nothing still holds', async (t) => {
-  const redis = await startRedis(t)
-  const options = { history: { seconds: 0.1 } }
-  const before = serviceAt(t, redis, options)
-  const after = await cursorAfter(before, 1)
-  await before.close()
-  await eventually(async () => !await redis.admin.exists(STREAM))
-  const service = serviceAt(t, redis, options)
-  const inbox = await listen(service, { after })
-  await tick(service, 2)
-  t.same(await inbox.until(2), [2])
-})
+redisTest(
+  t,
+  'an idle stream expires with no process running, and a cursor that missed nothing still holds',
+  async (t) => {
+    const redis = await startRedis(t)
+    const options = { history: { seconds: 0.1 } }
+    const before = serviceAt(t, redis, options)
+    const after = await cursorAfter(before, 1)
+    await before.close()
+    await eventually(async () => !await redis.admin.exists(STREAM))
+    const service = serviceAt(t, redis, options)
+    const inbox = await listen(service, { after })
+    await tick(service, 2)
+    t.same(await inbox.until(2), [2])
+  }
+)
 
 redisTest(t, 'a busy stream is trimmed by age', async (t) => {
   const redis = await startRedis(t)
@@ -268,24 +257,32 @@ redisTest(t, 'an entry of an unknown format version is logged, and its subscribe
   t.same(await resumed.until(4), [MISSED, 4])
 })
 
-redisTest(t, "a run of events whose filter does not fit a process's schema is logged, and its subscribers are told, but not of each", async (t) => {
-  const { redis, proxy, proxied, inbox } = await setUp(t)
-  const newer = serviceAt(t, redis, { schema: 'type Query { hello: String }  type Subscription { tick(added: Int): Int }' })
-  const restore = isolate(proxy)
-  await Promise.all([ticks(newer, 2, 101, { filter: { arguments: { added: 1 } } }), tick(newer, 102)])
-  restore()
-  const values = await inbox.until(102)
-  t.same([...new Set(values)], [1, MISSED, 102])
-  t.ok(values.length < 50, `told ${values.length - 2} times`)
-  t.match(proxied.logs.at(-1), { field: 'tick', err: { message: /added/ } })
-})
+redisTest(
+  t,
+  "a run of events whose filter does not fit a process's schema is logged, "
+  + 'and its subscribers are told, but not of each',
+  async (t) => {
+    const { redis, proxy, proxied, inbox } = await setUp(t)
+    const newer = serviceAt(t, redis, {
+      schema: 'type Query { hello: String }  type Subscription { tick(added: Int): Int }'
+    })
+    const restore = isolate(proxy)
+    await Promise.all([ticks(newer, 2, 101, { filter: { arguments: { added: 1 } } }), tick(newer, 102)])
+    restore()
+    const values = await inbox.until(102)
+    t.same([...new Set(values)], [1, MISSED, 102])
+    t.ok(values.length < 50, `told ${values.length - 2} times`)
+    t.match(proxied.logs.at(-1), { field: 'tick', err: { message: /added/ } })
+  }
+)
 
 redisTest(t, 'a replay that loses Redis ends its subscription, to be resumed, and claims no loss', async (t) => {
-  const { redis, proxy, direct, proxied, inbox: { cursor: after } } = await setUp(t)
-  await ticks(direct, 2, 500)
-  let reads = 0
-  proxy.onRequest = (text) => { if (text.includes('\r\nread\r\n') && ++reads === 2) isolate(proxy) }
-  const first = await listen(proxied, { after })
+  const { redis, proxy, direct, inbox: { cursor: after } } = await setUp(t)
+  // More than one request brings, for a process that has not seen them.
+  const padding = 'x'.repeat(4000)
+  await Promise.all(range(2, 500).map((n) => tick(direct, n, { subscriptionObject: { tick: n, padding } })))
+  const resolvers = { Subscription: { tick: (object) => { isolate(proxy); return object.tick } } }
+  const first = await listen(serviceAt(t, proxy, { resolvers }), { after })
   t.equal(await first.ended, 'closed')
   const second = await listen(serviceAt(t, redis), { after: first.cursor })
   t.same([...first.values, ...await second.until(500)], range(2, 500))
@@ -301,7 +298,9 @@ redisTest(t, "a stranger's entry stops neither the reader nor the publishers", a
 
 redisTest(t, 'an event for a field that a process lacks is logged there, and the rest arrive', async (t) => {
   const { redis, proxied, inbox } = await setUp(t)
-  const newer = serviceAt(t, redis, { schema: 'type Query { hello: String }  type Subscription { tick: Int  added: Int }' })
+  const newer = serviceAt(t, redis, {
+    schema: 'type Query { hello: String }  type Subscription { tick: Int  added: Int }'
+  })
   await newer.deliver({ field: 'added', subscriptionObject: { added: 1 } })
   await tick(newer, 2)
   t.same(await inbox.until(2), [1, 2])

@@ -35,13 +35,17 @@ await redisTest(t, 'format version 1', async (t) => {
 
   async function load () {
     for (const [key, values] of Object.entries(fixture.hashes)) await redis.admin.hset(key, values)
-    for (const [id, values] of fixture.streams[STREAM]) await redis.admin.xadd(STREAM, id, ...Object.entries(values).flat())
+    for (const [id, values] of fixture.streams[STREAM]) {
+      await redis.admin.xadd(STREAM, id, ...Object.entries(values).flat())
+    }
   }
 
   await t.test('is read, from a cursor of version 1', async (t) => {
     await load()
     const objects = new Map()
-    const service = start(t, { resolvers: { Subscription: { tick: (object) => { objects.set(object?.tick, object); return object?.tick } } } })
+    const service = start(t, {
+      resolvers: { Subscription: { tick: (object) => { objects.set(object?.tick, object); return object?.tick } } }
+    })
     const inbox = await listen(service, { after: fixture.cursor, variables: { room: 'a' } })
     t.equal(await inbox.ended, 'complete')
     t.same(inbox.values, [1, 2, 4])
@@ -61,7 +65,11 @@ await redisTest(t, 'format version 1', async (t) => {
     const service = start(t)
     const inbox = await listen(service, { variables: { room: 'a' } })
     await service.deliver({ field: 'tick', subscriptionObject: { tick: 1 } })
-    await service.deliver({ field: 'tick', filter: { arguments: { room: 'a' }, audience: ['user:ann'] }, subscriptionObject: rich })
+    await service.deliver({
+      field: 'tick',
+      filter: { arguments: { room: 'a' }, audience: ['user:ann'] },
+      subscriptionObject: rich
+    })
     await service.deliver({ field: 'tick', filter: { arguments: { room: 'b' } }, subscriptionObject: { tick: 3 } })
     await service.deliver({ field: 'tick' })
     await service.complete({ field: 'tick', filter: { arguments: { room: 'a' } } })
@@ -77,6 +85,9 @@ await redisTest(t, 'format version 1', async (t) => {
       const data = sentAt === undefined ? values.data : stringify({ ...parse(values.data), sentAt })
       return [`${state.base}-${index + 1}`, Object.entries({ ...values, epoch: state.epoch, time, data }).flat()]
     }))
-    t.same(inbox.results.map(({ extensions }) => extensions.cursor), [1, 2, 4].map((sequence) => `1.${state.epoch}.${sequence}`))
+    t.same(
+      inbox.results.map(({ extensions }) => extensions.cursor),
+      [1, 2, 4].map((sequence) => `1.${state.epoch}.${sequence}`)
+    )
   })
 })

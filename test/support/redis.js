@@ -1,11 +1,11 @@
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { Redis } from 'ioredis'
+import { eventually } from './server.js'
 
 export const HOST = '127.0.0.1'
 
@@ -16,7 +16,9 @@ const installed = !spawnSync('redis-server', ['--version']).error
 const servers = new Set()
 process.on('exit', () => servers.forEach((server) => server.kill('SIGKILL')))
 
-/** Adds a test to `parent` that needs `redis-server`. Without it the test is skipped, except under CI, where it fails. */
+/**
+ * Adds a test to `parent` that needs `redis-server`. Without it the test is skipped, except under CI, where it fails.
+ */
 export function redisTest (parent, name, body) {
   return parent.test(name, { skip: installed || process.env.CI ? false : MISSING }, async (t) => {
     if (!installed) throw new Error(MISSING)
@@ -34,27 +36,39 @@ export async function freePort () {
 
 /** A client that connects only when it is used, and is ended with the test. */
 export function clientFor (t, port, options) {
-  const client = new Redis({ host: HOST, port, lazyConnect: true, disconnectTimeout: 0, retryStrategy: () => 20, ...options })
+  const client = new Redis({
+    host: HOST,
+    port,
+    lazyConnect: true,
+    disconnectTimeout: 0,
+    retryStrategy: () => 20,
+    ...options
+  })
   client.on('error', () => {})
   t.teardown(() => client.disconnect())
   return client
 }
 
 /**
- * Starts a Redis of the test's own. `stop()` kills it, and `start()` brings it back on the same port, with what
- * was last saved by `admin.save()`, else empty.
+ * Starts a Redis of the test's own, or a sentinel where `sentinelConfig` is given. `stop()` kills it, and `start()`
+ * brings it back on the same port, with what was last saved by `admin.save()`, else empty. After `hang()` it accepts
+ * connections and answers nothing.
  */
-export async function startRedis (t, args = []) {
+export async function startRedis (t, args = [], sentinelConfig) {
   const port = await freePort()
   const dir = mkdtempSync(join(tmpdir(), 'graphql-redis-'))
+  const config = join(dir, 'redis.conf')
+  writeFileSync(config, sentinelConfig ?? 'save ""\nrepl-diskless-sync-delay 0')
   let child
 
   async function start () {
-    child = spawn('redis-server', ['--port', port, '--bind', HOST, '--dir', dir, '--save', '', ...args].map(String))
+    child = spawn('redis-server', [config, '--port', port, '--bind', HOST, '--dir', dir, ...args].map(String))
     servers.add(child)
     let output = ''
     await new Promise((resolve, reject) => {
-      child.stdout.on('data', (text) => { if (/ready to accept connections/i.test(output += text)) resolve() })
+      child.stdout.on('data', (text) => {
+        if (/ready to accept connections|\+monitor/i.test(output += text)) resolve()
+      })
       child.on('exit', () => reject(new Error(`redis-server did not start:\n${output}`)))
     })
   }
@@ -65,39 +79,98 @@ export async function startRedis (t, args = []) {
 
   t.teardown(async () => {
     await stop()
-    rmSync(dir, { recursive: true })
+    rmSync(dir, { recursive: true, maxRetries: 3 })
   })
   await start()
-  return { port, start, stop, admin: clientFor(t, port), client: (options) => clientFor(t, port, options) }
+  const client = (options) => clientFor(t, port, options)
+  return { port, start, stop, hang: () => child.kill('SIGSTOP'), admin: client(), client }
 }
 
-/** Starts three masters that share the slots. */
+/** Resolves once the replica has all that its primary has now. */
+export async function replicated (primary, replica) {
+  async function info ({ admin }) {
+    return Object.fromEntries((await admin.info('replication')).split('\r\n').map((line) => line.split(':')))
+  }
+  const offset = Number((await info(primary)).master_repl_offset)
+  await eventually(async () => {
+    const { master_link_status: link, slave_repl_offset: reached } = await info(replica)
+    return link === 'up' && Number(reached) >= offset
+  })
+}
+
+export async function startReplica (t, primary) {
+  const replica = await startRedis(t, ['--replicaof', HOST, primary.port])
+  await replicated(primary, replica)
+  return replica
+}
+
+/**
+ * Starts a primary named "main", a replica and three sentinels. They never fail over by themselves, so that a busy
+ * machine can't cause a failover. `failOver(sentinels)` has the first of those sentinels promote the replica, and
+ * resolves once each of them has announced the switch.
+ */
+export async function startSentinels (t) {
+  const primary = await startRedis(t)
+  const replica = await startReplica(t, primary)
+  const config = `sentinel monitor main ${HOST} ${primary.port} 2
+    sentinel down-after-milliseconds main 600000
+    sentinel known-replica main ${HOST} ${replica.port}`
+  const sentinels = []
+  while (sentinels.length < 3) sentinels.push(await startRedis(t, ['--sentinel'], config))
+  for (const { admin } of sentinels) {
+    await eventually(async () => (await admin.call('SENTINEL', 'SENTINELS', 'main')).length === 2)
+  }
+
+  async function failOver (running = sentinels) {
+    const listeners = running.map((sentinel) => sentinel.client())
+    await Promise.all(listeners.map((listener) => listener.subscribe('+switch-master')))
+    const switched = Promise.all(listeners.map((listener) => once(listener, 'message')))
+    // It is refused until the sentinel has heard from the replica.
+    await eventually(() => running[0].admin.call('SENTINEL', 'FAILOVER', 'main').catch(() => false))
+    await switched
+  }
+
+  return { primary, replica, sentinels, failOver }
+}
+
+async function startClusterNode (t, others) {
+  const bus = await freePort()
+  const node = await startRedis(t, ['--cluster-enabled', 'yes', '--cluster-port', bus])
+  for (const other of others) await other.admin.call('CLUSTER', 'MEET', HOST, node.port, bus)
+  return node
+}
+
+/** Starts three primaries that share the slots. */
 export async function startCluster (t) {
   const nodes = []
   for (const [first, last] of [[0, 5460], [5461, 10922], [10923, 16383]]) {
-    const bus = await freePort()
-    const node = await startRedis(t, ['--cluster-enabled', 'yes', '--cluster-port', bus])
+    const node = await startClusterNode(t, nodes)
     await node.admin.call('CLUSTER', 'ADDSLOTSRANGE', first, last)
-    for (const other of nodes) await other.admin.call('CLUSTER', 'MEET', HOST, node.port, bus)
     nodes.push(node)
   }
-  for (const { admin } of nodes) await eventually(async () => (await admin.call('CLUSTER', 'INFO')).includes('cluster_state:ok'))
+  for (const { admin } of nodes) {
+    await eventually(async () => (await admin.call('CLUSTER', 'INFO')).includes('cluster_state:ok'))
+  }
   return nodes
 }
 
-/** Polls for what announces itself with no event. */
-export async function eventually (check) {
-  const deadline = Date.now() + 20_000
-  while (!await check()) {
-    if (Date.now() > deadline) throw new Error(`Never became true: ${check}`)
-    await sleep(20)
+/** Adds a replica of the first node, and resolves once every node knows it as that. */
+export async function startClusterReplica (t, nodes) {
+  const replica = await startClusterNode(t, nodes)
+  const primaryId = await nodes[0].admin.call('CLUSTER', 'MYID')
+  await eventually(() => replica.admin.call('CLUSTER', 'REPLICATE', primaryId).catch(() => false))
+  await replicated(nodes[0], replica)
+  for (const { admin } of nodes) {
+    await eventually(async () => (await admin.call('CLUSTER', 'REPLICAS', primaryId)).length === 1)
   }
+  return replica
 }
 
 /**
  * Stands in for the network in front of a loopback port. `cut()` resets the connections. `freeze()` leaves them open
  * and passes nothing more, and `thaw()` passes on what they sent meanwhile. While `refusing`, new ones are reset.
  * `onRequest(text, pair)` sees what a client sends, and may set `pair.deaf` to lose the replies and then cut it.
+ * `onReply(bytes, pair)` sees what comes back, and each reply is held back for `delay` milliseconds.
  */
 export async function startProxy (t, port) {
   const pairs = new Set()
@@ -113,8 +186,11 @@ export async function startProxy (t, port) {
       else far.write(bytes)
     })
     far.on('data', (bytes) => {
-      if (pair.deaf) pair.cut()
-      else if (!pair.held) near.write(bytes)
+      proxy.onReply?.(bytes, pair)
+      if (pair.deaf) return pair.cut()
+      if (pair.held) return
+      if (proxy.delay > 0) setTimeout(() => near.write(bytes), proxy.delay)
+      else near.write(bytes)
     })
     near.on('error', () => {}).on('close', () => { if (!pair.held) pair.cut() })
     far.on('error', () => {}).on('close', () => { near.end(); pairs.delete(pair) })
@@ -126,10 +202,15 @@ export async function startProxy (t, port) {
     target: port,
     connections: 0,
     refusing: false,
+    delay: 0,
     onRequest: undefined,
+    onReply: undefined,
     cut: () => pairs.forEach((pair) => pair.cut()),
     freeze: () => pairs.forEach((pair) => { pair.held ??= [] }),
-    thaw: () => Promise.all([...pairs].filter(({ held }) => held).map(({ far, held }) => once(far.end(Buffer.concat(held)), 'close')))
+    thaw: () =>
+      Promise.all(
+        [...pairs].filter(({ held }) => held).map(({ far, held }) => once(far.end(Buffer.concat(held)), 'close'))
+      )
   }
   t.teardown(() => {
     server.close()

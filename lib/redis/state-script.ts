@@ -1,0 +1,211 @@
+/**
+ * All that changes the keys, as one Lua script, so that each operation is atomic. It never reads an entry, since that
+ * would copy the entry's data into Lua.
+ *
+ * KEYS: the set of published fields, this publisher's last batch, a scratch key, then each field's state, stream and
+ * checkpoints.
+ * ARGV: the operation, an unused epoch, the bounds (events, milliseconds), then each field's name and the furthest
+ * position that the caller knows of (epoch, sequence), then the operation's own arguments.
+ */
+export const STATE_SCRIPT = `
+-- Whatever the history's bounds, live readers get GRACE milliseconds to read a burst of up to BURST entries.
+local GRACE, BURST = 2000, 10000
+local MINUTE, MAX_ANCESTORS = 60000, 8
+
+local publishedKey, batchKey, scratchKey = KEYS[1], KEYS[2], KEYS[3]
+local operation, unusedEpoch = ARGV[1], ARGV[2]
+local bounds = { events = tonumber(ARGV[3]), ms = tonumber(ARGV[4]) }
+local fieldCount = (#KEYS - 3) / 3
+local ownArguments = 5 + fieldCount * 3
+
+-- Every number goes to Redis as text, because Redis 7.2.0 to 7.2.4 write a large round number as 1e+8.
+local function int (number)
+  return string.format('%.0f', number)
+end
+
+-- A full Redis refuses a script only at its first write, and only if that write can add data. So an append begins
+-- with such a write and is refused whole, and the other operations begin with a removal and go on.
+if operation ~= 'append' then redis.call('DEL', scratchKey) end
+
+local function readClock ()
+  local time = redis.pcall('TIME')
+  if not time.err then return time[1] * 1000 + math.floor(time[2] / 1000) end
+  -- Some hosts refuse TIME in scripts. The ID that Redis gives to an entry has the same clock in it.
+  local id = redis.call('XADD', scratchKey, '*', 'clock', '')
+  redis.call('DEL', scratchKey)
+  return tonumber(string.match(id, '%d+'))
+end
+
+local now = readClock()
+
+-- The replication ID changes with each restart and failover. An ACL may withhold INFO.
+local info = redis.pcall('INFO', 'replication')
+local server = type(info) == 'string' and string.match(info, 'master_replid:(%x+)') or ''
+
+local function setNumber (field, name, value)
+  field[name] = value
+  redis.call('HSET', field.key, name, int(value))
+end
+
+local function entryId (field, sequence)
+  return string.format('%.0f-%.0f', field.base, sequence)
+end
+
+-- A greater base wakes the readers that are blocked on the old stream.
+local function resetStream (field)
+  field.epoch, field.base, field.sequence, field.ancestors = field.unusedEpoch, math.max(now, field.base + 1), 0, ''
+  redis.call('HSET', field.key,
+    'epoch', field.epoch, 'base', int(field.base), 'sequence', '0', 'ancestors', '', 'server', server)
+  redis.call('DEL', field.stream, field.checkpoints)
+end
+
+-- Another server may lack the last entries, and would give their numbers to new ones. So the numbers go on under a
+-- new epoch, and the old epoch becomes an ancestor, which is valid only as far as this server has its entries.
+local function startEpoch (field)
+  local ancestors = { field.epoch .. ':' .. int(field.sequence) }
+  for ancestor in string.gmatch(field.ancestors, '%S+') do
+    if #ancestors < MAX_ANCESTORS then ancestors[#ancestors + 1] = ancestor end
+  end
+  field.epoch, field.ancestors = field.unusedEpoch, table.concat(ancestors, ' ')
+  redis.call('HSET', field.key, 'epoch', field.epoch, 'ancestors', field.ancestors, 'server', server)
+end
+
+-- The caller has seen an earlier epoch get as far as this sequence. If this server has less of it, events were lost,
+-- and no cursor from before the loss may pass for complete. A "!" before their names revokes that ancestor and the
+-- older ones, or all of them for an epoch that this server never had. Later entries and their cursors stay.
+local function revokeIfLost (field, epoch, sequence)
+  local ancestors, firstRevoked = {}, 1
+  for mark, name, last in string.gmatch(field.ancestors, '(!?)(%S+):(%d+)') do
+    if name == epoch and (mark == '!' or sequence <= tonumber(last)) then return end
+    ancestors[#ancestors + 1] = { mark = mark, text = name .. ':' .. last }
+    if name == epoch then firstRevoked = #ancestors end
+  end
+  for index, ancestor in ipairs(ancestors) do
+    ancestors[index] = (index >= firstRevoked and '!' or ancestor.mark) .. ancestor.text
+  end
+  field.ancestors = table.concat(ancestors, ' ')
+  redis.call('HSET', field.key, 'ancestors', field.ancestors)
+end
+
+-- The widest bound of any running process holds, so that a process without history does not trim that of the others.
+local function leaseBound (field, name)
+  local own, held, expiry = bounds[name], tonumber(field[name]) or 0, tonumber(field[name .. 'Until']) or 0
+  field[name] = held
+  if own > held or expiry < now or (own == held and expiry < now + MINUTE / 2) then
+    setNumber(field, name, own)
+    setNumber(field, name .. 'Until', now + MINUTE)
+  end
+end
+
+local function hasForeignEntry (field)
+  return redis.call('XRANGE', field.stream, entryId(field, field.sequence + 1), '+', 'COUNT', '1')[1] ~= nil
+end
+
+local function loadField (index)
+  local key, stream, checkpoints = unpack(KEYS, index * 3 + 1, index * 3 + 3)
+  local name, knownEpoch, knownSequence = unpack(ARGV, index * 3 + 2, index * 3 + 4)
+  local field, stored = {}, redis.call('HGETALL', key)
+  for i = 1, #stored, 2 do field[stored[i]] = stored[i + 1] end
+  field.key, field.stream, field.checkpoints, field.name = key, stream, checkpoints, name
+  -- No two fields share an epoch, or a cursor of one would pass for a cursor of the other.
+  field.unusedEpoch = unusedEpoch .. index
+  field.base, field.sequence = tonumber(field.base) or 0, tonumber(field.sequence)
+
+  if not (field.epoch and field.sequence and field.ancestors) or hasForeignEntry(field) then
+    resetStream(field)
+  else
+    -- Even an empty stream remembers its last ID, which may be that of a foreign entry.
+    if redis.call('XLEN', stream) == 0 then redis.call('DEL', stream) end
+    if server ~= '' and field.server ~= server then startEpoch(field) end
+    if knownEpoch == field.epoch then
+      -- The change of server went unnoticed, so nothing tells the lost entries from those that took their numbers.
+      if tonumber(knownSequence) > field.sequence then resetStream(field) end
+    elseif knownEpoch ~= '' then
+      revokeIfLost(field, knownEpoch, tonumber(knownSequence))
+    end
+  end
+  leaseBound(field, 'events')
+  leaseBound(field, 'ms')
+  return field
+end
+
+local function loadFields ()
+  local fields = {}
+  for index = 1, fieldCount do fields[index] = loadField(index) end
+  return fields
+end
+
+local function statesOf (fields)
+  local states = {}
+  for index, field in ipairs(fields) do states[index] = { field.epoch, field.base, field.sequence, field.ancestors } end
+  return states
+end
+
+-- A checkpoint is an entry's ID, scored by a time at which the entry was already stored. It gives 0 if there is none,
+-- or if it belongs to an earlier stream.
+local function sequenceOf (field, checkpoint)
+  local base, sequence = string.match(checkpoint or '', '(%d+)-(%d+)')
+  return tonumber(base) == field.base and tonumber(sequence) or 0
+end
+
+local function lastOlderThan (field, ms)
+  local found = redis.call('ZREVRANGEBYSCORE', field.checkpoints, int(now - ms), '-inf', 'LIMIT', '0', '1')
+  return sequenceOf(field, found[1])
+end
+
+local function trim (field)
+  local length = redis.call('XLEN', field.stream)
+  if length == 0 then return end
+  if redis.call('ZADD', field.checkpoints, 'NX', int(now), entryId(field, field.sequence)) == 1 then
+    redis.call('PEXPIRE', field.checkpoints, int(field.ms + MINUTE))
+  end
+  local outOfBounds = math.max(lastOlderThan(field, field.ms), field.sequence - field.events)
+  local keep = math.min(length, field.sequence - math.min(outOfBounds, lastOlderThan(field, GRACE)))
+  if keep < length then redis.call('XTRIM', field.stream, 'MAXLEN', int(keep)) end
+  repeat
+    local oldest = redis.call('ZRANGE', field.checkpoints, '0', '0')[1]
+    local obsolete = oldest and sequenceOf(field, oldest) <= math.max(field.sequence - keep, 0)
+    if obsolete then redis.call('ZREM', field.checkpoints, oldest) end
+  until not obsolete
+end
+
+local operations = {}
+
+-- Arguments: the batch's number, the time after which the batch is void, the format's version, then each message's
+-- field (as an index), origin and data.
+function operations.append ()
+  local batch, deadline, version = unpack(ARGV, ownArguments, ownArguments + 2)
+  if tonumber(batch) <= (tonumber(redis.call('GET', batchKey)) or 0) then return { now, statesOf(loadFields()) } end
+  if now > tonumber(deadline) then return { now } end
+  redis.call('SET', batchKey, batch, 'PX', int(MINUTE))
+  local fields, time = loadFields(), int(now)
+  for _, field in ipairs(fields) do field.maxLength = int(math.max(field.events, BURST)) end
+  for i = ownArguments + 3, #ARGV, 3 do
+    local field = fields[tonumber(ARGV[i])]
+    field.sequence = field.sequence + 1
+    redis.call('XADD', field.stream, 'MAXLEN', field.maxLength, entryId(field, field.sequence),
+      'v', version, 'epoch', field.epoch, 'time', time, 'origin', ARGV[i + 1], 'data', ARGV[i + 2])
+  end
+  for _, field in ipairs(fields) do
+    setNumber(field, 'sequence', field.sequence)
+    redis.call('PEXPIRE', field.stream, int(math.max(field.ms, GRACE)))
+    redis.call('ZADD', publishedKey, time, field.name)
+  end
+  redis.call('PEXPIRE', publishedKey, int(MINUTE))
+  return { now, statesOf(fields) }
+end
+
+function operations.states ()
+  return { now, statesOf(loadFields()) }
+end
+
+-- Also returns the fields that were published in the last minute.
+function operations.sweep ()
+  local fields = loadFields()
+  for _, field in ipairs(fields) do trim(field) end
+  redis.call('ZREMRANGEBYSCORE', publishedKey, '-inf', int(now - MINUTE))
+  return { now, statesOf(fields), redis.call('ZRANGE', publishedKey, '0', '-1') }
+end
+
+return operations[operation]()
+`

@@ -1,0 +1,32 @@
+import { redisBroker } from 'fastify-graphql-deliver/redis'
+import { listen, startService, tick } from '../history/support.js'
+import { clientFor, startProxy, startRedis } from '../support/redis.js'
+
+export const UNAVAILABLE = { code: 'FST_GQL_BROKER_UNAVAILABLE' }
+export const STREAM = '{graphql}:events:tick'
+
+/** A service with history, whose broker has the settings of `client`. */
+export function serviceOn (t, client, { prefix, ...options } = {}) {
+  return startService(t, { history: true, broker: redisBroker({ client, prefix }), ...options })
+}
+
+/** The same, for a Redis or a proxy in front of one. */
+export const serviceAt = (t, { port }, options) => serviceOn(t, clientFor(t, port), options)
+
+/** A service that reaches Redis directly, and one with a subscriber that reaches it through a proxy. */
+export async function setUp (t, options) {
+  const redis = await startRedis(t)
+  const proxy = await startProxy(t, redis.port)
+  const [direct, proxied] = [serviceAt(t, redis, options), serviceAt(t, proxy, options)]
+  const inbox = await listen(proxied)
+  await tick(proxied, 1)
+  await inbox.until(1)
+  return { redis, proxy, direct, proxied, inbox }
+}
+
+/** Cuts a proxy's connections and refuses new ones. Returns a function that lets them in again. */
+export function isolate (proxy) {
+  proxy.refusing = true
+  proxy.cut()
+  return () => { proxy.refusing = false }
+}
