@@ -2,7 +2,7 @@
 import { type DocumentNode, GraphQLError } from 'graphql'
 import type { ResolveOptions, SubscribeOptions } from './method-options.js'
 import type { OpenedSubscription, PipelineRequest, Responder, SubscriptionSink } from './pipeline.js'
-import type { EndReason, SharedResult, Subscription } from './subscription/sink.js'
+import type { EndReason, SharedResult, Subscription } from './subscription/registry/sink.js'
 import { RequestError, UsageError } from './support/errors.js'
 import type { SubscriptionKey } from './support/event-types.js'
 import { LazyAbort } from './support/lazy-abort.js'

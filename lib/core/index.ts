@@ -32,7 +32,13 @@ export {
   type Message,
   type Position
 } from './history/broker.js'
-export { type EndReason, type SharedResult, toSharedResult, type Sink, type Subscription } from './subscription/sink.js'
+export {
+  type EndReason,
+  type SharedResult,
+  type Sink,
+  type Subscription,
+  toSharedResult
+} from './subscription/registry/sink.js'
 export { decodeText } from './support/text.js'
 export type { MaybePromise, OperationType } from './support/types.js'
 export { describe, didYouMean } from './support/describe.js'

@@ -2,8 +2,8 @@ import type { DocumentNode } from 'graphql'
 import type { GivenVariables } from './document/variables.js'
 import type { Engine, SelectedOperation } from './engine.js'
 import type { Operation } from './execution/operation.js'
-import type { Sink, Subscription } from './subscription/sink.js'
-import { deadlineOf } from './subscription/start.js'
+import type { Sink, Subscription } from './subscription/registry/sink.js'
+import { deadlineOf } from './subscription/rights/rights.js'
 import { codedError, RequestError } from './support/errors.js'
 import type { SignalSource } from './support/lazy-abort.js'
 import { isPromise } from './support/promise.js'
@@ -20,6 +20,8 @@ export interface PipelineRequest<Answer> {
   readonly subscriptionObject?: object
   /** The cursor to resume after, as the client gave it. */
   readonly after?: unknown
+  /** Whether the client wants the field's cursor when no event is for it. */
+  readonly progress?: boolean
   /** Whether the credentials are older than the request, as those of a WebSocket's handshake are. */
   readonly reusesCredentials?: boolean
 
@@ -79,7 +81,8 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
     }
     request.checkType(selected?.node.operation)
 
-    // 2. The state.
+    // 2. The state. A `complete` from here on may revoke what the state is about to say.
+    const since = selected?.node.operation === 'subscription' ? engine.subscriptions.mark() : undefined
     const made = request.makeState()
     state = (isPromise(made) ? yield made : made) ?? {}
     if (selected === undefined) throw documentError
@@ -98,9 +101,10 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
 
     // 6. Subscribe, or execute.
     if (operation.type === 'subscription') {
-      const { launch, subscriptionObject, after } = request
+      const { launch, subscriptionObject, after, progress } = request
       const sink = request.openSink?.()
-      sink?.opened(engine.subscriptions.open(operation, { state, launch, subscriptionObject, after }, sink))
+      const details = { state, launch, subscriptionObject, after, progress, since }
+      sink?.opened(engine.subscriptions.open(operation, details, sink))
     } else {
       responder = request.openResponder?.(operation)
     }

@@ -1,7 +1,17 @@
 // The entry `fastify-graphql-deliver/core`. A name that is released here stays for good.
 export type { ResolveOptions, Stats, SubscribeOptions, UnsubscribeOptions } from './method-options.js'
 export { gql, parseFile, parseString } from './document/parse.js'
-export type { CompleteOptions, CountOptions, DeliverCall, DeliverOptions, EventName, Events, Filter, GeneratedSchemas, SubscriptionKey } from './support/event-types.js'
+export type {
+  CompleteOptions,
+  CountOptions,
+  DeliverCall,
+  DeliverOptions,
+  EventName,
+  Events,
+  Filter,
+  GeneratedSchemas,
+  SubscriptionKey
+} from './support/event-types.js'
 export { FieldParams } from './execution/field-params.js'
 export { type RawValue, rawValue } from './execution/raw-value.js'
 export type { Limits } from './support/limits.js'
@@ -9,5 +19,18 @@ export type { Middleware, OperationDetails } from './execution/middleware.js'
 export type { ServiceOptions } from './options.js'
 export type { Resolvers, SubscriptionFieldResolvers } from './execution/resolver-types.js'
 export { createService, type Service } from './service.js'
+export { fromDeliver } from './subscription/lifecycle/from-deliver.js'
 export type { Broker } from './history/broker.js'
-export { type CompleteReason, type Directive, type JSONObject, type JSONValue, type Launch, type Loaders, type Logger, type OperationDefinition, type RequestState, ResolverContext, type Result } from './support/types.js'
+export {
+  type CompleteReason,
+  type Directive,
+  type JSONObject,
+  type JSONValue,
+  type Launch,
+  type Loaders,
+  type Logger,
+  type OperationDefinition,
+  type RequestState,
+  ResolverContext,
+  type Result
+} from './support/types.js'

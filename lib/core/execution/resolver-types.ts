@@ -16,6 +16,8 @@ export interface SubscriptionFieldResolvers<Parent = any, Args = any, Value = un
   accepts?: (subscriptionObject: Parent, args: Args, params: FieldParams) => unknown
   /** The subscription object of the first result, for this subscriber alone. */
   initial?: (args: Args, params: FieldParams) => MaybePromise<Parent>
+  /** Only the newest event matters. `interval` is the least time between two results, in milliseconds. */
+  latest?: boolean | { readonly interval?: number }
   /** Subscription objects for this subscriber alone. */
   subscribe?: (parent: any, args: Args, params: FieldParams) => MaybePromise<AsyncIterable<Parent>>
 }

@@ -28,6 +28,8 @@ export interface Entry {
 export interface HistoryBounds {
   readonly seconds: number
   readonly events: number
+  /** Of what a process keeps in its own memory, over all fields. */
+  readonly bytes: number
 }
 
 /** What a service offers its broker. */
@@ -55,14 +57,16 @@ export interface BrokerLink {
   catchUp (field: string, resuming: boolean): MaybePromise<void>
   /** The position of the last message received. Asked only under history, and after `catchUp`. */
   head (field: string): Position
+  /** How many of the field's messages are kept, where something holds that below `HistoryBounds.events`. */
+  capacity? (field: string): number | undefined
   /**
    * Whether a position lies on the way that `head` takes. An epoch can carry on an earlier one, numbers and all: then
    * `head` changes its epoch with nothing missed.
    */
   continues (field: string, position: Position): boolean
   /**
-   * The entries that directly follow `after`, up to `until` at most: at least one, and not to be changed, since others read them too.
-   * `undefined` where the next is no longer kept. `until` was once the head, and continues `after`.
+   * The entries that directly follow `after`, up to `until` at most: at least one, and not to be changed, since others
+   * read them too. `undefined` where the next is no longer kept. `until` was once the head, and continues `after`.
    */
   read (field: string, after: Position, until: Position): MaybePromise<Entry[] | undefined>
   close (): MaybePromise<void>

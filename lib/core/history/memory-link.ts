@@ -2,61 +2,95 @@ import { randomBytes } from 'node:crypto'
 import { copyData } from '../support/data.js'
 import type { Launch, MaybePromise } from '../support/types.js'
 import type { BrokerHost, BrokerLink, Entry, HistoryBounds, Message, Position } from './broker.js'
+import { estimateBytes } from './estimate-bytes.js'
 
-const PAGE = 256
+const PAGE_ENTRIES = 256
 
 /** One field's recent messages, by sequence. */
-class FieldHistory {
+class KeptMessages {
   readonly epoch = randomBytes(9).toString('base64url')
   last = 0
+  bytes = 0
+  /** How many messages were left when one last had to go for the bound on bytes. */
+  capacity: number | undefined
   #first = 1
-  readonly #kept = new Map<number, { message: Message, until: number }>()
+  readonly #kept = new Map<number, { message: Message, bytes: number, until: number }>()
   readonly #bounds: HistoryBounds
 
   constructor (bounds: HistoryBounds) {
     this.#bounds = bounds
   }
 
-  append (message: Message): void {
-    this.#kept.set(this.last + 1, { message: copyData(message), until: Date.now() + this.#bounds.seconds * 1000 })
-    this.last++
+  append (given: Message): void {
+    const message = copyData(given)
+    const bytes = estimateBytes(message)
+    this.#kept.set(++this.last, { message, bytes, until: Date.now() + this.#bounds.seconds * 1000 })
+    this.bytes += bytes
     this.trim()
   }
 
+  /** Drops the messages that are too many or too old. */
   trim (): void {
     const now = Date.now()
-    while (this.#kept.size > this.#bounds.events || (this.#kept.size > 0 && this.#kept.get(this.#first)!.until < now)) {
-      this.#kept.delete(this.#first++)
+    while (this.#kept.size > this.#bounds.events || (this.#kept.get(this.#first)?.until ?? now) < now) {
+      this.#dropOldest()
+      this.capacity = undefined
     }
+  }
+
+  freeMemory (): void {
+    this.#dropOldest()
+    this.capacity = this.#kept.size
+  }
+
+  #dropOldest (): void {
+    this.bytes -= this.#kept.get(this.#first)!.bytes
+    this.#kept.delete(this.#first++)
   }
 
   read (after: number, until: number): Entry[] | undefined {
     this.trim()
     if (after + 1 < this.#first) return undefined
-    return Array.from({ length: Math.min(until - after, PAGE) }, (_, index) => {
-      const sequence = after + 1 + index
-      return { position: { epoch: this.epoch, sequence }, message: this.#kept.get(sequence)!.message }
-    })
+    const entries: Entry[] = []
+    for (let sequence = after + 1; sequence <= Math.min(until, after + PAGE_ENTRIES); sequence++) {
+      entries.push({ position: { epoch: this.epoch, sequence }, message: this.#kept.get(sequence)!.message })
+    }
+    return entries
   }
 }
 
 /** The broker of a service that has a history and runs alone. */
 export class MemoryLink implements BrokerLink {
   readonly #host: BrokerHost
-  readonly #fields: Map<string, FieldHistory>
-  #sweep: NodeJS.Timeout | undefined
+  readonly #fields: Map<string, KeptMessages>
+  readonly #maxBytes: number
+  readonly #sweep: NodeJS.Timeout
 
   constructor (host: BrokerHost, bounds: HistoryBounds) {
     this.#host = host
-    this.#fields = new Map(host.fields.map((field) => [field, new FieldHistory(bounds)]))
-    // A field that has gone quiet lets go of its past too. The timer must not keep a forgotten service alive.
-    const fields = new WeakRef(this.#fields)
-    this.#sweep = sweeping(fields, Math.min(Math.max(bounds.seconds * 250, 1000), 60_000))
+    this.#maxBytes = bounds.bytes
+    this.#fields = new Map(host.fields.map((field) => [field, new KeptMessages(bounds)]))
+    this.#sweep = startSweep(new WeakRef(this.#fields), Math.min(Math.max(bounds.seconds * 250, 1000), 60_000))
   }
 
   publish (message: Message, launch?: Launch): MaybePromise<void> {
     this.#fields.get(message.field)!.append(message)
+    this.#fitInMemory()
     return this.#host.receive(message, launch)
+  }
+
+  /** The field that takes the most gives way, so that a busy field does not cost a quiet one its past. */
+  #fitInMemory (): void {
+    for (;;) {
+      let total = 0
+      let largest: KeptMessages | undefined
+      for (const kept of this.#fields.values()) {
+        total += kept.bytes
+        if (largest === undefined || kept.bytes > largest.bytes) largest = kept
+      }
+      if (total <= this.#maxBytes) return
+      largest!.freeMemory()
+    }
   }
 
   catchUp (): void {
@@ -66,6 +100,10 @@ export class MemoryLink implements BrokerLink {
   head (field: string): Position {
     const { epoch, last } = this.#fields.get(field)!
     return { epoch, sequence: last }
+  }
+
+  capacity (field: string): number | undefined {
+    return this.#fields.get(field)!.capacity
   }
 
   continues (field: string, { epoch }: Position): boolean {
@@ -81,11 +119,12 @@ export class MemoryLink implements BrokerLink {
   }
 }
 
-function sweeping (fields: WeakRef<Map<string, FieldHistory>>, interval: number): NodeJS.Timeout {
+/** Trims the fields that have gone quiet. The reference is weak, or the timer would keep a forgotten service alive. */
+function startSweep (fields: WeakRef<Map<string, KeptMessages>>, interval: number): NodeJS.Timeout {
   const timer = setInterval(() => {
-    const histories = fields.deref()
-    if (histories === undefined) clearInterval(timer)
-    else for (const history of histories.values()) history.trim()
+    const all = fields.deref()
+    if (all === undefined) clearInterval(timer)
+    else for (const kept of all.values()) kept.trim()
   }, interval)
   return timer.unref()
 }

@@ -9,7 +9,7 @@ import {
   isLeafType,
   isObjectType
 } from 'graphql'
-import { isRecord } from '../support/check.js'
+import { checkOptions, isRecord } from '../support/check.js'
 import { isPlainObject } from '../support/data.js'
 import { UsageError } from '../support/errors.js'
 import { describe, didYouMean } from '../support/describe.js'
@@ -19,7 +19,7 @@ export type Callable = (...args: unknown[]) => unknown
 export type Field = GraphQLField<unknown, unknown>
 
 const HOOKS = ['resolve', 'subscribe', 'authorize', 'accepts', 'initial'] as const
-export type Hooks = Partial<Record<typeof HOOKS[number], Callable>>
+export type Hooks = Partial<Record<typeof HOOKS[number], Callable>> & { latest?: { readonly interval: number } }
 
 const FOREIGN_SCHEMA = 'The schema was built with another copy of "graphql" than this package uses. '
   + 'Find the copies with "npm ls graphql", and keep one. If there is only one, then its ES module and CommonJS builds '
@@ -93,7 +93,7 @@ export class BoundSchema {
     const where = `${type.name}.${name}`
     const hooks: Hooks = {}
     if (isRecord(given)) {
-      const known: readonly string[] = type === this.schema.getSubscriptionType() ? HOOKS : ['resolve']
+      const known: readonly string[] = type === this.schema.getSubscriptionType() ? [...HOOKS, 'latest'] : ['resolve']
       const unknown = isPlainObject(given) ? Object.keys(given).find((key) => !known.includes(key)) : undefined
       if (unknown !== undefined) {
         const hint = didYouMean(unknown, known)
@@ -102,6 +102,7 @@ export class BoundSchema {
       for (const key of HOOKS) {
         if (given[key] !== undefined) hooks[key] = methodOf(given, key, where)
       }
+      if (given.latest !== undefined && given.latest !== false) hooks.latest = readLatest(given.latest, where)
     } else {
       hooks.resolve = methodOf(members, name, type.name)
     }
@@ -117,6 +118,14 @@ function withDirectives (schema: GraphQLSchema, added: readonly GraphQLDirective
 
 function invalid (where: string, expected: string, value: unknown): UsageError {
   return invalidResolvers(`expects ${where} to be ${expected}, got ${describe(value)}.`)
+}
+
+function readLatest (given: unknown, where: string): Hooks['latest'] {
+  if (given === true) return { interval: 0 }
+  if (!isRecord(given)) throw invalid(`${where}.latest`, 'true, false or { interval }', given)
+  const isDelay = (value: unknown): boolean => typeof value === 'number' && value >= 0 && value < 2 ** 31
+  checkOptions(`${where}.latest`, given, { interval: ['a number of milliseconds', isDelay] })
+  return { interval: given.interval as number | undefined ?? 0 }
 }
 
 function methodOf (owner: Record<string, unknown>, key: string, where: string): Callable {

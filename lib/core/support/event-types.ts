@@ -32,6 +32,12 @@ export interface Filter<Arguments = object> {
 // `E extends unknown` takes a union of schemas one by one, so that a call must fit one of them whole.
 export type EventName<E extends Events> = E extends unknown ? keyof E & string : never
 
+/** What the option `eventState` is told of an event. */
+export type EventDetails<E extends Events = Events> = E extends unknown
+  ? { [Field in keyof E & string]: { field: Field, subscriptionObject: E[Field]['subscriptionObject'] } }[keyof E
+    & string]
+  : never
+
 export type DeliverOptions<E extends Events = Events, Name extends string = string> = E extends unknown
   ? { [Field in keyof E & Name]: Delivery<Field, E[Field]> }[keyof E & Name]
   : never

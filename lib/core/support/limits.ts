@@ -14,6 +14,8 @@ export interface Limits {
   operationsPerConnection: number
   /** Events waiting behind a subscriber's unfinished execution. */
   pendingEvents: number
+  /** Unfinished executions of events, live and replayed, in one service. */
+  concurrentExecutions: number
   /** A connection's unsent bytes when a further message is due. */
   bufferedBytes: number
   /** Operations in one batch. */
@@ -27,6 +29,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   resultValues: 2_000_000,
   operationsPerConnection: 1000,
   pendingEvents: 10_000,
+  concurrentExecutions: 10_000,
   bufferedBytes: 16 * 1024 * 1024,
   batch: 20
 }

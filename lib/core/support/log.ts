@@ -24,4 +24,8 @@ export class Log implements Logger {
   warn (details: object, message: string): void {
     (this.#target ?? toConsole).warn(details, message)
   }
+
+  debug (details: object, message: string): void {
+    this.#target?.debug?.(details, message)
+  }
 }

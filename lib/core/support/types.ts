@@ -58,4 +58,5 @@ export type CompleteReason = 'complete' | 'expired' | 'overflow' | 'closed'
 export interface Logger {
   error (details: object, message: string): void
   warn (details: object, message: string): void
+  debug? (details: object, message: string): void
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { getNamedType, type GraphQLInputType, isInputObjectType, typeFromAST } from 'graphql'
-import { isPlainObject } from '../support/data.js'
-import type { Operation } from '../execution/operation.js'
+import { isPlainObject } from '../../support/data.js'
+import type { Operation } from '../../execution/operation.js'
 
 /** Stands for what was left out. No fingerprint is empty. */
 export const OMITTED = ''
@@ -41,7 +41,9 @@ function writeObject (value: object, exact: boolean, inner: (item: unknown) => s
   if (value instanceof Date) return `Date(${value.getTime()})`
   // The identity for what it hides, and the value because its owner may have changed it since it was last given.
   if (exact) return identityOf(value) + write(value, false)
-  if (value instanceof Map || value instanceof Set) return `${value instanceof Map ? 'Map' : 'Set'}(${[...value].map(inner).sort().join()})`
+  if (value instanceof Map || value instanceof Set) {
+    return `${value instanceof Map ? 'Map' : 'Set'}(${[...value].map(inner).sort().join()})`
+  }
   if (value instanceof Uint8Array) return `Bytes(${Buffer.from(value).toString('base64')})`
 
   const { toJSON, toString, constructor } = value as { toJSON?: unknown } & object
@@ -58,7 +60,9 @@ function writeInput (value: unknown, type: GraphQLInputType): string {
   if (!isInputObjectType(named)) return write(value, true)
   if (Array.isArray(value)) return `[${value.map((item) => writeInput(item, named)).join()}]`
   if (!isPlainObject(value)) return write(value, true)
-  return `{${Object.values(named.getFields()).map(({ name, type }) => value[name] === undefined ? OMITTED : writeInput(value[name], type)).join()}}`
+  return `{${Object.values(named.getFields())
+    .map(({ name, type }) => (value[name] === undefined ? OMITTED : writeInput(value[name], type)))
+    .join()}}`
 }
 
 /** Long text makes a poor key: it takes memory, and the engine hashes the longest by length alone. */
@@ -66,7 +70,10 @@ function shorten (text: string): string {
   return text.length <= 128 ? text : `#${createHash('sha256').update(text, 'utf16le').digest('base64')}`
 }
 
-/** Equal for values that a filter takes as equal: deeply, in any key order, dates by time. Never empty, and without newlines. */
+/**
+ * Equal for values that a filter takes as equal: deeply, in any key order, dates by time. Never empty, and without
+ * newlines.
+ */
 export function fingerprint (value: unknown): string {
   return shorten(write(value, false))
 }
@@ -74,6 +81,8 @@ export function fingerprint (value: unknown): string {
 /** Equal only where no resolver could tell two runs of an operation apart by their variables. */
 export function variablesFingerprint ({ node, given, plan }: Operation): string {
   return shorten((node.variableDefinitions ?? []).map(({ variable: { name: { value: name } }, type }) => {
-    return Object.hasOwn(given, name) ? writeInput(given[name], typeFromAST(plan.bound.schema, type) as GraphQLInputType) : OMITTED
+    return Object.hasOwn(given, name)
+      ? writeInput(given[name], typeFromAST(plan.bound.schema, type) as GraphQLInputType)
+      : OMITTED
   }).join())
 }

@@ -1,0 +1,16 @@
+import { getHeapStatistics } from 'node:v8'
+import { checkOptions, is } from '../support/check.js'
+import type { HistoryBounds } from './broker.js'
+
+/** Checks the option `history`, and fills in its defaults. */
+export function readHistoryBounds (history: boolean | Partial<HistoryBounds> | undefined): HistoryBounds | undefined {
+  if (history === undefined || history === false) return undefined
+  const given = history === true ? {} : history
+  checkOptions('history', given, {
+    seconds: ['a positive number', (value) => Number.isFinite(value) && (value as number) > 0],
+    events: is.positiveInteger,
+    bytes: is.positiveInteger
+  })
+  const { seconds = 120, events = 10_000, bytes = Math.floor(getHeapStatistics().heap_size_limit / 4) } = given
+  return { seconds, events, bytes }
+}

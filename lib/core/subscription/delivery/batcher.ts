@@ -1,0 +1,48 @@
+import { detached } from '../registry/detached.js'
+
+/**
+ * Gathers the subscribers that come, each by itself, to the same event in one turn of the event loop, so that they can
+ * share its execution. The batch starts at the end of the turn, or as soon as every participant is in it.
+ */
+export class Batcher<Event, Member> {
+  readonly #start: (event: Event, members: Member[]) => void
+  #batch = new Map<unknown, { event: Event, members: Member[] }>()
+  #participants = 0
+  #arrived = 0
+  #timer: NodeJS.Immediate | undefined
+
+  constructor (start: (event: Event, members: Member[]) => void) {
+    this.#start = start
+  }
+
+  /** Counts one more that may join a batch, until `leave`. */
+  enter (): void {
+    this.#participants++
+  }
+
+  leave (): void {
+    this.#participants--
+  }
+
+  /** The batch's entry for `key`, to whose members the caller adds. `createEvent` is called for a new key. */
+  entry (key: unknown, createEvent: () => Event): { event: Event, members: Member[] } {
+    let entry = this.#batch.get(key)
+    if (entry === undefined) this.#batch.set(key, entry = { event: createEvent(), members: [] })
+    return entry
+  }
+
+  /** A participant has added all that it has for now. */
+  arrived (): void {
+    if (++this.#arrived >= this.#participants) this.#flush()
+    else this.#timer ??= detached(() => setImmediate(() => this.#flush()))
+  }
+
+  #flush (): void {
+    const batch = this.#batch
+    clearImmediate(this.#timer)
+    this.#timer = undefined
+    this.#arrived = 0
+    this.#batch = new Map()
+    for (const { event, members } of batch.values()) this.#start(event, members)
+  }
+}

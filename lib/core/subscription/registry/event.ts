@@ -1,0 +1,70 @@
+import { getHeapStatistics } from 'node:v8'
+import { estimateBytes } from '../../history/estimate-bytes.js'
+import type { Launch } from '../../support/types.js'
+
+/** About what one subscriber's claim on an event takes of the heap. */
+const HOLDER_BYTES = 100
+
+/** Counts the memory of all that waits in a service's subscribers' queues. */
+export class QueuedBytes {
+  readonly limit = getHeapStatistics().heap_size_limit / 4
+  total = 0
+}
+
+let lastSerial = 0
+
+/** One call of `deliver`, one value of a source, or one replay of a kept event. */
+export class SubscriptionEvent {
+  /** Rises with the time at which events were made. */
+  readonly serial = ++lastSerial
+  /** The root value of the event's executions. */
+  readonly object: unknown
+  readonly launch: Launch
+  readonly cursor: string | undefined
+  /** The audiences that its filter named, to be checked again if a subscriber's audiences change. */
+  audiences: readonly string[] | undefined
+  /** What the option `eventState` returned or threw, once it has been called. */
+  common: { readonly members: object } | { readonly error: unknown } | undefined
+  /** The subscribers that have yet to get it. */
+  holders = 0
+
+  readonly #queued: QueuedBytes
+  #bytes = 0
+  #objectCounted: boolean
+
+  /** A default subscription object outlives its events, so with `isDefault` the object's memory is not counted. */
+  constructor (queued: QueuedBytes, object: unknown, launch: Launch, cursor: string | undefined, isDefault: boolean) {
+    this.#queued = queued
+    this.#objectCounted = isDefault
+    this.object = object
+    this.launch = launch
+    this.cursor = cursor
+  }
+
+  hold (): void {
+    this.holders++
+    this.#queued.total += HOLDER_BYTES
+  }
+
+  release (): void {
+    this.#queued.total -= HOLDER_BYTES
+    if (--this.holders > 0) return
+    this.#queued.total -= this.#bytes
+    this.#bytes = 0
+  }
+
+  /** Counts the subscription object. Measuring takes time, so only events that have to wait are measured. */
+  countObject (): void {
+    if (this.#objectCounted) return
+    this.#objectCounted = true
+    this.count(this.object)
+  }
+
+  /** Counts a value that stays in memory until the last holder has had the event. */
+  count (value: unknown): void {
+    if (this.holders === 0) return
+    const bytes = estimateBytes(value)
+    this.#bytes += bytes
+    this.#queued.total += bytes
+  }
+}

@@ -1,0 +1,131 @@
+import type { History } from '../../history/history.js'
+import type { Field, Hooks } from '../../schema/bind.js'
+import type { Logger } from '../../support/types.js'
+import type { Matcher, WantedArguments } from '../filter/matcher.js'
+import type { Group } from './group.js'
+import { Progress } from './progress.js'
+import type { Subscriber } from './subscriber.js'
+import { SubscriberIndex } from './subscriber-index.js'
+
+const MAX_INDEXES = 32
+/** Under `matchOmitted`, each argument doubles the keys to look up. */
+const MAX_OMITTED = 6
+
+/** One field of the subscription type, with its subscribers. */
+export class Topic {
+  readonly field: Field
+  readonly hooks: Hooks
+  readonly subscribers = new Set<Subscriber>()
+  readonly progress: Progress | undefined
+  /** Whether a subscriber has had a source here while the field has no `authorize`. */
+  hasUnguardedSource = false
+
+  readonly #history: History | undefined
+  readonly #log: Logger
+  readonly #logged = new Set<string>()
+  /** One index for each set of members that filters name, so that a look-up finds only those who match them all. */
+  readonly #indexes = new Map<string, SubscriberIndex>()
+  /** The indexes by one argument alone. */
+  readonly #byArgument: readonly SubscriberIndex[]
+
+  constructor (field: Field, hooks: Hooks, hasAudiences: boolean, history: History | undefined, log: Logger) {
+    this.field = field
+    this.hooks = hooks
+    this.progress = history && new Progress(history, field.name)
+    this.#history = history
+    this.#log = log
+    this.#byArgument = field.args.map((_argument, position) => this.#index([position], false))
+    if (hasAudiences) this.#index([], true)
+  }
+
+  headCursor (): string | undefined {
+    return this.#history?.headCursor(this.field.name)
+  }
+
+  /** Logs a message about this field, unless one with the same `subject` was logged before. */
+  logOnce (level: 'warn' | 'debug', message: string, subject = message): void {
+    if (this.#logged.has(subject)) return
+    this.#logged.add(subject)
+    this.#log[level]?.({ field: this.field.name }, message)
+  }
+
+  add (subscriber: Subscriber): void {
+    this.subscribers.add(subscriber)
+    for (const index of this.#indexes.values()) index.add(subscriber)
+  }
+
+  /** Tells whether the subscriber was here. */
+  delete (subscriber: Subscriber): boolean {
+    if (!this.subscribers.delete(subscriber)) return false
+    for (const index of this.#indexes.values()) index.delete(subscriber)
+    return true
+  }
+
+  /** The subscribers that match. Takes a matcher without a key. */
+  find (matcher: Matcher): Subscriber[] {
+    const { arguments: wanted = [], audiences, matchOmitted } = matcher
+    const byAudience = audiences !== undefined
+    const indexesSuffice = (matcher.directives ?? matcher.testArgument ?? matcher.testDirective) === undefined
+    // The commonest filter. This saves building the name of its index and a list of keys.
+    if (indexesSuffice && wanted.length === 1 && !byAudience && !matchOmitted) {
+      return this.#byArgument[wanted[0][0]].bucket(wanted[0][1])
+    }
+
+    const indexed = this.#indexable(wanted, byAudience, matchOmitted)
+    const candidates = indexed.length === 0 && !byAudience
+      ? [...this.subscribers]
+      : this.#index(positionsOf(indexed), byAudience).lookUp(indexed, matcher)
+    if (indexesSuffice && indexed.length === wanted.length) return candidates
+
+    const verdicts = new Map<Group, boolean>()
+    return candidates.filter(({ group }) => {
+      if (!verdicts.has(group)) verdicts.set(group, this.#matchesGroup(matcher, group))
+      return verdicts.get(group)
+    })
+  }
+
+  /** Takes a matcher without a key. */
+  matches (matcher: Matcher, subscriber: Subscriber): boolean {
+    return isInAudience(subscriber, matcher.audiences) && this.#matchesGroup(matcher, subscriber.group)
+  }
+
+  #matchesGroup (matcher: Matcher, group: Group): boolean {
+    try {
+      return group.matches(matcher)
+    } catch (error) {
+      const details = { err: error, field: this.field.name }
+      this.#log.error(details, 'A function in a filter failed, so the subscription was passed over')
+      return false
+    }
+  }
+
+  /** Those of a filter's arguments that are worth an index. */
+  #indexable (wanted: WantedArguments, byAudience: boolean, matchOmitted: boolean | undefined): WantedArguments {
+    const most = matchOmitted ? wanted.slice(0, MAX_OMITTED) : wanted
+    if (this.#indexes.size < MAX_INDEXES || this.#indexes.has(indexName(positionsOf(most), byAudience))) return most
+    return most.slice(0, byAudience ? 0 : 1)
+  }
+
+  #index (positions: readonly number[], byAudience: boolean): SubscriberIndex {
+    const name = indexName(positions, byAudience)
+    let index = this.#indexes.get(name)
+    if (index === undefined) {
+      this.#indexes.set(name, index = new SubscriberIndex(positions, byAudience))
+      for (const subscriber of this.subscribers) index.add(subscriber)
+    }
+    return index
+  }
+}
+
+/** `audiences` are those that a filter names, if it names any. */
+export function isInAudience (subscriber: Subscriber, audiences: readonly string[] | undefined): boolean {
+  return audiences?.some((audience) => subscriber.audiences.includes(audience)) ?? true
+}
+
+function positionsOf (wanted: WantedArguments): number[] {
+  return wanted.map(([position]) => position)
+}
+
+function indexName (positions: readonly number[], byAudience: boolean): string {
+  return byAudience ? `${positions.join()}+` : positions.join()
+}

@@ -1,0 +1,55 @@
+import type { Caller } from '../../execution/execution.js'
+import type { FieldPlan } from '../../execution/plan.js'
+import type { SignalSource } from '../../support/lazy-abort.js'
+import type { Launch, RequestState } from '../../support/types.js'
+import type { Subscriber } from '../registry/subscriber.js'
+import type { StateReads } from './state-reads.js'
+import { createStateView, type ViewObserver } from './state-view.js'
+
+/** The subscriber that an event runs for. All that the execution learns of it passes here, and is noted in `reads`. */
+export class EventCaller implements Caller, ViewObserver {
+  readonly context = 'Subscription'
+  readonly launch: Launch
+  readonly abort: SignalSource
+  readonly #subscriber: Subscriber
+  readonly #common: object | undefined
+  readonly #reads: StateReads | undefined
+  #view: object | undefined
+  #reader: FieldPlan | undefined
+
+  /** `common` is what `eventState` gave, if that option is set. Without `reads`, nobody shares the execution. */
+  constructor (subscriber: Subscriber, launch: Launch, abort: SignalSource, common?: object, reads?: StateReads) {
+    this.#subscriber = subscriber
+    this.launch = launch
+    this.abort = abort
+    this.#common = common
+    this.#reads = reads
+  }
+
+  readState (field?: FieldPlan): RequestState {
+    const { state } = this.#subscriber
+    this.#reader = field
+    if (this.#common !== undefined && typeof state === 'object') {
+      return this.#view ??= createStateView(state, this.#common, this)
+    }
+    this.usedOpaquely('the state')
+    return state
+  }
+
+  readSubscriptionKey (field?: FieldPlan): number {
+    this.#reads?.notePersonal('the subscription\'s key', field)
+    return this.#subscriber.key
+  }
+
+  stateHas (name: string): boolean {
+    return name in Object(this.#subscriber.state) || name in Object(this.#common)
+  }
+
+  readMember (key: PropertyKey, value: unknown): void {
+    this.#reads?.noteMember(key, value, this.#reader)
+  }
+
+  usedOpaquely (what: string): void {
+    this.#reads?.noteOpaque(what, this.#reader)
+  }
+}
