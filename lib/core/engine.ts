@@ -6,6 +6,12 @@ import type { GivenVariables } from './document/variables.js'
 import { refusal, RequestError } from './support/errors.js'
 import { execute } from './execution/execute-operation.js'
 import { type Environment, Execution, SoleCaller } from './execution/execution.js'
+import { incrementalDirectives } from './incremental/directives.js'
+import type { IncrementalFormat } from './incremental/formats.js'
+import { PLAN_KINDS } from './incremental/incremental-plan.js'
+import { readDefaultFormat } from './incremental/options.js'
+import type { IncrementalResponse } from './incremental/response.js'
+import { checkSubscription, IncrementalDeliveryRule } from './incremental/rules.js'
 import type { SignalSource } from './support/lazy-abort.js'
 import { type Limits, readLimits } from './support/limits.js'
 import { Log } from './support/log.js'
@@ -34,6 +40,8 @@ export class Engine {
   readonly subscriptions: Subscriptions
   readonly schema: GraphQLSchema
   readonly options: ServiceOptions
+  /** The default format for `@defer` and `@stream`. `undefined` without the option `incrementalDelivery`. */
+  readonly incrementalFormat: IncrementalFormat | undefined
   readonly #bound: BoundSchema
   readonly #environment: Environment
 
@@ -42,19 +50,23 @@ export class Engine {
     this.limits = readLimits(options.limits)
     this.log = new Log(options.logger)
     this.introspection = options.introspection ?? true
-    this.#bound = new BoundSchema(options.schema, options.resolvers)
+    this.incrementalFormat = readDefaultFormat(undefined)
+    const incremental = this.incrementalFormat !== undefined
+    this.#bound = new BoundSchema(options.schema, options.resolvers, incremental ? incrementalDirectives() : [])
     this.schema = this.#bound.schema
     this.#environment = {
       limits: this.limits,
       loaders: options.loaders,
       middleware: [...options.middleware ?? []],
-      log: this.log
+      log: this.log,
+      asyncLists: incremental
     }
     this.documents = new DocumentCache({
       schema: this.#bound.schema,
       limits: this.limits,
       introspection: this.introspection,
-      rules: [...options.validationRules ?? []]
+      rules: [...options.validationRules ?? []],
+      incrementalRule: incremental ? IncrementalDeliveryRule : undefined
     })
     this.subscriptions = new Subscriptions(this.#bound, options, this.#environment, this.log)
   }
@@ -65,9 +77,17 @@ export class Engine {
     return { document, node: document.operation(operationName || undefined) }
   }
 
-  /** Coerces the variables. Throws a `RequestError`. */
-  prepareOperation ({ document, node }: SelectedOperation, variables?: GivenVariables | null): Operation {
-    return new Operation(this.#bound, this.limits, document, node, variables ?? NO_VARIABLES)
+  /** Coerces the variables. With a `format`, the plan obeys `@defer` and `@stream`. Throws a `RequestError`. */
+  prepareOperation (
+    { document, node }: SelectedOperation,
+    variables?: GivenVariables | null,
+    format?: IncrementalFormat
+  ): Operation {
+    const planKind = format && PLAN_KINDS[format]
+    const operation = new Operation(this.#bound, this.limits, document, node, variables ?? NO_VARIABLES, planKind)
+    const mayDefer = this.incrementalFormat !== undefined && document.stats.uses.incrementalDelivery
+    if (mayDefer && operation.type === 'subscription') checkSubscription(operation)
+    return operation
   }
 
   /** Throws or rejects with a `RequestError`. */
@@ -82,20 +102,28 @@ export class Engine {
     })
   }
 
-  /** Runs a query or a mutation. Never throws or rejects. */
+  /** Runs a query or a mutation, or the first part of its `incremental` response. Never throws or rejects. */
   execute (
     operation: Operation,
     state: RequestState,
     abort: SignalSource,
-    launch: Launch = this.options.launch ?? 'sync'
+    launch: Launch = this.options.launch ?? 'sync',
+    incremental?: IncrementalResponse
   ): Result | Promise<Result> {
     const isQuery = operation.type === 'query'
     const root = isQuery ? this.options.query : this.options.mutation
-    const caller = new SoleCaller(isQuery ? 'Query' : 'Mutation', state, launch, abort)
-    const run = new Execution(this.#environment, operation, caller, root)
-    if (!isTraced(operationChannel)) return execute(run)
+    const caller = new SoleCaller(isQuery ? 'Query' : 'Mutation', state, launch, incremental ?? abort)
+    if (!isTraced(operationChannel)) return this.#start(operation, caller, root, incremental)
     const { type, name, document, given } = operation
     const details = { type, operationName: name, document: document.node, variables: given, state }
-    return operationChannel.tracePromise(async () => execute(run), details) as unknown as Promise<Result>
+    const start = async (): Promise<Result> => this.#start(operation, caller, root, incremental)
+    return operationChannel.tracePromise(start, details) as unknown as Promise<Result>
+  }
+
+  #start (
+    operation: Operation, caller: SoleCaller, root: unknown, incremental: IncrementalResponse | undefined
+  ): Result | Promise<Result> {
+    if (incremental !== undefined) return incremental.start(this.#environment, operation, caller, root)
+    return execute(new Execution(this.#environment, operation, caller, root))
   }
 }

@@ -1,10 +1,12 @@
 // GraphQL over HTTP: one request in, and out either one result or a stream.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { MaybePromise, Operation, OperationType, Responder } from '../core/index.js'
+import type { IncrementalFormat, MaybePromise, Operation, OperationType, Responder } from '../core/index.js'
 import type { AcceptedTypes, StreamType } from './http/accept.js'
 import { answerBatch } from './http/batch.js'
+import { JsonOrPartsResponder } from './http/json-or-parts.js'
 import { hasDisconnected, JsonResponder, sendRefusal } from './http/reply.js'
 import { rawParamsOf } from './http/request.js'
+import { IncrementalStream } from './multipart/incremental-stream.js'
 import { MultipartStream } from './multipart/multipart-stream.js'
 import { COMPLETED_ID, EventStream } from './sse/event-stream.js'
 import { NetworkRequest } from './transport/network-request.js'
@@ -22,7 +24,7 @@ export function handleRequest (
   reply: FastifyReply,
   accepted: AcceptedTypes
 ): MaybePromise<void> {
-  if (accepted.json === undefined && accepted.stream === undefined) {
+  if (accepted.json === undefined && accepted.stream === undefined && accepted.parts === undefined) {
     throw notAcceptable(context, 'Send "Accept: application/json", or for a subscription')
   }
   if (accepted.stream === 'sse' && request.headers['last-event-id'] === COMPLETED_ID) return void reply.code(204).send()
@@ -55,15 +57,21 @@ class HttpRequest extends NetworkRequest {
     return this.request.headers['last-event-id'] || super.after
   }
 
+  get partFormat (): IncrementalFormat | undefined {
+    return this.#accepted.parts?.format
+  }
+
   override checkType (type: OperationType | undefined): void {
     super.checkType(type)
     // Any page can make a browser send a GET, with its cookies.
     if (type === 'mutation' && this.request.method === 'GET') {
       throw badRequest('A mutation cannot be sent with GET. Use POST.', 405, { allow: 'POST' })
     }
-    const { stream, prefersStream } = this.#accepted
+    const { prefersStream, parts } = this.#accepted
+    const stream = type === 'subscription' ? this.#accepted.stream : parts?.stream ?? this.#accepted.stream
     if (stream !== undefined && (prefersStream || type === 'subscription')) {
-      this.stateContext.transport = this.#streamType = stream
+      this.#streamType = stream
+      this.stateContext.transport = stream === 'sse' ? 'sse' : 'multipart'
     } else if (type === 'subscription') {
       throw notAcceptable(this.context, 'A subscription has many results, so it cannot be answered as plain JSON. Send')
     }
@@ -71,7 +79,9 @@ class HttpRequest extends NetworkRequest {
 
   openResponder (operation: Operation): Responder<void> | undefined {
     if (this.#streamType !== undefined) return this.#openStream()?.asResponder(operation)
-    return new JsonResponder(this.context, this.#reply, this.#accepted.json!, operation)
+    const { json, parts } = this.#accepted
+    if (parts === undefined) return new JsonResponder(this.context, this.#reply, json!, operation)
+    return new JsonOrPartsResponder(this.context, this.#reply, json!, operation, () => this.#openStream(parts.stream))
   }
 
   openSink (): StreamOperation | undefined {
@@ -87,9 +97,12 @@ class HttpRequest extends NetworkRequest {
     else this.#openStream()?.refuse(error)
   }
 
-  #openStream (): StreamOperation | undefined {
+  #openStream (type = this.#streamType!): StreamOperation | undefined {
     const reply = this.#reply
     if (reply.sent || hasDisconnected(reply)) return void reply.hijack()
-    return this.#streamOperation = new STREAMS[this.#streamType!](this.context, reply).addOperation('')
+    const stream = type === 'incremental'
+      ? new IncrementalStream(this.context, reply, this.partFormat!)
+      : new STREAMS[type](this.context, reply)
+    return this.#streamOperation = stream.addOperation('')
   }
 }

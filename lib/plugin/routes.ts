@@ -1,7 +1,7 @@
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { isPromise, type MaybePromise } from '../core/index.js'
 import { handleRequest } from './http-handler.js'
-import { type AcceptedTypes, Negotiator } from './http/accept.js'
+import { Negotiator } from './http/accept.js'
 import { addBodyParsers, bodyRefusal } from './http/body.js'
 import { sendRefusal } from './http/reply.js'
 import { SingleConnections } from './sse/single-connection.js'
@@ -10,8 +10,6 @@ import { addWebSocketRoute } from './websocket/route.js'
 import { toRequestError } from './wire/http-error.js'
 
 type Handler = (request: FastifyRequest, reply: FastifyReply) => MaybePromise<void>
-
-const ALWAYS_SSE: AcceptedTypes = { json: undefined, stream: 'sse', prefersStream: true }
 
 /** Plugins such as @fastify/rate-limit add to a route's arrays of hooks, so each route needs its own. */
 function copyArrays (options: object = {}): object {
@@ -22,7 +20,7 @@ function copyArrays (options: object = {}): object {
 /** `scope` is the plugin's own, so that its parsers and error handler touch none of the application's routes. */
 export async function addRoutes (scope: FastifyInstance, context: TransportContext): Promise<void> {
   const { path = '/graphql', routeOptions, sse, websocket } = context.options
-  const negotiator = new Negotiator(sse !== false)
+  const negotiator = new Negotiator(sse !== false, context.engine.incrementalFormat)
   const refuse = (reply: FastifyReply, error: unknown): void => {
     if (reply.sent) reply.log.error({ err: error }, 'A GraphQL request failed after its response had begun')
     else sendRefusal(context, reply, toRequestError(error), negotiator.read(reply.request.headers.accept).json)
@@ -67,6 +65,6 @@ export async function addRoutes (scope: FastifyInstance, context: TransportConte
   const single = new SingleConnections(context)
   scope.route(route(['GET', 'POST', 'PUT', 'DELETE'], `${path.replace(/\/$/, '')}/stream`, (request, reply) => {
     if (SingleConnections.matches(request)) return single.handle(request, reply)
-    return handleRequest(context, request, reply, ALWAYS_SSE)
+    return handleRequest(context, request, reply, negotiator.readAsSse(request.headers.accept))
   }))
 }

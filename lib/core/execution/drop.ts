@@ -15,9 +15,18 @@ export function isCollection (value: object): value is Iterable<unknown> {
  * calling `then` may start their work.
  */
 export function drop (run: Execution, shape: Shape, value: unknown): void {
+  handleRejections(run, shape, value, isCollection)
+}
+
+/** `drop` for a value that may yet be completed. It leaves iterators alone, since they can be read only once. */
+export function setAside (run: Execution, shape: Shape, value: unknown): void {
+  handleRejections(run, shape, value, (list) => Array.isArray(list) || list instanceof Set)
+}
+
+function handleRejections (run: Execution, shape: Shape, value: unknown, mayRead: (list: object) => boolean): void {
   if (typeof value !== 'object' || value === null) return
   if (value instanceof Promise) {
-    value.then((settled) => drop(run, shape, settled)).catch(ignore)
+    value.then((settled) => handleRejections(run, shape, settled, mayRead)).catch(ignore)
     return
   }
   // One long list may stand at many positions, and is visited only once.
@@ -28,7 +37,7 @@ export function drop (run: Execution, shape: Shape, value: unknown): void {
       const property: unknown = Object.getOwnPropertyDescriptor(value, key)?.value
       if (property instanceof Promise) property.catch(ignore)
     }
-  } else if (isCollection(value)) {
-    for (const item of value) drop(run, shape.item!, item)
+  } else if (mayRead(value)) {
+    for (const item of value as Iterable<unknown>) handleRejections(run, shape.item!, item, mayRead)
   }
 }

@@ -2,7 +2,7 @@
 import type { GraphQLError } from 'graphql'
 import { ERROR_CHARS } from '../execution/budget.js'
 import { executeSelection } from '../execution/complete.js'
-import { drop } from '../execution/drop.js'
+import { setAside } from '../execution/drop.js'
 import type { Path } from '../execution/path.js'
 import type { FieldPlan, Selection, Shape } from '../execution/plan.js'
 import type { DeferUsage } from './collect.js'
@@ -37,7 +37,7 @@ export function deferrer ({ usages, deferred, parent, shape }: Deferral): Select
     const { scheduler, budget, work } = run
     const address = addressChars(path)
     // A promise among the object's properties may reject before its field's turn comes, if that ever does.
-    drop(run, shape, source)
+    setAside(run, shape, source)
 
     const own = new Map<DeferUsage, DeferredFragment>()
     if (usages.length > 0) scheduler.fragments.set(path ?? scheduler.graph, own)

@@ -1,11 +1,12 @@
 import { AsyncResource } from 'node:async_hooks'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { GraphQLError } from 'graphql'
+import { GraphQLError } from 'graphql'
+import { callAt } from '../support/call-at.js'
+import { LazyAbort, type SignalSource } from '../support/lazy-abort.js'
 import { andThen } from '../support/promise.js'
 import type { Result } from '../support/types.js'
 import { execute, executeFields, toResult } from '../execution/execute-operation.js'
-import type { Caller, Environment, Execution } from '../execution/execution.js'
-import type { Operation } from '../execution/operation.js'
+import type { Execution } from '../execution/execution.js'
 import { createWriter, type IncrementalFormat, type LaterPart, type PartWriter } from './formats.js'
 import { type Outcome, PendingGraph, type Stream } from './graph.js'
 import { PartExecution, type PartScheduler } from './part-execution.js'
@@ -20,11 +21,13 @@ export interface PartSink {
   next (part: LaterPart): void
   /** While the client is behind, a promise that resolves once it is not, or is gone. */
   ready (): Promise<void> | undefined
+  /** The state's `expiresAt` has passed. The transport ends the response. */
+  expired (): void
 }
 
 /** The parts of a response that follow the first, as a transport sees them. It must call one of these methods. */
 export interface LaterParts {
-  /** Runs the deferred work at the client's pace. Resolves once the response is over. */
+  /** Runs the deferred work at the client's pace. Resolves once the response is over and that work has ended. */
   send (sink: PartSink): Promise<void>
   /** Ends the response now. Gives its last part, in which all that is still pending fails with `error`. */
   interrupt (error: GraphQLError): LaterPart
@@ -33,36 +36,44 @@ export interface LaterParts {
 }
 
 /** One run of a query or mutation that may have `@defer` or `@stream`, from its first part to its last. */
-export class IncrementalResponse implements LaterParts, PartScheduler {
+export class IncrementalResponse implements LaterParts, PartScheduler, SignalSource {
   readonly graph: PendingGraph
   readonly fragments: PartScheduler['fragments'] = new WeakMap()
   readonly streams = new Set<Stream>()
   readonly #writer: PartWriter
-  readonly #first: PartExecution
-  /** The later executions that have not finished. */
-  readonly #running = new Set<Execution>()
+  readonly #client: SignalSource
+  readonly #expiresAt: number | undefined
+  readonly #abort = new LazyAbort()
+  #signal: AbortSignal | undefined
+  #first!: PartExecution
+  /** How many later executions have not finished. */
+  #running = 0
   /** The async context in which the first part's resolvers ran. */
   #context: AsyncResource | undefined
   #over = false
   /** What was left of the budget when the streams began to fill the next part. */
   #leftAtStart = 0
-  #wakeUp: (() => void) | undefined
+  #waiter: { isDue: () => boolean, resolve: () => void } | undefined
 
-  /** The operation's plan must be that of `format`. */
-  constructor (
-    format: IncrementalFormat,
-    environment: Environment,
-    operation: Operation,
-    caller: Caller,
-    root: unknown
-  ) {
+  /** `client` aborts when the client has left. */
+  constructor (format: IncrementalFormat, client: SignalSource, expiresAt: number | undefined) {
     this.#writer = createWriter(format)
+    this.#client = client
+    this.#expiresAt = expiresAt
     this.graph = new PendingGraph(this.#writer)
-    this.#first = new PartExecution(this, environment, operation, caller, root)
   }
 
-  /** The first part, as middleware has left it. Later parts follow only if it has `hasNext: true`. Never rejects. */
-  start (): Result | Promise<Result> {
+  /** For resolvers. It also aborts where the response ends while some of them are still at work. */
+  get signal (): AbortSignal {
+    return this.#signal ??= AbortSignal.any([this.#client.signal, this.#abort.signal])
+  }
+
+  /**
+   * Gives the first part as middleware has left it, and never rejects. Later parts follow only if it has
+   * `hasNext: true`. The operation's plan must be that of the response's format.
+   */
+  start (...execution: ConstructorParameters<typeof Execution>): Result | Promise<Result> {
+    this.#first = new PartExecution(this, ...execution)
     return andThen(execute(this.#first, () => this.#executeFirst()), (result) => {
       if (result.hasNext !== true) this.cancel()
       return result
@@ -86,18 +97,26 @@ export class IncrementalResponse implements LaterParts, PartScheduler {
     }) as Result | Promise<Result>
   }
 
-  send (sink: PartSink): Promise<void> {
-    return this.#context!.runInAsyncScope(() => this.#send(sink))
+  async send (sink: PartSink): Promise<void> {
+    if (this.#over) return
+    const callOff = this.#expiresAt === undefined ? undefined : callAt(this.#expiresAt, () => sink.expired())
+    try {
+      await this.#context!.runInAsyncScope(() => this.#sendParts(sink))
+    } finally {
+      callOff?.()
+    }
+    // A connection counts this promise, so that a client can't pile up work by cancelling.
+    await this.#until(() => this.#running === 0)
   }
 
-  async #send (sink: PartSink): Promise<void> {
+  async #sendParts (sink: PartSink): Promise<void> {
     while (!this.#over) {
       // The part before this one gets written first, however long the work below keeps the thread.
       await nextTurn()
       await sink.ready()
       if (this.#over) return
       this.#startWork()
-      if (!this.#hasNews) await new Promise<void>((resolve) => { this.#wakeUp = resolve })
+      await this.#until(() => this.#hasNews)
       // All that is complete within one turn goes into one part.
       await nextTurn()
       if (this.#over) return
@@ -140,9 +159,9 @@ export class IncrementalResponse implements LaterParts, PartScheduler {
     const { environment, operation, caller, root, budget } = this.#first
     if (this.#over || budget.exceeded !== undefined) return
     const run = new PartExecution(this, environment, operation, caller, root, this.#first)
-    this.#running.add(run)
+    this.#running++
     andThen(toResult(run, start), ({ data, errors }) => {
-      this.#running.delete(run)
+      this.#running--
       if (this.#over || budget.exceeded !== undefined) {
         run.discardWork()
       } else if (data === null && nonNull) {
@@ -166,8 +185,14 @@ export class IncrementalResponse implements LaterParts, PartScheduler {
     }
   }
 
+  /** Waits for a condition, which is tested again at each `wake`. */
+  async #until (isDue: () => boolean): Promise<void> {
+    if (!isDue()) await new Promise<void>((resolve) => { this.#waiter = { isDue, resolve } })
+    this.#waiter = undefined
+  }
+
   wake (): void {
-    if (this.#hasNews) this.#wakeUp?.()
+    if (this.#waiter?.isDue() === true) this.#waiter.resolve()
   }
 
   interrupt (error: GraphQLError): LaterPart {
@@ -177,11 +202,15 @@ export class IncrementalResponse implements LaterParts, PartScheduler {
   }
 
   cancel (): void {
+    if (this.#over) return
     this.#over = true
-    for (const run of this.#running) run.finished = true
-    this.#running.clear()
-    // A generator's `finally` is the application's code too.
-    this.#context?.runInAsyncScope(() => this.streams.forEach((stream) => stream.close()))
+    // An execution stops, with no further resolver called, once its budget has an error.
+    if (this.#running > 0) this.#first.budget.exceeded ??= new GraphQLError('The response has ended.')
+    // A signal's listener and a generator's `finally` are the application's code too.
+    this.#context?.runInAsyncScope(() => {
+      if (this.#running + this.streams.size > 0) this.#abort.abort()
+      for (const stream of this.streams) stream.close()
+    })
     this.wake()
   }
 }

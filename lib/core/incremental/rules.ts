@@ -13,8 +13,11 @@ import {
   type ValidationContext,
   type ValueNode
 } from 'graphql'
+import { refusal, RequestError } from '../support/errors.js'
 import { isIncrementalDirective } from '../document/stats.js'
-import { incrementalDirectiveOf } from './directives.js'
+import { isIncluded } from '../execution/collect.js'
+import type { Operation } from '../execution/operation.js'
+import { incrementalDirectiveOf, readDirective } from './directives.js'
 
 interface Search {
   readonly fragment: (name: string) => FragmentDefinitionNode
@@ -25,7 +28,7 @@ interface Search {
 }
 
 /** The uses of `@defer` and `@stream` in a selection set. Each named fragment is searched once. */
-export function * findUses (root: SelectionSetNode, { fragment, includes, deep }: Search): Generator<DirectiveNode> {
+function * findUses (root: SelectionSetNode, { fragment, includes, deep }: Search): Generator<DirectiveNode> {
   const sets = new Set([root])
   for (const { selections } of sets) {
     for (const node of selections) {
@@ -38,7 +41,7 @@ export function * findUses (root: SelectionSetNode, { fragment, includes, deep }
   }
 }
 
-export function usedInSubscription (directive: DirectiveNode): GraphQLError {
+function usedInSubscription (directive: DirectiveNode): GraphQLError {
   const message = `@${directive.name.value} is not supported on subscription operations, whose results come whole.`
   return new GraphQLError(`${message} Remove it, or give it "if: false".`, { nodes: directive })
 }
@@ -95,10 +98,26 @@ export function IncrementalDeliveryRule (context: ValidationContext): ASTVisitor
         report(`@${directive.name.value} cannot be used on the fields of the root ${operation} type.`, directive)
       }
       if (operation === 'mutation') return
-      // What variables may switch off is judged when they are known.
+      // What variables may switch off is left to `checkSubscription`.
       for (const directive of findUses(selectionSet, { fragment, includes: isAlwaysIncluded, deep: true })) {
         if (isAlways(directive, true)) context.reportError(usedInSubscription(directive))
       }
     }
+  }
+}
+
+/** Throws a `RequestError` if the subscription's variables put a `@defer` or `@stream` in force. */
+export function checkSubscription ({ node, plan, variables }: Operation): void {
+  const search: Search = {
+    fragment: (name) => plan.fragments[name],
+    includes: (selection) => isIncluded(selection, variables),
+    deep: true
+  }
+  try {
+    for (const directive of findUses(node.selectionSet, search)) {
+      if (readDirective(directive, variables).if) throw usedInSubscription(directive)
+    }
+  } catch (error) {
+    throw new RequestError([refusal(error)])
   }
 }

@@ -5,7 +5,7 @@ import type { MaybePromise } from '../support/types.js'
 import { fieldError } from '../document/locate.js'
 import { ERROR_CHARS } from '../execution/budget.js'
 import { completePosition } from '../execution/complete.js'
-import { drop, isCollection } from '../execution/drop.js'
+import { drop, isCollection, setAside } from '../execution/drop.js'
 import { type Path, pathToArray } from '../execution/path.js'
 import type { FieldPlan } from '../execution/plan.js'
 import { readDirective } from './directives.js'
@@ -29,7 +29,7 @@ export function streamer (directive: DirectiveNode, itemField: FieldPlan): Field
     if (!isAsync && (typeof list !== 'object' || typeof list[Symbol.iterator] !== 'function')) return value
     const items = isCollection(list) && !Array.isArray(list) ? [...list as Iterable<unknown>] : list
     // An item may be a promise that rejects before its turn comes, if that ever does.
-    if (Array.isArray(items)) drop(run, itemField.shape, items)
+    if (Array.isArray(items)) setAside(run, itemField.shape, items)
 
     const { if: enabled, label, initialCount } = readDirective(directive, run.operation.variables)
     if (!enabled) return items

@@ -13,20 +13,25 @@ interface Observer {
   complete (): void
 }
 
+// GraphiQL puts the parts of `@defer` and `@stream` together itself. Only in v0.1 does it show all their errors.
+const ACCEPT = 'multipart/mixed;subscriptionSpec=1.0, multipart/mixed;deferSpec=20220824, '
+  + 'application/graphql-response+json, application/json'
+
 const container = document.getElementById('graphiql')
 
 async function * partsOf (response: Response): AsyncGenerator<{ payload?: unknown, errors?: unknown }> {
   const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader()
+  const [, boundary] = /boundary="(.+?)"/.exec(response.headers.get('content-type')!)!
   let rest = ''
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-    const parts = (rest + chunk.value).split('\r\n--graphql')
+    const parts = (rest + chunk.value).split(`\r\n--${boundary}`)
     rest = parts.pop()!
     for (const part of parts) {
       const body = part.indexOf('\r\n\r\n')
       if (body !== -1) yield JSON.parse(part.slice(body))
     }
   }
-  if (!rest.startsWith('--')) throw new Error('The connection ended before the subscription did.')
+  if (!rest.startsWith('--')) throw new Error('The connection ended before the operation did.')
 }
 
 async function run (
@@ -37,7 +42,7 @@ async function run (
 ): Promise<void> {
   const headers = new Headers(typed)
   headers.set('content-type', 'application/json')
-  headers.set('accept', 'multipart/mixed;subscriptionSpec=1.0, application/graphql-response+json, application/json')
+  headers.set('accept', ACCEPT)
   const body = JSON.stringify(params)
   const response = await fetch(container.dataset.endpoint, { method: 'POST', headers, body, signal })
   const type = response.headers.get('content-type') ?? ''
@@ -45,9 +50,11 @@ async function run (
   if (!type.startsWith('multipart/mixed')) {
     throw new Error(`The server answered ${response.status}: ${await response.text()}`)
   }
-  for await (const { payload, errors } of partsOf(response)) {
+  for await (const part of partsOf(response)) {
+    const { payload, errors } = part
+    if (!type.includes('subscriptionSpec')) observer.next(part)
     // A part with neither is a heartbeat.
-    if (payload || errors) observer.next(payload ?? { errors })
+    else if (payload || errors) observer.next(payload ?? { errors })
   }
 }
 

@@ -1,15 +1,20 @@
 import { type ContentType, parse } from 'content-type'
 import { LRUCache } from 'lru-cache'
+import { type IncrementalFormat, isIncrementalFormat } from '../../core/index.js'
 
 export type JsonType = 'application/json' | 'application/graphql-response+json'
-export type StreamType = 'sse' | 'multipart'
+/** `multipart` is that of subscriptions, and `incremental` the multipart of `@defer` and `@stream`. */
+export type StreamType = 'sse' | 'multipart' | 'incremental'
 
 /** What a client can read: one result, a stream of them, or both. */
 export interface AcceptedTypes {
   readonly json: JsonType | undefined
-  readonly stream: StreamType | undefined
+  /** For a subscription. */
+  readonly stream: 'sse' | 'multipart' | undefined
   /** Whether the client would rather have even a single result as a stream. */
   readonly prefersStream: boolean
+  /** With the option `incrementalDelivery`, for a query or mutation: the stream for its parts, and their format. */
+  readonly parts?: { readonly stream: StreamType, readonly format: IncrementalFormat }
 }
 
 function parseRanges (header: string): ContentType[] {
@@ -37,7 +42,34 @@ function rank (ranges: readonly ContentType[], ...patterns: string[]): number {
   return 0
 }
 
-function negotiate (header: string, sse: boolean): AcceptedTypes {
+/** `null` for a format that this server can't write, and `undefined` where the range names none. */
+function formatOf ({ parameters: { incrementalspec, deferspec } }: ContentType): IncrementalFormat | null | undefined {
+  if (incrementalspec !== undefined) return isIncrementalFormat(incrementalspec) ? incrementalspec : null
+  if (deferspec !== undefined) return deferspec === '20220824' ? 'v0.1' : null
+  return undefined
+}
+
+/** A client that names a stream gets its parts in one, even if it ranks JSON higher, as urql does. */
+function negotiateParts (
+  ranges: readonly ContentType[],
+  sse: boolean,
+  byDefault: IncrementalFormat
+): AcceptedTypes['parts'] {
+  const streams = ranges
+    .filter(({ type }) => type === 'multipart/mixed' || (sse && type === 'text/event-stream'))
+    .map((range) => ({ range, format: formatOf(range), quality: rank([range], range.type) }))
+    .filter(({ format, quality }) => format !== null && quality > 0)
+    .sort((a, b) => b.quality - a.quality)
+  if (streams.length === 0) return undefined
+  const format = streams.find((each) => each.format)?.format ?? byDefault
+  // The envelope of subscriptions is for a client that takes nothing else.
+  const best = streams.find((each) => each.format ?? each.range.parameters.subscriptionspec === undefined)?.range
+  if (best !== undefined) return { stream: best.type === 'multipart/mixed' ? 'incremental' : 'sse', format }
+  const known = streams.some(({ range }) => range.parameters.subscriptionspec === '1.0')
+  return known ? { stream: 'multipart', format } : undefined
+}
+
+function negotiate (header: string, sse: boolean, defaultFormat: IncrementalFormat | undefined): AcceptedTypes {
   const ranges = parseRanges(header)
   const ranks = {
     json: rank(ranges, 'application/json', 'application/*', '*/*', '*'),
@@ -52,7 +84,8 @@ function negotiate (header: string, sse: boolean): AcceptedTypes {
     json: json === 0 ? undefined : ranks.json === json ? 'application/json' : 'application/graphql-response+json',
     stream: stream === 0 ? undefined : ranks.sse === stream ? 'sse' : 'multipart',
     // Apollo's clients name multipart first, and expect JSON for all but a subscription that starts.
-    prefersStream: json === 0 || (ranks.sse === stream && stream > json)
+    prefersStream: json === 0 || (ranks.sse === stream && stream > json),
+    parts: defaultFormat && negotiateParts(ranges, sse, defaultFormat)
   }
 }
 
@@ -61,19 +94,27 @@ const ANYTHING: AcceptedTypes = { json: 'application/json', stream: undefined, p
 /** Reads `Accept` headers, and caches the outcome: clients send the same few over and over. */
 export class Negotiator {
   readonly #sse: boolean
+  readonly #defaultFormat: IncrementalFormat | undefined
   readonly #cache = new LRUCache<string, AcceptedTypes>({
     maxSize: 32 * 1024,
     sizeCalculation: (_, header) => 100 + header.length
   })
 
-  constructor (sse: boolean) {
+  constructor (sse: boolean, defaultFormat: IncrementalFormat | undefined) {
     this.#sse = sse
+    this.#defaultFormat = defaultFormat
   }
 
   read (header: string | undefined): AcceptedTypes {
     if (header === undefined || header === '*/*' || header === '') return ANYTHING
     let accepted = this.#cache.get(header)
-    if (accepted === undefined) this.#cache.set(header, accepted = negotiate(header, this.#sse))
+    if (accepted === undefined) this.#cache.set(header, accepted = negotiate(header, this.#sse, this.#defaultFormat))
     return accepted
+  }
+
+  /** For the route that answers with SSE whatever the header says. The header may still name a format. */
+  readAsSse (header: string | undefined): AcceptedTypes {
+    const format = this.#defaultFormat && (this.read(header).parts?.format ?? this.#defaultFormat)
+    return { json: undefined, stream: 'sse', prefersStream: true, parts: format && { stream: 'sse', format } }
   }
 }

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { LRUCache } from 'lru-cache'
-import { describe, isRecord, type MaybePromise, type Operation } from '../../core/index.js'
+import { describe, isRecord, type IncrementalFormat, type MaybePromise, type Operation } from '../../core/index.js'
 import { hasDisconnected, send, sendRefusal } from '../http/reply.js'
 import { queryOf, rawParamsOf } from '../http/request.js'
 import { ResponseStream } from '../http/response-stream.js'
@@ -70,6 +70,10 @@ class OperationPost extends NetworkRequest {
     this.#reply = reply
     this.#stream = stream
     this.#operation = operation
+  }
+
+  get partFormat (): IncrementalFormat | undefined {
+    return this.context.engine.incrementalFormat
   }
 
   openResponder (operation: Operation): StreamOperation | undefined {

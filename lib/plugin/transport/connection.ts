@@ -71,6 +71,11 @@ export abstract class Connection implements OutboxOwner {
     return this.#state === 'open' || this.#state === 'draining'
   }
 
+  /** Why the client is being disconnected, if it is. */
+  get closeReason (): CloseReason | undefined {
+    return this.#closeReason
+  }
+
   hasOperation (id: string): boolean {
     return this.operations.has(id)
   }
@@ -130,6 +135,16 @@ export abstract class Connection implements OutboxOwner {
     this.#removeOperation(operation)
   }
 
+  /** Sends one of a response's several parts. None is dropped, since the next refers to it. */
+  sendPart (operation: StreamOperation, body: Bytes, isLast: boolean): void {
+    this.outbox.pushEssential(() => {
+      this.writeResult(operation, body, undefined)
+      if (isLast) this.writeComplete(operation)
+    })
+    if (isLast) this.#removeOperation(operation)
+    this.checkRoom()
+  }
+
   completeOperation (operation: StreamOperation, errors?: readonly GraphQLError[]): void {
     if (errors === undefined) this.writeComplete(operation)
     else if (this.checkRoom()) this.writeErrors(operation, errors)
@@ -177,6 +192,7 @@ export abstract class Connection implements OutboxOwner {
     this.#closeReason = reason
     this.#state = 'draining'
     for (const operation of this.operations.values()) {
+      operation.interrupt(reason)
       if (!operation.mutating) this.cancelOperation(operation.id)
     }
     if (this.operations.size === 0) this.close()

@@ -1,6 +1,7 @@
 import {
   type EndReason,
   ExpiredError,
+  type LaterParts,
   LazyAbort,
   type Operation,
   type Responder,
@@ -13,8 +14,9 @@ import {
 import type { ByteString } from '../wire/bytes.js'
 import { toRequestError } from '../wire/http-error.js'
 import type { RequestParams } from '../wire/request-params.js'
-import { CloseCode, GOING_AWAY } from './close-reason.js'
+import { CloseCode, type CloseReason, GOING_AWAY } from './close-reason.js'
 import type { Connection } from './connection.js'
+import { PartSender } from './part-sender.js'
 
 /** One operation on a streaming connection, from its request to its last message. */
 export class StreamOperation implements Responder<void>, SubscriptionSink {
@@ -31,6 +33,8 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
   readonly #connection: Connection
   #abort: LazyAbort | undefined
   #acknowledge = false
+  /** Once the first part of a response with `@defer` or `@stream` has been sent. */
+  #parts: PartSender | undefined
 
   constructor (connection: Connection, id: string, prefix: ByteString) {
     this.#connection = connection
@@ -49,6 +53,12 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
     this.mutating = false
     this.subscription?.cancel()
     this.#abort?.abort()
+    this.#parts?.cancel()
+  }
+
+  /** The connection is about to close. A response that has begun gets its last part. */
+  interrupt (reason: CloseReason): void {
+    this.#parts?.interrupt(reason)
   }
 
   /** Gets ready for a query or mutation, unless the operation was cancelled. */
@@ -65,9 +75,17 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
     return this.#abort!.signal
   }
 
-  respond (result: Result, { type }: Operation): void {
+  respond (result: Result, { type }: Operation, later?: LaterParts): void {
     this.#connection.context.shutdown.executionFinished(type)
-    if (!this.done) this.#connection.sendOnlyResult(this, toSharedResult(result))
+    if (later !== undefined) this.sendParts(result, later)
+    else if (!this.done) this.#connection.sendOnlyResult(this, toSharedResult(result))
+  }
+
+  sendParts (first: Result, later: LaterParts): void {
+    if (this.done) return later.cancel()
+    this.#connection.onOperationStarted()
+    this.#parts = new PartSender(this.#connection, this, later)
+    this.#parts.start(first)
   }
 
   /** Gets ready for a subscription, unless the operation was cancelled or the service is closed. */

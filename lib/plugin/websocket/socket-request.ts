@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import type { MaybePromise, Operation } from '../../core/index.js'
+import type { IncrementalFormat, MaybePromise, Operation } from '../../core/index.js'
 import { NetworkRequest } from '../transport/network-request.js'
 import type { StreamOperation } from '../transport/stream-operation.js'
 import type { TransportContext } from '../transport/transport-context.js'
@@ -25,6 +25,10 @@ export class SocketRequest extends NetworkRequest {
     super(context, params, handshake, { transport: 'websocket', connectionParams })
     this.#inbox = socket.inbox
     this.#operation = operation
+  }
+
+  get partFormat (): IncrementalFormat | undefined {
+    return this.context.engine.incrementalFormat
   }
 
   openResponder (operation: Operation): StreamOperation | undefined {

@@ -5,9 +5,11 @@ import {
   isGraphQLError,
   isRecord,
   isUnexpected,
+  type LaterPart,
   type Logger,
   markUnexpected,
   type Operation,
+  type PartEntry,
   type Result,
   type SharedResult
 } from '../../core/index.js'
@@ -66,6 +68,29 @@ export class ResultEncoder {
       shared.encoder = this
     }
     return shared.encoded as Bytes
+  }
+
+  /** A part of a response with `@defer` or `@stream`. One that JSON can't write becomes an error, and the last. */
+  encodePart (part: Result | LaterPart, log: Logger): { body: Bytes, isLast: boolean } {
+    try {
+      return { body: this.#oneLine(this.#write(this.#formatPart(part, log))), isLast: part.hasNext !== true }
+    } catch (error) {
+      const rest = 'data' in part ? { data: null } : { hasNext: false }
+      return { body: toBytes(JSON.stringify({ errors: this.#unwritable(error, log), ...rest })), isLast: true }
+    }
+  }
+
+  /** An error that many fragments share is logged and formatted once. */
+  #formatPart (part: Result & Partial<LaterPart>, log: Logger): object {
+    const { incremental, completed } = part
+    const holders = [part, ...incremental ?? [], ...completed ?? []]
+    const errors = [...new Set(holders.flatMap((holder) => holder.errors ?? []))]
+    if (errors.length === 0) return part
+    const formatted = new Map(this.#format(errors, log).map((sent, index) => [errors[index], sent]))
+    const format = (holder: Result | PartEntry): object => {
+      return { ...holder, errors: holder.errors?.map((error) => formatted.get(error)) }
+    }
+    return { ...format(part), incremental: incremental?.map(format), completed: completed?.map(format) }
   }
 
   /** Errors on their own, for a stream. `shape` puts the formatted ones in the form that the protocol wants. */
