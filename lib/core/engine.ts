@@ -50,7 +50,7 @@ export class Engine {
     this.limits = readLimits(options.limits)
     this.log = new Log(options.logger)
     this.introspection = options.introspection ?? true
-    this.incrementalFormat = readDefaultFormat(undefined)
+    this.incrementalFormat = readDefaultFormat(options.incrementalDelivery)
     const incremental = this.incrementalFormat !== undefined
     this.#bound = new BoundSchema(options.schema, options.resolvers, incremental ? incrementalDirectives() : [])
     this.schema = this.#bound.schema

@@ -2,6 +2,7 @@ import type { DocumentNode, GraphQLSchema, ValidationRule } from 'graphql'
 import { either, is, isRecord, type Rule, type Rules } from './support/check.js'
 import type { FieldParams } from './execution/field-params.js'
 import type { Middleware, OperationDetails } from './execution/middleware.js'
+import type { IncrementalOptions } from './incremental/options.js'
 import type { Limits } from './support/limits.js'
 import type { Resolvers } from './execution/resolver-types.js'
 import { connect } from './history/broker.js'
@@ -23,6 +24,8 @@ export interface ServiceOptions<E extends Events = Events> extends SubscriptionO
   loaders?: (params: FieldParams) => object
   limits?: Partial<Limits>
   introspection?: boolean
+  /** Adds `@defer` and `@stream` to the schema. */
+  incrementalDelivery?: boolean | IncrementalOptions
   /** Added to the specified rules. Their verdict is cached with the document. */
   validationRules?: readonly ValidationRule[]
   /** Runs before every operation. A throw refuses it. */
@@ -62,6 +65,7 @@ export const SERVICE_RULES = {
   broker: ['what redisBroker() returns', (value) => isRecord(value) && connect in value],
   limits: is.object,
   introspection: is.boolean,
+  incrementalDelivery: either(is.boolean, is.object),
   validationRules: functions,
   onOperation: is.function,
   middleware: functions,

@@ -2,6 +2,8 @@ import type { DocumentNode } from 'graphql'
 import type { GivenVariables } from './document/variables.js'
 import type { Engine, SelectedOperation } from './engine.js'
 import type { Operation } from './execution/operation.js'
+import type { IncrementalFormat } from './incremental/formats.js'
+import { IncrementalResponse, type LaterParts } from './incremental/response.js'
 import type { Sink, Subscription } from './subscription/registry/sink.js'
 import { deadlineOf } from './subscription/rights/rights.js'
 import { codedError, RequestError } from './support/errors.js'
@@ -24,6 +26,8 @@ export interface PipelineRequest<Answer> {
   readonly progress?: boolean
   /** Whether the credentials are older than the request, as those of a WebSocket's handshake are. */
   readonly reusesCredentials?: boolean
+  /** Set if the answer may come in several parts. Otherwise `@defer` and `@stream` have no effect. */
+  readonly partFormat?: IncrementalFormat
 
   findDocument (): string | DocumentNode
   /** Checks that this kind of operation can be answered. `type` is `undefined` if the document was refused. */
@@ -43,7 +47,8 @@ export interface PipelineRequest<Answer> {
 
 /** Takes the result of a query or mutation. Its `signal` becomes `params.signal`. */
 export interface Responder<Answer> extends SignalSource {
-  respond (result: Result, operation: Operation): Answer
+  /** With `later`, the result is the first of several parts. */
+  respond (result: Result, operation: Operation, later?: LaterParts): Answer
 }
 
 export interface OpenedSubscription extends Subscription {
@@ -70,6 +75,7 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
   let state: RequestState
   let operation: Operation
   let responder: Responder<Answer> | undefined
+  let incremental: IncrementalResponse | undefined
   try {
     // 1. The document. Its errors wait for the state, so that a client that is refused learns nothing of the schema.
     let selected: SelectedOperation | undefined
@@ -88,16 +94,18 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
     if (selected === undefined) throw documentError
 
     // 3. The variables.
-    operation = engine.prepareOperation(selected, request.variables)
+    const mayDefer = selected.document.stats.uses.incrementalDelivery && selected.node.operation !== 'subscription'
+    const format = mayDefer ? request.partFormat : undefined
+    operation = engine.prepareOperation(selected, request.variables, format)
 
     // 4. `onOperation`.
     const approval = engine.callOnOperation(operation, state)
     if (isPromise(approval)) yield approval
 
-    // 5. `expiresAt`. A subscription watches that time itself, for as long as it lasts.
-    if (request.reusesCredentials === true && operation.type !== 'subscription') {
-      if ((deadlineOf(engine.options, state) ?? Infinity) <= Date.now()) throw new ExpiredError()
-    }
+    // 5. `expiresAt`. A subscription watches that time for as long as it lasts, and so do a response's later parts.
+    const checksExpiry = request.reusesCredentials === true && operation.type !== 'subscription'
+    const expiresAt = checksExpiry || format !== undefined ? deadlineOf(engine.options, state) : undefined
+    if (checksExpiry && (expiresAt ?? Infinity) <= Date.now()) throw new ExpiredError()
 
     // 6. Subscribe, or execute.
     if (operation.type === 'subscription') {
@@ -107,11 +115,13 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
       sink?.opened(engine.subscriptions.open(operation, details, sink))
     } else {
       responder = request.openResponder?.(operation)
+      incremental = format && responder && new IncrementalResponse(format, responder, expiresAt)
     }
   } catch (error) {
     return request.refuse(error)
   }
-  const answer = responder && respond(responder, operation, engine.execute(operation, state, responder, request.launch))
+  const result = responder && engine.execute(operation, state, responder, request.launch, incremental)
+  const answer = responder && respond(responder, operation, result!, incremental)
   request.started?.()
   return answer
 }
@@ -120,10 +130,11 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
 function respond<Answer> (
   responder: Responder<Answer>,
   operation: Operation,
-  result: Result | Promise<Result>
+  result: Result | Promise<Result>,
+  later: LaterParts | undefined
 ): MaybePromise<Answer> {
-  if (result instanceof Promise) return result.then((settled) => respond(responder, operation, settled))
-  return responder.respond(result, operation)
+  if (result instanceof Promise) return result.then((settled) => respond(responder, operation, settled, later))
+  return responder.respond(result, operation, result.hasNext === true ? later : undefined)
 }
 
 /** Gives what `respond` or `refuse` returned, and `undefined` for a subscription or an operation that nobody wants. */

@@ -1,0 +1,43 @@
+// Documents that use `@defer` and `@stream` to cost the server far more than they cost their sender.
+import { times } from '../document/hostile.js'
+
+const below = (field, depth, inner) => `{ viewer { ${times(depth, `${field} {`)} ${inner} ${times(depth, '}')} } }`
+const inside = (depth, inner) => `${times(depth, '... @defer {')} ${inner} ${times(depth, '}')}`
+const long = 'x'.repeat(900_000)
+
+/** By title, a function that makes the request, and the limit that it passes or `'data'`. For `hostileService`. */
+export const hostileIncremental = {
+  '10,000 @defers of one field': [() => ({ query: `{ ${times(10_000, '... @defer { hello }')} }` }), 'data'],
+  '5,000 labelled @defers of a field each': [
+    () => ({ query: `{ ${times(5000, (n) => `... @defer(label: "${n}") { a${n}: hello }`)} }` }), 'data'
+  ],
+  '5,000 @defers that share an object and not its fields': [
+    () => ({ query: `{ ${times(5000, (n) => `... @defer { viewer { a${n}: id } }`)} }` }), 'data'
+  ],
+  '4,000 deferred spreads of a fragment with 4,000 fields': [
+    () => ({ query: `{ ${times(4000, '...F @defer')} } fragment F on Query { ${times(4000, 'hello')} }` }), 'fields'
+  ],
+  '@defers nested 500 deep, 20 times': [() => ({ query: `{ ${times(20, inside(500, 'hello'))} }` }), 'data'],
+  '8,000 @defers below 500 others': [
+    () => ({ query: `{ ${inside(500, times(8000, '... @defer { hello }'))} }` }), 'data'
+  ],
+  '5,000 @defers on each object of a cyclic list': [
+    () => ({ query: below('friends', 20, times(5000, '... @defer { id }')) }), 'resultValues'
+  ],
+  'a cyclic list that is deferred at each level': [
+    () => ({ query: `{ viewer { ${times(20, '... @defer { friends {')} id ${times(40, '}')} } }` }), 'resultValues'
+  ],
+  'a cyclic list that is streamed at each level': [
+    () => ({ query: below('friends @stream', 20, 'id') }), 'resultValues'
+  ],
+  'the same with promises': [() => ({ query: below('later @stream', 20, 'id') }), 'resultValues'],
+  '5,000 @defers that share an error': [
+    () => ({ query: below('friends', 1, times(5000, '... @defer { broken }')) }), 'resultValues'
+  ],
+  'a long label on each object': [
+    () => ({ query: below('friends', 4, `... @defer(label: "${long}") { id }`) }), 'resultValues'
+  ],
+  '@defers below a long alias': [
+    () => ({ query: `{ ${long}: viewer { friends { friends { friends { ... @defer { id } } } } } }` }), 'resultValues'
+  ]
+}
