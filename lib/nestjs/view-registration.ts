@@ -19,7 +19,7 @@ export class ViewRegistration {
 
   /** The options with which Nest is to build the schema. */
   prepare (config: DeliverDriverConfig, host: ResolverDecoratorHost | undefined): DeliverDriverConfig {
-    if (!('eventState' in config) || host === undefined) return config
+    if (config.eventState === undefined || host === undefined) return config
     const previous = host.getDecorator() as Decorator
     host.setDecorator((handler) => {
       const decorated = previous?.(handler) ?? handler

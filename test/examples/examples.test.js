@@ -15,7 +15,7 @@ const node = (args, env) => promisify(execFile)(process.execPath, args, { cwd, e
 // `npm run check:generated` checks the types.
 await node(['node_modules/typescript/bin/tsc', '-p', 'examples/today', '--noCheck'])
 
-async function start (t, script, port = 0) {
+async function start (t, script, port = 0, headers = {}) {
   const child = spawn(process.execPath, [script], {
     cwd,
     env: { ...process.env, HOST: '', PORT: port },
@@ -34,7 +34,7 @@ async function start (t, script, port = 0) {
   async function post (query, variables) {
     const response = await fetch(`${address}/graphql`, {
       method: 'POST',
-      headers: { 'content-type': 'application/json' },
+      headers: { 'content-type': 'application/json', ...headers },
       body: JSON.stringify({ query, variables })
     })
     return response.json()
@@ -42,7 +42,7 @@ async function start (t, script, port = 0) {
 
   /** Resolves, once the subscription is live, to a function that takes the next result's data. */
   async function subscribe (query) {
-    const client = createClient({ url: `${address}/graphql/stream`, retryAttempts: 0 })
+    const client = createClient({ url: `${address}/graphql/stream`, headers, retryAttempts: 0 })
     t.teardown(() => client.dispose())
     const results = client.iterate({ query, extensions: { acknowledge: true } })
     await results.next()
@@ -146,6 +146,18 @@ t.test('the chat keeps a message in its room', async (t) => {
     await post(`mutation { post(room: "${room}", author: "Guest", text: "in ${room}") { text } }`)
   }
   t.same(await next(), { posted: { author: 'Guest', text: 'in a' } })
+})
+
+t.test('the Nest application sends a filtered message with its author, and refuses a guest', async (t) => {
+  await node(['node_modules/typescript/bin/tsc', '-p', 'examples/nestjs', '--noCheck'])
+  const { address, post, subscribe } = await start(t, 'examples/nestjs/dist/main.js', 0, { 'x-user': 'ann' })
+  const next = await subscribe('subscription { posted(room: "a", containing: "tea") { text author { name } } }')
+  for (const [room, text] of [['b', 'tea'], ['a', 'coffee'], ['a', 'green tea']]) {
+    await post(`mutation { post(room: "${room}", text: "${text}") { text } }`)
+  }
+  t.same(await next(), { posted: { text: 'green tea', author: { name: 'ANN' } } })
+  const asGuest = await fetch(`${address}/graphql?query={messages(room:1){text}}`)
+  t.match(await asGuest.json(), { errors: [{ message: 'Sign in first.', extensions: { code: 'UNAUTHENTICATED' } }] })
 })
 
 browserTest(t, 'in Chromium', async (t, browser) => {
