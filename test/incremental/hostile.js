@@ -31,8 +31,12 @@ export const hostileIncremental = {
     () => ({ query: below('friends @stream', 20, 'id') }), 'resultValues'
   ],
   'the same with promises': [() => ({ query: below('later @stream', 20, 'id') }), 'resultValues'],
-  '5,000 @defers that share an error': [
-    () => ({ query: below('friends', 1, times(5000, '... @defer { broken }')) }), 'resultValues'
+  '5,000 @defers that one error fails': [
+    () => ({
+      query: `${below('friends', 1, times(5000, '...F @defer'))}
+        fragment F on User { friends @stream(initialCount: -1) { id } }`
+    }),
+    'resultValues'
   ],
   'a long label on each object': [
     () => ({ query: below('friends', 4, `... @defer(label: "${long}") { id }`) }), 'resultValues'

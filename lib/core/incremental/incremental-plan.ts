@@ -12,6 +12,8 @@ import { streamer } from './stream.js'
 // Estimates of heap use.
 const USAGE_BYTES = 150
 const OCCURRENCE_BYTES = 100
+/** What a look at one enclosing fragment costs the budget. */
+const STEP_CHARS = 4
 
 /** A field, and the deferred fragments with which it is sent. With none, it comes in the first part or with an item. */
 interface Assignment {
@@ -116,7 +118,7 @@ class DeduplicatingPlan extends IncrementalPlan {
     // A fragment inside another that selects the field is sent later, and so never brings it.
     const usages = [...all as Set<DeferUsage>].filter((usage) => {
       for (let outer = usage.parent; outer !== undefined; outer = outer.parent) {
-        planner.budget.spend(0, 4)
+        planner.budget.spend(0, STEP_CHARS)
         if (all.has(outer)) return false
       }
       return true

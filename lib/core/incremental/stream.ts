@@ -1,5 +1,6 @@
 // What happens when execution reaches a list that has `@stream`.
 import { type DirectiveNode, GraphQLError } from 'graphql'
+import type { Variables } from '../support/compat.js'
 import { andThen, attempt, ignore } from '../support/promise.js'
 import type { MaybePromise } from '../support/types.js'
 import { fieldError } from '../document/locate.js'
@@ -8,7 +9,7 @@ import { completePosition } from '../execution/complete.js'
 import { drop, isCollection, setAside } from '../execution/drop.js'
 import { type Path, pathToArray } from '../execution/path.js'
 import type { FieldPlan } from '../execution/plan.js'
-import { readDirective } from './directives.js'
+import { type DirectiveArguments, readDirective } from './directives.js'
 import type { Outcome, Stream } from './graph.js'
 import { addressChars, type PartExecution } from './part-execution.js'
 
@@ -21,6 +22,9 @@ const ARRAY_WINDOW = 100
 
 /** Makes a field's `stream`. `itemField` plans the items that come later. */
 export function streamer (directive: DirectiveNode, itemField: FieldPlan): FieldPlan['stream'] {
+  /** The directive's arguments, for each request that is using the plan. */
+  const known = new WeakMap<Variables, DirectiveArguments>()
+
   return function stream (execution, path, value) {
     const run = execution as PartExecution
     const list = value as Partial<Iterable<unknown> & AsyncIterable<unknown>>
@@ -31,7 +35,9 @@ export function streamer (directive: DirectiveNode, itemField: FieldPlan): Field
     // An item may be a promise that rejects before its turn comes, if that ever does.
     if (Array.isArray(items)) setAside(run, itemField.shape, items)
 
-    const { if: enabled, label, initialCount } = readDirective(directive, run.operation.variables)
+    const { variables } = run.operation
+    if (!known.has(variables)) known.set(variables, readDirective(directive, variables))
+    const { if: enabled, label, initialCount } = known.get(variables)!
     if (!enabled) return items
     if (initialCount < 0) {
       throw new GraphQLError(`The initialCount of @stream must be 0 or a positive integer, got ${initialCount}.`)

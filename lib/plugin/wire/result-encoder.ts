@@ -9,7 +9,6 @@ import {
   type Logger,
   markUnexpected,
   type Operation,
-  type PartEntry,
   type Result,
   type SharedResult
 } from '../../core/index.js'
@@ -82,15 +81,13 @@ export class ResultEncoder {
 
   /** An error that many fragments share is logged and formatted once. */
   #formatPart (part: Result & Partial<LaterPart>, log: Logger): object {
-    const { incremental, completed } = part
-    const holders = [part, ...incremental ?? [], ...completed ?? []]
-    const errors = [...new Set(holders.flatMap((holder) => holder.errors ?? []))]
-    if (errors.length === 0) return part
-    const formatted = new Map(this.#format(errors, log).map((sent, index) => [errors[index], sent]))
-    const format = (holder: Result | PartEntry): object => {
-      return { ...holder, errors: holder.errors?.map((error) => formatted.get(error)) }
-    }
-    return { ...format(part), incremental: incremental?.map(format), completed: completed?.map(format) }
+    // The entries are made for this one part, and may be changed. Middleware may have kept a first part.
+    const copy = { ...part }
+    const holders: Array<{ errors?: readonly object[] }> = [copy, ...part.incremental ?? [], ...part.completed ?? []]
+    const errors = [...new Set(holders.flatMap((holder) => holder.errors ?? []))] as GraphQLError[]
+    const formatted = new Map<object, object>(this.#format(errors, log).map((sent, index) => [errors[index], sent]))
+    for (const holder of holders) holder.errors &&= holder.errors.map((error) => formatted.get(error)!)
+    return copy
   }
 
   /** Errors on their own, for a stream. `shape` puts the formatted ones in the form that the protocol wants. */
