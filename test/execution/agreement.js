@@ -5,7 +5,7 @@ import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import { createService } from 'fastify-graphql-deliver/core'
 import { execute, getNamedType, isLeafType, parse, validate, versionInfo } from 'graphql'
-import { resolvers, schema, typeDefs, withoutValue, World } from './world.js'
+import { resolvers, schema, typeDefs, World } from './world.js'
 
 const [cases = 150, seed = 1] = process.argv.slice(2).map(Number)
 /** More than it takes for a selection to be compiled. */
@@ -107,7 +107,7 @@ const root = {}
 function plain ({ data, errors }) {
   return {
     data: JSON.stringify(data),
-    errors: errors?.map((error) => ({ ...JSON.parse(JSON.stringify(error)), message: withoutValue(error.message) }))
+    errors: errors?.map((error) => JSON.parse(JSON.stringify(error)))
   }
 }
 

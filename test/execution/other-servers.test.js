@@ -34,7 +34,10 @@ async function rethrow (source) {
   throw (await graphql.graphql({ schema: inner, source })).errors[0]
 }
 
-const post = async ({ app }, query) => (await app.inject({ method: 'POST', url: '/graphql', payload: { query } })).json()
+async function post ({ app }, query) {
+  return (await app.inject({ method: 'POST', url: '/graphql', payload: { query } })).json()
+}
+
 const MESSAGES = {
   '{ secret }': 'Unexpected error',
   '{ object }': 'Unexpected error',
@@ -135,7 +138,9 @@ await t.test('each item of a generator is completed as it is yielded', async (t)
     for (const row = { n: 0 }; row.n < 3; row.n++) yield row
   }
   const ask = asker({ schema: LISTS, query: { rows } })
-  await coldAndHot(() => ask('{ rows { n } }'), ({ data }, when) => t.same(data.rows.map(({ n }) => n), [0, 1, 2], when))
+  await coldAndHot(() => ask('{ rows { n } }'), ({ data }, when) => {
+    t.same(data.rows.map(({ n }) => n), [0, 1, 2], when)
+  })
 })
 
 await t.test('so is each item of an async generator', only17, async (t) => {

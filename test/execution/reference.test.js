@@ -9,7 +9,8 @@ import {
   GraphQLError,
   GraphQLScalarType,
   lexicographicSortSchema,
-  printSchema
+  printSchema,
+  versionInfo
 } from 'graphql'
 import t from 'tap'
 import { deferred } from '../support/server.js'
@@ -156,8 +157,11 @@ await t.test('syntax, validation and variable errors are results', async (t) => 
 
 await t.test('names that JavaScript gives a meaning are ordinary keys', async (t) => {
   for (const name of ['__proto__', 'constructor', 'then', 'toJSON', 'class', 'hasOwnProperty']) {
-    const variables = JSON.parse(`{ "${name}": 1 }`)
-    const query = `query ($${name}: Json) { ${name}: self { ${name}: json(value: $${name}) a } b }`
+    // graphql 16.11 coerces variables into a plain object, where one named `__proto__` is lost.
+    const losesProto = versionInfo.major === 16 && versionInfo.minor <= 11
+    const variable = name === '__proto__' && losesProto ? 'other' : name
+    const variables = JSON.parse(`{ "${variable}": 1 }`)
+    const query = `query ($${variable}: Json) { ${name}: self { ${name}: json(value: $${variable}) a } b }`
     const text = `{"data":{"${name}":{"${name}":1,"a":"a"},"b":"b"}}`
     await coldAndHot(
       () => ask(query, variables),

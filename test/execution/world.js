@@ -126,9 +126,6 @@ const __resolveType = ({ world, place, typeName }) => world.answer(`type of ${pl
 const __isTypeOf = ({ world, place }) =>
   world.answer(`test of ${place}`, () => hash(`${world.seed} ${place}`) >= world.failing / 2)
 
-/** `wrongType`'s message prints the value, as graphql-js's does, but each has a printer of its own. */
-export const withoutValue = (message) => message.replace(/ but got: .*/s, '')
-
 export const resolvers = {
   Query: byResolver,
   Mutation: byResolver,

@@ -1,9 +1,17 @@
-import { type GraphQLInputType, type GraphQLSchema, type OperationDefinitionNode, typeFromAST } from 'graphql'
-import { coerceVariables, type Variables, withValues } from '../support/compat.js'
-import { isPlainObject } from '../support/data.js'
+import {
+  type GraphQLInputType,
+  type GraphQLSchema,
+  Kind,
+  type OperationDefinitionNode,
+  typeFromAST,
+  type VariableDefinitionNode
+} from 'graphql'
+import { coerceVariables, type Variables, VARIABLES_ARE_PLAIN, withValues } from '../support/compat.js'
+import { isPlainObject, setKey } from '../support/data.js'
 import { RequestError } from '../support/errors.js'
 import { limitError, type Limits } from '../support/limits.js'
 import { copyInput } from '../schema/copy-input.js'
+import { isReady, standardScalarName } from '../schema/standard-scalars.js'
 import { locating, maxErrorsFor } from './locate.js'
 
 export type GivenVariables = Readonly<Record<string, unknown>>
@@ -30,11 +38,32 @@ export function weighVariables (value: unknown, limits: Limits, depth = 0): numb
 export function readVariables (
   schema: GraphQLSchema, operation: OperationDefinitionNode, given: GivenVariables, bytes: number
 ): Variables {
-  const maxErrors = maxErrorsFor(bytes + (operation.loc?.end ?? 0), 50)
   const definitions = operation.variableDefinitions ?? []
+  const ready = VARIABLES_ARE_PLAIN ? readyVariables(schema, definitions, given) : undefined
+  if (ready !== undefined) return { coerced: ready, native: ready }
+  const maxErrors = maxErrorsFor(bytes + (operation.loc?.end ?? 0), 50)
   const outcome = locating(operation, () => coerceVariables(schema, definitions, given, maxErrors))
   if (!('coerced' in outcome)) throw new RequestError(outcome)
   return copyVariables(schema, operation, outcome)
+}
+
+/** The fast path of `readVariables`, if each variable is a standard scalar that needs no coercion, or is left out. */
+function readyVariables (
+  schema: GraphQLSchema, definitions: readonly VariableDefinitionNode[], given: GivenVariables
+): Record<string, unknown> | undefined {
+  const coerced: Record<string, unknown> = {}
+  for (const { variable: { name: { value: name } }, type, defaultValue } of definitions) {
+    if (!Object.hasOwn(given, name)) {
+      if (type.kind === Kind.NON_NULL_TYPE || defaultValue != null) return undefined
+      continue
+    }
+    const named = type.kind === Kind.NON_NULL_TYPE ? type.type : type
+    const scalar = named.kind === Kind.NAMED_TYPE ? standardScalarName(schema.getType(named.name.value)) : undefined
+    const value = given[name]
+    if (!isReady(scalar, value)) return undefined
+    setKey(coerced, name, value)
+  }
+  return coerced
 }
 
 export function holdsObjects ({ coerced }: Variables): boolean {

@@ -6,7 +6,7 @@ import { ignore, isPromise } from '../support/promise.js'
 import { callTypeTest } from './call-resolver.js'
 import type { Execution } from './execution.js'
 import type { Path } from './path.js'
-import type { FieldPlan } from './plan.js'
+import type { FieldPlan, Selection } from './plan.js'
 
 /** The name of a value's type, or a promise of it: by `__resolveType`, else `__typename`, else `__isTypeOf`. */
 export function typeNameOf (run: Execution, field: FieldPlan, path: Path, value: unknown): unknown {
@@ -34,7 +34,12 @@ export function typeNameOf (run: Execution, field: FieldPlan, path: Path, value:
   return Promise.all(promisedNames).then((names) => names.find((name) => name !== undefined))
 }
 
-export function objectTypeNamed (field: FieldPlan, name: unknown, value: unknown): GraphQLObjectType {
+/** Throws unless `name` is that of a possible type of the field. Each name is checked once. */
+export function selectionByTypeName (run: Execution, field: FieldPlan, name: unknown, value: unknown): Selection {
+  return field.selectionNamed(name) ?? field.selectionFor(objectTypeNamed(field, name, value), run)
+}
+
+function objectTypeNamed (field: FieldPlan, name: unknown, value: unknown): GraphQLObjectType {
   const { schema } = field.plan.bound
   const abstract = field.shape.type as GraphQLAbstractType
   const type = typeof name === 'string' ? schema.getType(name) : undefined

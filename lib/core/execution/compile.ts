@@ -1,24 +1,24 @@
 // The fast path of `executeSelection`. With a generated function for each hot selection, V8 sees one shape of parent
-// and one of result, where the interpreter's loop sees them all. The function handles scalars that need no
-// conversion, and hands every other case back to the interpreter in complete.ts.
+// and one of result, where the interpreter's loop sees them all. The function calls resolvers and handles scalars that
+// need no conversion, and hands every other case back to the interpreter in complete.ts.
+import { enumNamesOf } from '../support/compat.js'
 import { argumentsOf } from './arguments.js'
-import type * as complete from './complete.js'
+import { abandon, completeField, completeProperty, executeField, failField, interpretSelection } from './complete.js'
 import type { Execution } from './execution.js'
+import { FieldParams, ResolveInfo } from './field-params.js'
 import { CAN_GENERATE, generate, literal } from './generate.js'
-import { FieldParams } from './field-params.js'
 import type { Path } from './path.js'
 import { Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
 
 export type SelectionRunner = (run: Execution, source: object, field?: FieldPlan, shape?: Shape, path?: Path) => unknown
-type Interpreter
-  = Pick<typeof complete, 'abandon' | 'completeField' | 'completeProperty' | 'executeField' | 'failField'>
 
 /** How often a selection runs before it is compiled. */
 export const HOT_RUNS = 64
 /** A longer function would be too large for the optimiser, and so no faster. */
 const MAX_FIELDS = 64
 const CODE_BYTES = 1500
+const ARGUMENT_CODE_BYTES = 200
 
 /** Whether `value` is ready, as `isReady` tests it. */
 const READY: Readonly<Record<string, string>> = {
@@ -29,48 +29,84 @@ const READY: Readonly<Record<string, string>> = {
   Boolean: 'typeof value === "boolean"'
 }
 
-/** Statements that leave the field's completed value in `value`. */
-function fieldSource (field: FieldPlan, at: number): string {
-  if (field.source === 'typename') return `value = field${at}.parentType.name`
-  const interpreted = `value = executeField(run, field${at}, source, path)`
-  const hold = `if (value instanceof Pending) {
-    pending = (pending ?? new Pending(run, field, shape, path)).hold(value)
-    value = null
-  }`
-  const fromResolver = field.source === 'resolver' && !field.plan.bound.native
-  if (!fromResolver && !(field.source === 'property' && !field.argumentsMayFail)) return `${interpreted}\n${hold}`
+const HOLD_IF_PENDING = `if (value instanceof Pending) {
+  pending = (pending ?? new Pending(run, field, shape, path)).hold(value)
+  value = null
+}`
 
-  const args = field.arguments?.length === 0 ? '{}' : `argumentsOf(field${at}, run)`
-  const read = fromResolver
-    ? `resolve${at}(source, ${args}, new FieldParams(run, field${at}, path))`
-    : `source[${literal(field.name)}]`
+/** An expression for what `argumentsOf` gives. A variable that is null or missing is left to that function. */
+function argumentsSource (field: FieldPlan, at: number): string {
+  const general = `argumentsOf(field${at}, run)`
+  const planned = field.arguments
+  const names = planned?.flatMap(({ variable }) => variable ?? []) ?? []
+  if (planned === undefined || names.some((name) => name in Object.prototype)) return general
+
+  const read = (name: string): string => `run.variables.coerced[${literal(name)}]`
+  const members = planned.map(({ name, variable }, index) => {
+    return `${literal(name)}: ${variable === undefined ? `field${at}.arguments[${index}].constant` : read(variable)}`
+  })
+  const object = `{ ${members.join(', ')} }`
+  if (names.length === 0) return object
+  return `${names.map((name) => `${read(name)} == null`).join(' || ')} ? ${general} : ${object}`
+}
+
+/** An expression that calls the field's resolver, as `callResolver` does. */
+function callSource (field: FieldPlan, at: number): string {
+  const rest = field.plan.bound.native
+    ? `run.caller.readState(field${at}), new ResolveInfo(run, field${at}, path)`
+    : `new FieldParams(run, field${at}, path)`
+  return `resolve${at}(source, ${argumentsSource(field, at)}, ${rest})`
+}
+
+/** Statements that leave the field's completed value in `value`. */
+function fieldSource (field: FieldPlan, at: number, isEnum: boolean): string {
+  if (field.source === 'typename') return `value = ${literal(field.parentType.name)}`
+  const fromResolver = field.source === 'resolver'
+  if (!fromResolver && (field.source !== 'property' || field.argumentsMayFail)) {
+    return `value = executeField(run, field${at}, source, path)\n${HOLD_IF_PENDING}`
+  }
+
   const { scalar, nonNull } = field.shape
+  const done = `break field${at}`
+  const read = fromResolver ? callSource(field, at) : `source[${literal(field.name)}]`
   const charge = scalar === 'String' || scalar === 'ID' ? 'chars += value.length; ' : ''
+  const complete = fromResolver
+    ? `completeField(run, field${at}, path, value)`
+    : `completeProperty(run, field${at}, source, path, value)`
   return `field${at}: {
-    ${fromResolver ? `if (run.launch !== "sync") { ${interpreted}\n${hold}\nbreak field${at} }` : ''}
-    try { value = ${read} } catch (error) { value = failField(run, field${at}, path, error); break field${at} }
-    ${scalar === undefined ? '' : `if (${READY[scalar]}) { ${charge}break field${at} }`}
-    ${nonNull ? '' : `if (value == null) { value = null; break field${at} }`}
-    value = ${fromResolver
-      ? `completeField(run, field${at}, path, value)`
-      : `completeProperty(run, field${at}, source, path, value)`}
-    ${hold}
+    try { value = ${read} } catch (error) { value = failField(run, field${at}, path, error); ${done} }
+    ${scalar === undefined ? '' : `if (${READY[scalar]}) { ${charge}${done} }`}
+    ${isEnum ? `if (name = enumNames${at}.get(value)) { value = name; chars += name.length; ${done} }` : ''}
+    ${nonNull ? '' : `if (value == null) { value = null; ${done} }`}
+    value = ${complete}
+    ${HOLD_IF_PENDING}
   }`
 }
 
-export function compile (selection: Selection, interpreter: Interpreter): SelectionRunner | undefined {
+export function compile (selection: Selection): SelectionRunner | undefined {
   const { fields, plan } = selection
   // Only the interpreter knows `@defer` and `@stream`.
   if (selection.defer !== undefined || fields.some(({ stream }) => stream !== undefined)) return undefined
   // In an object literal, a key `__proto__` would set the prototype.
   if (!CAN_GENERATE || fields.length > MAX_FIELDS || fields.some(({ key }) => key === '__proto__')) return undefined
 
+  const enumNames = fields.map(({ shape }) => shape.kind === 'leaf' ? enumNamesOf(shape.type) : undefined)
+  const interpretIfLaunched = fields.some((field) => field.source === 'resolver')
+    ? 'if (run.launch !== "sync") return interpretSelection(run, selection, source, field, shape, path)'
+    : ''
+  const constants = fields.map((_, at) => {
+    return `const field${at} = fields[${at}], resolve${at} = field${at}.resolve, enumNames${at} = enumNames[${at}]`
+  })
+  const statements = fields.map((field, at) => {
+    return `${fieldSource(field, at, enumNames[at] !== undefined)}\nconst value${at} = value`
+  })
   const source = `
-    ${fields.map((_, at) => `const field${at} = fields[${at}], resolve${at} = field${at}.resolve`).join('\n')}
+    ${constants.join('\n')}
     return function compiledSelection (run, source, field, shape, path) {
-      let value, pending, chars = 0
+      ${interpretIfLaunched}
+      let value, name, pending, chars = 0
       try {
-        ${fields.map((field, at) => `${fieldSource(field, at)}\nconst value${at} = value`).join('\n')}
+        ${statements.join('\n')}
         run.budget.spend(0, chars)
         value = { ${fields.map(({ key }, at) => `${literal(key)}: value${at}`).join(', ')} }
       } catch (error) {
@@ -80,6 +116,9 @@ export function compile (selection: Selection, interpreter: Interpreter): Select
       pending.value = value
       return pending
     }`
-  plan.grow?.(CODE_BYTES * fields.length + 2 * selection.keyChars)
-  return generate(source, { ...interpreter, argumentsOf, FieldParams, Pending, fields })
+  const argumentCount = fields.reduce((sum, field) => sum + (field.arguments?.length ?? 0), 0)
+  plan.grow?.(CODE_BYTES * fields.length + ARGUMENT_CODE_BYTES * argumentCount + 2 * source.length)
+  const interpreter = { abandon, completeField, completeProperty, executeField, failField, interpretSelection }
+  const references = { selection, fields, enumNames, argumentsOf, FieldParams, ResolveInfo, Pending }
+  return generate(source, { ...interpreter, ...references })
 }

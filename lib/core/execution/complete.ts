@@ -4,7 +4,7 @@ import { GraphQLError, type GraphQLObjectType } from 'graphql'
 import { VALUE_TICKS, WAITS_FOR_SIBLINGS } from '../support/compat.js'
 import { setKey } from '../support/data.js'
 import { isPromise } from '../support/promise.js'
-import { objectTypeNamed, typeNameOf, wrongType } from './abstract.js'
+import { selectionByTypeName, typeNameOf, wrongType } from './abstract.js'
 import { COLD_OBJECT_CHARS } from './budget.js'
 import { callTypeTest, fromProperty, resolveField } from './call-resolver.js'
 import { compile, HOT_RUNS } from './compile.js'
@@ -24,19 +24,22 @@ export function executeSelection (
 ): unknown {
   const { fields, compiled } = selection
   run.budget.spend(fields.length, selection.keyChars)
-  if (compiled !== undefined && typeof source === 'object' && source !== null && !run.isObserved) {
-    return compiled(run, source, field, shape, path)
-  }
+  return compiled !== undefined && typeof source === 'object' && source !== null && !run.isObserved
+    ? compiled(run, source, field, shape, path)
+    : interpretSelection(run, selection, source, field, shape, path)
+}
+
+export function interpretSelection (
+  run: Execution, selection: Selection, source: unknown, field?: FieldPlan, shape?: Shape, path?: Path
+): unknown {
   if (selection.runs < HOT_RUNS) run.budget.spend(0, COLD_OBJECT_CHARS)
-  if (++selection.runs === HOT_RUNS) {
-    selection.compiled = compile(selection, { abandon, completeField, completeProperty, executeField, failField })
-  }
+  if (++selection.runs === HOT_RUNS) selection.compiled = compile(selection)
   selection.defer?.(run, source, path)
 
   const object = {}
   let pending: Pending | undefined
   try {
-    for (const member of fields) {
+    for (const member of selection.fields) {
       let value = executeField(run, member, source, path)
       if (value instanceof Pending) {
         pending = (pending ?? new Pending(run, field, shape, path)).hold(value)
@@ -127,7 +130,8 @@ function completeValue (run: Execution, field: FieldPlan, shape: Shape, path: Pa
     }
   }
   switch (shape.kind) {
-    case 'object': return completeObject(run, field, shape, path, value, shape.type as GraphQLObjectType)
+    case 'object':
+      return completeObject(run, field, shape, path, value, field.selectionFor(shape.type as GraphQLObjectType, run))
     case 'list': return completeList(run, field, shape, path, value)
     case 'leaf': return completeLeaf(run, shape, value)
     default: return completeAbstract(run, field, shape, path, value)
@@ -143,16 +147,22 @@ function completeNull (run: Execution, field: FieldPlan, shape: Shape, path: Pat
 
 function completeAbstract (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
   const name = typeNameOf(run, field, path, value)
-  if (!isPromise(name)) return completeObject(run, field, shape, path, value, objectTypeNamed(field, name, value))
+  if (typeof name !== 'string' && isPromise(name)) return completeWhenNamed(run, field, shape, path, value, name)
+  return completeObject(run, field, shape, path, value, selectionByTypeName(run, field, name, value))
+}
+
+/** Apart from `completeAbstract`, since V8 allocates what a closure captures on every call, used or not. */
+function completeWhenNamed (
+  run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown, name: PromiseLike<unknown>
+): Pending {
   return completeLater(run, field, shape, path, name, (...args) => {
-    return completeObject(run, field, shape, path, value, objectTypeNamed(field, args[4], value))
+    return completeObject(run, field, shape, path, value, selectionByTypeName(run, field, args[4], value))
   })
 }
 
 function completeObject (
-  run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown, type: GraphQLObjectType
+  run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown, selection: Selection
 ): unknown {
-  const selection = field.selectionFor(type, run)
   return selection.isTypeOf === undefined
     ? executeSelection(run, selection, value, field, shape, path)
     : completeIfTypeMatches(run, field, shape, path, value, selection)

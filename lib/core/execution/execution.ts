@@ -34,7 +34,7 @@ export interface Caller {
   readState (field?: FieldPlan): RequestState
   readSubscriptionKey (field?: FieldPlan): number | undefined
   /** Whether the state has a member of this name. Only the log learns the answer, so this is not a read. */
-  stateHas? (name: string): boolean
+  stateHas (name: string): boolean
 }
 
 /** A caller whose result nobody shares, so that its reads need no tracking. */

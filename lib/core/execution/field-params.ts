@@ -1,9 +1,9 @@
 import { type DirectiveNode, type GraphQLResolveInfo, Kind } from 'graphql'
-import { completeInfo } from '../support/compat.js'
+import { getAsyncHelpers, INFO_HAS_HELPERS } from '../support/compat.js'
 import type { Directive, Loaders, RequestState, ResolverContext } from '../support/types.js'
 import { directivesOf } from './arguments.js'
 import type { FragmentPath } from './collect.js'
-import type { Environment, Execution } from './execution.js'
+import type { Caller, Environment, Execution } from './execution.js'
 import type { Path } from './path.js'
 import type { FieldPlan } from './plan.js'
 
@@ -18,12 +18,20 @@ export class FieldParams {
     // reaches the proxy at the end of the prototype chain, so reading a real member costs nothing.
     Object.setPrototypeOf(this.prototype, new Proxy({}, {
       get (target, name, receiver: object) {
-        if (typeof name === 'string' && !(name in target) && #run in receiver && !(receiver instanceof ResolveInfo)) {
+        if (typeof name === 'string' && !(name in target) && #run in receiver) {
           warnIfStateHas(receiver.#run, receiver.#field, name)
         }
         return Reflect.get(target, name, receiver) as unknown
       }
     }))
+  }
+
+  /**
+   * An `info` has all the members of this class, and so counts as an instance.
+   * @internal
+   */
+  static [Symbol.hasInstance] (value: unknown): boolean {
+    return value instanceof ResolveInfo || Object.prototype.isPrototypeOf.call(this.prototype, value as object)
   }
 
   /** @internal */
@@ -98,7 +106,7 @@ const warnedNames = new WeakMap<Environment, Set<string>>()
 /** Logs once for each service and name. */
 function warnIfStateHas ({ caller, environment }: Execution, field: FieldPlan, name: string): void {
   const warned = warnedNames.get(environment) ?? new Set()
-  if (warned.has(name) || !caller.stateHas?.(name)) return
+  if (warned.has(name) || !caller.stateHas(name)) return
   warnedNames.set(environment, warned.add(name))
   const coordinate = `${field.parentType.name}.${field.name}`
   const message = `A function of ${coordinate} read "${name}" from its FieldParams, but that is a member of the state. `
@@ -107,37 +115,52 @@ function warnIfStateHas ({ caller, environment }: Execution, field: FieldPlan, n
   environment.log.warn({ field: coordinate, member: name }, message)
 }
 
-/** graphql-js's members are own properties, since libraries copy an `info` by spreading it. */
-class ResolveInfo extends FieldParams {
-  fieldName
-  fieldNodes
-  returnType
-  parentType
-  path: Path
-  schema
-  fragments
-  rootValue
-  operation
-  variableValues
+/**
+ * A `GraphQLResolveInfo` that also has the members of `FieldParams`. graphql-js's members are own properties, since
+ * libraries copy an `info` by spreading it. One is made for each call of a ready schema's resolver, so it is neither a
+ * subclass nor has class fields: either would make V8 take twice as long over it.
+ * @internal
+ */
+export class ResolveInfo {
+  readonly #run: Execution
+  readonly #field: FieldPlan
 
   constructor (run: Execution, field: FieldPlan, parentPath: Path | undefined) {
-    super(run, field, parentPath)
-    this.fieldName = field.name
-    this.fieldNodes = field.nodes
-    this.returnType = field.definition.type
-    this.parentType = field.parentType
-    this.path = { prev: parentPath, key: field.key, typename: field.parentType.name }
-    this.schema = field.plan.bound.schema
-    this.fragments = field.plan.fragments
-    this.rootValue = run.root
-    this.operation = field.plan.operation
-    this.variableValues = run.variables.native
-    completeInfo(this, run.caller.abort)
+    this.#run = run
+    this.#field = field
+    const info = this as unknown as Record<keyof GraphQLResolveInfo | 'getAbortSignal' | 'getAsyncHelpers', unknown>
+    const { plan, parentType } = field
+    info.fieldName = field.name
+    info.fieldNodes = field.nodes
+    info.returnType = field.definition.type
+    info.parentType = parentType
+    info.path = { prev: parentPath, key: field.key, typename: parentType.name }
+    info.schema = plan.bound.schema
+    info.fragments = plan.fragments
+    info.rootValue = run.root
+    info.operation = plan.operation
+    info.variableValues = run.variables.native
+    if (!INFO_HAS_HELPERS) return
+    info.getAbortSignal = signalGetter(run.caller)
+    info.getAsyncHelpers = getAsyncHelpers
+  }
+
+  static {
+    for (const name of Object.getOwnPropertyNames(FieldParams.prototype).filter((name) => name !== 'constructor')) {
+      Object.defineProperty(this.prototype, name, {
+        configurable: true,
+        get (this: ResolveInfo & GraphQLResolveInfo) {
+          return new FieldParams(this.#run, this.#field, this.path.prev)[name as keyof FieldParams]
+        }
+      })
+    }
   }
 }
 
-export function resolveInfo (
-  run: Execution, field: FieldPlan, parentPath: Path | undefined
-): GraphQLResolveInfo & FieldParams {
-  return new ResolveInfo(run, field, parentPath) as unknown as GraphQLResolveInfo & FieldParams
+function signalGetter (caller: Caller): () => AbortSignal {
+  return () => caller.abort.signal
+}
+
+export function resolveInfo (run: Execution, field: FieldPlan, parentPath: Path | undefined): GraphQLResolveInfo {
+  return new ResolveInfo(run, field, parentPath) as unknown as GraphQLResolveInfo
 }

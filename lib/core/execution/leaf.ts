@@ -2,18 +2,9 @@ import { type GraphQLLeafType, isEnumType } from 'graphql'
 import { inspect, SERIALIZE, serializeLeaf } from '../support/compat.js'
 import { copyData } from '../support/data.js'
 import { isGraphQLError, markUnexpected } from '../support/errors.js'
+import { isReady } from '../schema/standard-scalars.js'
 import type { Execution } from './execution.js'
 import type { Shape } from './plan.js'
-
-/** Whether a standard scalar would give this value back unchanged. Generated code makes the same tests. */
-export function isReady (scalar: string | undefined, value: unknown): boolean {
-  switch (typeof value) {
-    case 'string': return scalar === 'String' || scalar === 'ID'
-    case 'number': return scalar === 'Int' ? (value | 0) === value : scalar === 'Float' && Number.isFinite(value)
-    case 'boolean': return scalar === 'Boolean'
-    default: return false
-  }
-}
 
 /** About how many characters a custom scalar's JSON takes. It stops counting at `most`, so a cycle ends too. */
 export function charsOf (json: object, most: number): number {

@@ -10,13 +10,13 @@ import {
   isListType,
   isNonNullType,
   Kind,
-  type OperationDefinitionNode,
-  specifiedScalarTypes
+  type OperationDefinitionNode
 } from 'graphql'
 import type { Variables } from '../support/compat.js'
 import { ignore } from '../support/promise.js'
 import type { BoundSchema, Callable, Field } from '../schema/bind.js'
 import { fieldOf } from '../schema/field.js'
+import { standardScalarName } from '../schema/standard-scalars.js'
 import { type ArgumentPlan, planArguments } from './arguments.js'
 import type { Budget } from './budget.js'
 import { collectFields, type CollectedField, type FragmentPath } from './collect.js'
@@ -61,8 +61,7 @@ export function shapeOf (wrapped: GraphQLOutputType): Shape {
       kind: isListType(type) ? 'list' : isLeafType(type) ? 'leaf' : isAbstractType(type) ? 'abstract' : 'object',
       nonNull,
       type: getNamedType(type),
-      // By identity: a schema may have a scalar of its own that is called ID.
-      scalar: specifiedScalarTypes.find((standard) => standard === type)?.name,
+      scalar: standardScalarName(type),
       item: isListType(type) ? shapeOf(type.ofType) : undefined
     }
     shapes.set(wrapped, shape)
@@ -165,8 +164,11 @@ export class FieldPlan {
   readonly source: 'typename' | 'introspection' | 'resolver' | 'property' | 'inherited'
   /** Under `@stream`: takes the field's list, and gives those of its items that are completed now. */
   stream: ((run: Execution, path: Path, list: unknown) => unknown) | undefined
-  #last: Selection | undefined
-  #selections: Map<GraphQLObjectType, Selection> | undefined
+  /** The selection for the first type that the field had, and by name those for other types. */
+  #first: Selection | undefined
+  #others: Map<unknown, Selection> | undefined
+  /** The response key under which all those selections have `__typename`, if there is one. */
+  #typenameKey: string | undefined
 
   constructor (plan: Plan, parentType: GraphQLObjectType, key: string, { nodes, via }: CollectedField) {
     const name = nodes[0].name.value
@@ -188,16 +190,33 @@ export class FieldPlan {
     else this.source = name in Object.prototype ? 'inherited' : 'property'
   }
 
-  /** The selection below a field whose type is an object type, once the field has had a value. */
-  get onlySelection (): Selection | undefined {
-    return this.#last
-  }
-
   /** The specification's "CollectSubfields", once for each type that the field turns out to have. */
   selectionFor (type: GraphQLObjectType, planner: Planner): Selection {
-    const last = this.#last
-    if (last?.type === type) return last
-    if (last !== undefined) (this.#selections ??= new Map()).set(last.type, last)
-    return this.#last = this.#selections?.get(type) ?? this.plan.select(type, this, planner)
+    return this.#first?.type === type ? this.#first : this.selectionNamed(type.name) ?? this.#select(type, planner)
+  }
+
+  /** The selection for the type of this name, if the field has had a value of that type. */
+  selectionNamed (typeName: unknown): Selection | undefined {
+    return this.#first?.type.name === typeName ? this.#first : this.#others?.get(typeName)
+  }
+
+  /** The selection that produced `data`, an object in this field's result. Among several, it takes `__typename`. */
+  selectionOf (data: Record<string, unknown>): Selection | undefined {
+    if (this.#others === undefined) return this.#first
+    return this.#typenameKey === undefined ? undefined : this.selectionNamed(data[this.#typenameKey])
+  }
+
+  #select (type: GraphQLObjectType, planner: Planner): Selection {
+    const selection = this.plan.select(type, this, planner)
+    const typenameKey = selection.fields.find(({ source }) => source === 'typename')?.key
+    if (this.#first === undefined) {
+      this.#first = selection
+      this.#typenameKey = typenameKey
+    } else {
+      this.#others ??= new Map()
+      this.#others.set(type.name, selection)
+      if (typenameKey !== this.#typenameKey) this.#typenameKey = undefined
+    }
+    return selection
   }
 }

@@ -1,8 +1,9 @@
 import { isEnumType } from 'graphql'
 import type { JSONValue } from '../support/types.js'
 import { describe } from '../support/describe.js'
+import { isReady } from '../schema/standard-scalars.js'
 import type { Execution } from './execution.js'
-import { charsOf, isReady, snapshot } from './leaf.js'
+import { charsOf, snapshot } from './leaf.js'
 import type { FieldPlan, Shape } from './plan.js'
 
 export class RawValue {

@@ -15,12 +15,12 @@ const PUT: Readonly<Record<string, string>> = {
 
 function putValue (field: FieldPlan, { kind, item }: Shape, value: unknown, start: number): number {
   if (value === null) return putPlain(null, start)
-  if (kind === 'object') return putObject(field.onlySelection, value as object, start)
   if (typeof value === 'string') return putString(value, start)
-  // A list of scalars gains nothing, and an abstract type's data does not say which selection made it.
-  if (item === undefined || item.kind === 'leaf' || item.kind === 'abstract') {
-    return putJSON(JSON.stringify(value) ?? 'null', start)
+  if (kind === 'object' || kind === 'abstract') {
+    return putObject(field.selectionOf(value as Record<string, unknown>), value as object, start)
   }
+  // A list of scalars gains nothing.
+  if (item === undefined || item.kind === 'leaf') return putJSON(JSON.stringify(value) ?? 'null', start)
 
   const list = value as unknown[]
   let at = putByte(OPEN, start)
@@ -41,18 +41,29 @@ function fixedSource (text: string): string {
   return `${source}at += ${text.length}`
 }
 
-function compileWriter ({ fields }: Selection): SelectionWriter {
-  const statements = fields.map(({ key, shape: { scalar } }, index) => `
-    ${fixedSource(`${index === 0 ? '{' : ','}"${key}":`)}
-    value = object[${literal(key)}]
-    at = ${scalar === undefined
-      ? `putValue(fields[${index}], fields[${index}].shape, value, at)`
-      : `value === null ? putPlain(null, at) : ${PUT[scalar]}(value, at)`}`)
+/** An expression that writes `value`, the value of the field at `index`. */
+function valueSource ({ shape: { scalar } }: FieldPlan, index: number): string {
+  if (scalar === undefined) return `putValue(fields[${index}], fields[${index}].shape, value, at)`
+  return `value === null ? putPlain(null, at) : ${PUT[scalar]}(value, at)`
+}
+
+function compileWriter ({ fields, type }: Selection): SelectionWriter {
+  const statements: string[] = []
+  let fixed = '{'
+  for (const [index, field] of fields.entries()) {
+    fixed += `${index === 0 ? '' : ','}"${field.key}":`
+    if (field.source === 'typename') {
+      fixed += `"${type.name}"`
+      continue
+    }
+    statements.push(fixedSource(fixed), `value = object[${literal(field.key)}]`, `at = ${valueSource(field, index)}`)
+    fixed = ''
+  }
   return generate(`
     return function writeSelection (object, at) {
       let value
       ${statements.join('\n')}
-      ${fixedSource(fields.length === 0 ? '{}' : '}')}
+      ${fixedSource(`${fixed}}`)}
       return at
     }`, { fields, putInteger, putJSON, putPlain, putString, putValue, room, view })
 }

@@ -9,10 +9,12 @@ import {
   getVariableValues,
   type GraphQLArgument,
   type GraphQLDirective,
+  GraphQLEnumType,
   type GraphQLError,
   type GraphQLField,
   type GraphQLInputField,
   type GraphQLLeafType,
+  type GraphQLNamedType,
   type GraphQLSchema,
   Kind,
   type VariableDefinitionNode,
@@ -31,6 +33,9 @@ export interface Variables {
   /** The form that this version's functions take, and that `info.variableValues` has. */
   readonly native: Record<string, unknown>
 }
+
+/** Under 16 the native form is just the coerced values. 17 also records where each came from. */
+export const VARIABLES_ARE_PLAIN = !IS_17
 
 export function coerceVariables (
   schema: GraphQLSchema,
@@ -75,6 +80,19 @@ export function serializeLeaf (type: GraphQLLeafType, value: unknown): unknown {
   return (type as unknown as Record<string, (value: unknown) => unknown>)[SERIALIZE](value)
 }
 
+const enumNames = new WeakMap<object, ReadonlyMap<unknown, string>>()
+
+/** For an enum that serialises in the standard way: its names by internal value, where that is a string or a number. */
+export function enumNamesOf (type: GraphQLNamedType): ReadonlyMap<unknown, string> | undefined {
+  const isStandard = Reflect.get(type, SERIALIZE) === Reflect.get(GraphQLEnumType.prototype, SERIALIZE)
+  if (!isStandard || !(type instanceof GraphQLEnumType)) return undefined
+  if (!enumNames.has(type)) {
+    const values = type.getValues().filter(({ value }) => typeof value === 'string' || typeof value === 'number')
+    enumNames.set(type, new Map(values.map(({ value, name }) => [value, name])))
+  }
+  return enumNames.get(type)
+}
+
 /** The functions that define a custom scalar. */
 export const SCALAR_FUNCTIONS: readonly string[] = [
   'serialize', 'parseValue', 'parseLiteral',
@@ -108,7 +126,9 @@ const asyncHelpers = {
   track: (values: readonly unknown[]) => { Promise.allSettled(values).then(ignore) }
 }
 
-/** Adds the members that only 17 has on a `GraphQLResolveInfo`. */
-export function completeInfo (info: object, source: { readonly signal: AbortSignal }): void {
-  if (IS_17) Object.assign(info, { getAbortSignal: () => source.signal, getAsyncHelpers: () => asyncHelpers })
+/** Only graphql 17's `GraphQLResolveInfo` has `getAbortSignal` and `getAsyncHelpers`. */
+export const INFO_HAS_HELPERS = IS_17
+
+export function getAsyncHelpers (): typeof asyncHelpers {
+  return asyncHelpers
 }
