@@ -77,7 +77,7 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
       resolvers: this.#resolversFor(schema),
       state: stateFrom(config.context ?? config.state)
     }
-    // @nestjs/graphql 13 has no request hooks.
+    // Early releases of @nestjs/graphql 13 have no request hooks.
     const host = this.resolverDecoratorHost
     if (host?.hasRequestHooks !== undefined) options.middleware = [requestHooks(host)].concat(config.middleware ?? [])
     // The logger that Fastify uses when logging is off has no level.

@@ -293,7 +293,7 @@ await t.test('a second GraphQLModule serves a path of its own', async (t) => {
   t.equal(new Set(drivers.map(({ instance }) => instance.graphql)).size, 2, 'and has a service of its own')
 })
 
-const skip = gql.ResolverDecoratorHost?.prototype.hasRequestHooks === undefined && 'Not on @nestjs/graphql 13'
+const skip = gql.ResolverDecoratorHost?.prototype.hasRequestHooks === undefined && 'Not on @nestjs/graphql 13.0'
 await t.test('Nest\'s request hooks surround an operation', { skip }, async (t) => {
   const server = await startNest(t, CODE_FIRST)
   const host = server.app.get(gql.ResolverDecoratorHost)
