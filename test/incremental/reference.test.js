@@ -17,6 +17,13 @@ const schema = new reference.GraphQLSchema({
   directives: [...plain.getDirectives(), reference.GraphQLDeferDirective, reference.GraphQLStreamDirective]
 })
 
+// While the reference waits for the next item of an async list, it leaves the failure of an earlier one unhandled.
+const listeners = process.listeners('unhandledRejection')
+process.removeAllListeners('unhandledRejection').on('unhandledRejection', (error, promise) => {
+  if (Object.getPrototypeOf(Object(error)) === reference.GraphQLError.prototype) return
+  for (const listener of listeners) listener(error, promise)
+})
+
 let current
 const root = { root: () => current.root() }
 const options = { schema: typeDefs, query: root, mutation: root, incrementalDelivery: true, maskErrors: false }
