@@ -1,7 +1,7 @@
 // What the plugin, the Redis broker and the generator may use of core: all that is public, and the following.
 export * from './public.js'
 export { checkOptions, either, is, isRecord, type Rule } from './support/check.js'
-export { isPlainObject } from './support/data.js'
+export { copyData, isPlainObject } from './support/data.js'
 export type { Engine } from './engine.js'
 export {
   codedError,

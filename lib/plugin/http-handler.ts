@@ -9,6 +9,7 @@ import { rawParamsOf } from './http/request.js'
 import { IncrementalStream } from './multipart/incremental-stream.js'
 import { MultipartStream } from './multipart/multipart-stream.js'
 import { COMPLETED_ID, EventStream } from './sse/event-stream.js'
+import { isAnswered } from './transport/answered.js'
 import { NetworkRequest } from './transport/network-request.js'
 import type { StreamOperation } from './transport/stream-operation.js'
 import type { TransportContext } from './transport/transport-context.js'
@@ -85,7 +86,7 @@ class HttpRequest extends NetworkRequest {
   }
 
   openSink (): StreamOperation | undefined {
-    return this.#openStream()?.asSink(this.params)
+    return this.#openStream()?.asSink(this)
   }
 
   refuse (thrown: unknown): void {
@@ -99,7 +100,8 @@ class HttpRequest extends NetworkRequest {
 
   #openStream (type = this.#streamType!): StreamOperation | undefined {
     const reply = this.#reply
-    if (reply.sent || hasDisconnected(reply)) return void reply.hijack()
+    if (isAnswered(reply)) return undefined
+    if (hasDisconnected(reply)) return void reply.hijack()
     const stream = type === 'incremental'
       ? new IncrementalStream(this.context, reply, this.partFormat!)
       : new STREAMS[type](this.context, reply)

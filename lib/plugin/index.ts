@@ -29,7 +29,7 @@ async function register (app: FastifyInstance, options: PluginOptions & Register
   const documents = await DocumentStore.open(engine, options)
   // The decorators belong to the application's scope, so the options that make a scope are passed on by hand.
   const { prefix, logLevel, logSerializers } = options
-  await app.register(async (scope) => {
+  await app.register(async function graphqlRoutes (scope) {
     const context = new TransportContext(engine, options, documents)
     context.shutdown.watch(scope)
     await addRoutes(scope, context)

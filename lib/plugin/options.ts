@@ -52,7 +52,10 @@ const heartbeat: Rule = ['milliseconds, or 0 for none', isDelay]
 /** The rules for the members of those options that are objects. */
 const NESTED_RULES: Partial<Record<keyof WireOptions, Record<string, Rule>>> = {
   sse: { heartbeat },
-  websocket: { heartbeat },
+  websocket: {
+    heartbeat,
+    initTimeout: ['a positive number of milliseconds', (value) => isDelay(value) && value !== 0]
+  },
   json: { toJSON: is.function, parseJSON: is.function },
   persistedDocuments: { directory: location, manifest: either(location, is.object), only: is.boolean }
 }

@@ -3,6 +3,7 @@ import { isPromise, type MaybePromise } from '../core/index.js'
 import { handleRequest } from './http-handler.js'
 import { Negotiator } from './http/accept.js'
 import { addBodyParsers, bodyRefusal } from './http/body.js'
+import { handleCookieHookError } from './http/cookies.js'
 import { sendRefusal } from './http/reply.js'
 import { SingleConnections } from './sse/single-connection.js'
 import type { TransportContext } from './transport/transport-context.js'
@@ -44,6 +45,7 @@ export async function addRoutes (scope: FastifyInstance, context: TransportConte
 
   addBodyParsers(scope, context.parseJSON)
   scope.setErrorHandler((error: FastifyError, request, reply) => {
+    if (handleCookieHookError(reply, error)) return
     const refusal = bodyRefusal(error, request)
     // What the application's hooks throw is for the application's error handler.
     if (refusal === undefined) throw error
@@ -59,7 +61,7 @@ export async function addRoutes (scope: FastifyInstance, context: TransportConte
     return negotiated(request, reply)
   })
   if (websocket === false) scope.route(get)
-  else await scope.register((inner) => addWebSocketRoute(inner, context, get))
+  else await scope.register(function graphqlWebSocket (inner) { return addWebSocketRoute(inner, context, get) })
 
   if (sse === false) return
   const single = new SingleConnections(context)

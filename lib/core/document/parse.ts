@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises'
-import { fileURLToPath } from 'node:url'
+// A bundle's banner often declares `fileURLToPath`, and esbuild would not rename ours.
+import * as nodeUrl from 'node:url'
 import { type DocumentNode, type GraphQLError, Kind, parse, print, Source, type Token, TokenKind } from 'graphql'
 import { isDocument } from '../support/check.js'
 import { traceUnder16 } from '../support/compat.js'
@@ -23,7 +24,7 @@ export async function parseFile (path: string | URL): Promise<DocumentNode> {
   if (typeof path !== 'string' && !(path instanceof URL)) {
     throw new UsageError('FST_GQL_INVALID_OPTION', `parseFile() expects a path or a file URL, got ${describe(path)}.`)
   }
-  const name = typeof path === 'string' ? path : fileURLToPath(path)
+  const name = typeof path === 'string' ? path : nodeUrl.fileURLToPath(path)
   const source = new Source(decodeText(await readFile(path), `The file ${name}`), name)
   try {
     return parse(source)

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
-import { createRequire } from 'node:module'
-import { dirname, join } from 'node:path'
+// A bundle's banner often declares `createRequire` and `dirname`, and esbuild would not rename ours.
+import * as nodeModule from 'node:module'
+import * as nodePath from 'node:path'
 import { UsageError } from '../../core/index.js'
 
 export interface Asset {
@@ -27,15 +28,15 @@ function missing (problem: string, cause?: unknown): UsageError {
 async function locate (name: keyof typeof MAJORS, from: string): Promise<string> {
   let manifest: string
   try {
-    manifest = createRequire(from).resolve(`${name}/package.json`)
+    manifest = nodeModule.createRequire(from).resolve(`${name}/package.json`)
   } catch (error) {
     throw missing(`the package ${name}, which is not installed`, error)
   }
   const { version } = JSON.parse(await readFile(manifest, 'utf8')) as { version: string }
   if (Number.parseInt(version) !== MAJORS[name]) {
-    throw missing(`${name} ${MAJORS[name]}, but ${dirname(manifest)} holds ${version}`)
+    throw missing(`${name} ${MAJORS[name]}, but ${nodePath.dirname(manifest)} holds ${version}`)
   }
-  return dirname(manifest)
+  return nodePath.dirname(manifest)
 }
 
 async function load (name: string, path: string | URL): Promise<Asset> {
@@ -48,13 +49,13 @@ async function load (name: string, path: string | URL): Promise<Asset> {
 export async function loadAssets (): Promise<Asset[]> {
   const graphiql = await locate('graphiql', import.meta.url)
   // React is GraphiQL's peer and not ours: as ours, npm would refuse this package to every application on React 19.
-  const react = await locate('react', join(graphiql, 'package.json'))
-  const reactDom = await locate('react-dom', join(graphiql, 'package.json'))
+  const react = await locate('react', nodePath.join(graphiql, 'package.json'))
+  const reactDom = await locate('react-dom', nodePath.join(graphiql, 'package.json'))
   return await Promise.all([
-    load('graphiql.css', join(graphiql, 'dist/style.css')),
-    load('react.js', join(react, 'umd/react.production.min.js')),
-    load('react-dom.js', join(reactDom, 'umd/react-dom.production.min.js')),
-    load('graphiql.js', join(graphiql, 'dist/index.umd.js')),
+    load('graphiql.css', nodePath.join(graphiql, 'dist/style.css')),
+    load('react.js', nodePath.join(react, 'umd/react.production.min.js')),
+    load('react-dom.js', nodePath.join(reactDom, 'umd/react-dom.production.min.js')),
+    load('graphiql.js', nodePath.join(graphiql, 'dist/index.umd.js')),
     load('start.js', new URL('browser.js', import.meta.url))
   ])
 }

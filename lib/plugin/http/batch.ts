@@ -8,12 +8,13 @@ import {
   type Responder,
   type Result
 } from '../../core/index.js'
+import { isAnswered } from '../transport/answered.js'
 import { NetworkRequest } from '../transport/network-request.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { badRequest, HttpError, toRequestError } from '../wire/http-error.js'
 import { readParams, type RequestParams } from '../wire/request-params.js'
 import type { JsonType } from './accept.js'
-import { ReplyEncoder, sendJSON, sendRefusal } from './reply.js'
+import { ReplyEncoder, sendRefusal } from './reply.js'
 
 /** Light operations start together. After a heavy one, other requests get a turn. */
 const SLICE_MS = 10
@@ -110,8 +111,8 @@ export async function answerBatch (
   const text = `[${(await Promise.all(requests.map((raw) => batch.answer(raw)))).join()}]`
   // If the hooks refused every operation, the status says so, as it would for one.
   const { refusals } = batch
-  if (refusals.length === requests.length && !reply.sent) {
+  if (refusals.length === requests.length && !isAnswered(reply)) {
     reply.code(refusals[0].statusCode).headers(refusals[0].headers ?? {})
   }
-  sendJSON(context, reply, type, text)
+  batch.send(type, text)
 }

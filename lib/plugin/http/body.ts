@@ -1,3 +1,5 @@
+import type { IncomingMessage } from 'node:http'
+import { Readable } from 'node:stream'
 import { parse as parseMediaType } from 'content-type'
 import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify'
 import { codedError, decodeText, describe } from '../../core/index.js'
@@ -24,12 +26,27 @@ function bodyText (request: FastifyRequest, body: Buffer): string {
   return text
 }
 
+/** Google Cloud Functions, Firebase and Express read the body before Fastify does, and leave it on the request. */
+function bodyReadByHost (raw: IncomingMessage & { rawBody?: unknown, body?: unknown }): Readable {
+  const length = Number(raw.headers['content-length'] ?? 0)
+  const body = raw.rawBody ?? raw.body
+  if (body === undefined && length > 0) {
+    throw new Error('The body was read before it reached Fastify, and the request has it in neither rawBody nor body.')
+  }
+  // Text that the host has decoded is UTF-8 now, whatever charset the header names. The byte-order mark says so.
+  const text = (): string => `\uFEFF${typeof body === 'string' ? body : JSON.stringify(body)}`
+  const isEmpty = body === undefined || raw.headers['content-length'] === '0'
+  const chunks = isEmpty ? [] : [body instanceof Uint8Array ? body : Buffer.from(text())]
+  // Fastify compares this with the Content-Length.
+  return Object.assign(Readable.from(chunks, { objectMode: false }), { receivedEncodedLength: length })
+}
+
 /**
  * Takes only types that a page on another site can't send without a CORS preflight. A form or `text/plain` would let
  * it run mutations with the visitor's cookies. So the application's parsers are dropped, for these routes alone.
  */
 export function addBodyParsers (scope: FastifyInstance, parseJSON: ParseJSON): void {
-  const add = (type: string, parse: (request: FastifyRequest, text: string) => unknown): void => {
+  const add = (type: RegExp, parse: (request: FastifyRequest, text: string) => unknown): void => {
     scope.addContentTypeParser<Buffer>(type, { parseAs: 'buffer' }, (request, body, done) => {
       let parsed: unknown
       try {
@@ -41,9 +58,13 @@ export function addBodyParsers (scope: FastifyInstance, parseJSON: ParseJSON): v
       done(null, parsed)
     })
   }
+  scope.addHook('preParsing', ({ raw }, _reply, payload, done) => {
+    done(null, payload === raw && raw.readableEnded ? bodyReadByHost(raw) : payload)
+  })
   scope.removeAllContentTypeParsers()
-  add('application/json', (_, text) => readJSON(text, 'The body', parseJSON))
-  add('application/graphql', (request, query) => ({ ...queryOf(request), query }))
+  // Early versions of Fastify 5 compare a string with regard to case.
+  add(/^application\/json\s*(;|$)/i, (_, text) => readJSON(text, 'The body', parseJSON))
+  add(/^application\/graphql\s*(;|$)/i, (request, query) => ({ ...queryOf(request), query }))
 }
 
 /** Turns Fastify's own complaint about a body into a refusal. Gives `undefined` for any other error. */

@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import { LazyAbort, type Operation, type RequestError, type Responder, type Result } from '../../core/index.js'
+import { isAnswered } from '../transport/answered.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { HttpError } from '../wire/http-error.js'
 import type { JsonType } from './accept.js'
@@ -11,14 +12,14 @@ const CONTENT_TYPES = {
 
 /** Every answer that is not a stream goes out here. The application has the reply too, and may have answered first. */
 export function send (context: TransportContext, reply: FastifyReply, text?: string): void {
-  if (reply.sent) return
+  if (isAnswered(reply)) return
   // The server has closed its idle connections already, and would wait for this one to time out.
   if (context.shutdown.begun && reply.request.raw.httpVersionMajor === 1) reply.header('connection', 'close')
   reply.send(text)
 }
 
 export function sendJSON (context: TransportContext, reply: FastifyReply, type: JsonType, text: string): void {
-  send(context, reply.header('content-type', CONTENT_TYPES[type]), text)
+  if (!isAnswered(reply)) send(context, reply.header('content-type', CONTENT_TYPES[type]), text)
 }
 
 export function sendRefusal (
@@ -28,7 +29,7 @@ export function sendRefusal (
   type: JsonType = 'application/json'
 ): void {
   const text = context.encoder.encodeText({ errors: refusal.errors }, reply.log)
-  if (reply.sent) return
+  if (isAnswered(reply)) return
   // A cache that kept "PersistedQueryNotFound", which may come with a 200, would go on saying so.
   reply.header('cache-control', 'no-store')
   // Under application/json, the specification keeps error statuses for malformed requests.
@@ -42,11 +43,12 @@ export function hasDisconnected ({ raw }: FastifyReply): boolean {
   return raw.destroyed || (stream ?? raw.socket)?.destroyed === true
 }
 
-/** Encodes results for one reply. Its signal aborts if the client disconnects before it has its answer. */
+/** Encodes results for one reply. Its signal aborts if the client disconnects, or `handlerTimeout` answers first. */
 export class ReplyEncoder {
   protected readonly context: TransportContext
   protected readonly reply: FastifyReply
   #abort: LazyAbort | undefined
+  #sent = false
 
   constructor (context: TransportContext, reply: FastifyReply) {
     this.context = context
@@ -59,9 +61,11 @@ export class ReplyEncoder {
       const abort = this.#abort = new LazyAbort()
       const { raw } = this.reply
       const onClose = (): void => {
-        if (!raw.writableEnded) abort.abort()
+        // `request.signal` is no help: for a POST it aborts as soon as the body has been read.
+        const timedOut = !this.#sent && this.reply.request.routeOptions.handlerTimeout > 0
+        if (timedOut || !raw.writableEnded) abort.abort()
       }
-      if (hasDisconnected(this.reply)) onClose()
+      if (raw.writableEnded || hasDisconnected(this.reply)) onClose()
       else raw.once('close', onClose)
     }
     return this.#abort.signal
@@ -71,6 +75,11 @@ export class ReplyEncoder {
   encode (result: Result, operation: Operation): string {
     this.context.shutdown.executionFinished(operation.type)
     return this.context.encoder.encodeText(this.#dropAbortErrors(result), this.reply.log, operation)
+  }
+
+  send (type: JsonType, text: string): void {
+    this.#sent = !this.reply.sent
+    sendJSON(this.context, this.reply, type, text)
   }
 
   /** A resolver that obeyed the signal has not failed, and its error should not be logged as unexpected. */
@@ -91,6 +100,6 @@ export class JsonResponder extends ReplyEncoder implements Responder<void> {
   }
 
   respond (result: Result, operation: Operation): void {
-    sendJSON(this.context, this.reply, this.#type, this.encode(result, operation))
+    this.send(this.#type, this.encode(result, operation))
   }
 }

@@ -3,6 +3,8 @@ import { badRequest } from '../wire/http-error.js'
 
 export const CONTENT_TYPE_ADVICE = 'Send "Content-Type: application/json", or "application/graphql".'
 
+const MAY_HOLD_COMMAS = ['query', 'variables', 'extensions']
+
 function isPercentEncoded (search: string): boolean {
   try {
     decodeURIComponent(search)
@@ -19,7 +21,15 @@ export function queryOf (request: FastifyRequest): Record<string, unknown> {
   if (!isPercentEncoded(url.slice(url.indexOf('?') + 1))) {
     throw badRequest('The URL\'s query is not percent-encoded UTF-8. Encode each value, as encodeURIComponent does.')
   }
-  return request.query as Record<string, unknown>
+  const query = request.query as Record<string, unknown>
+  const split = MAY_HOLD_COMMAS.filter((name) => Array.isArray(query[name]))
+  if (split.length === 0) return query
+  // @fastify/aws-lambda splits each parameter at its commas, by default.
+  if ('awsLambda' in request) {
+    return { ...query, ...Object.fromEntries(split.map((name) => [name, (query[name] as string[]).join()])) }
+  }
+  const cause = 'The URL repeats it, or the host has split it at its commas.'
+  throw badRequest(`"${split[0]}" must be a string, got an array. ${cause}`)
 }
 
 /** The caches keep a document's text and count its length. As a slice of the URL, it would keep the whole URL alive. */

@@ -1,4 +1,4 @@
-import { type OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import { type OutgoingHttpHeaders, ServerResponse, validateHeaderName, validateHeaderValue } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Writable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
@@ -8,61 +8,80 @@ import { Connection } from '../transport/connection.js'
 import type { StreamOperation } from '../transport/stream-operation.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import type { ByteString } from '../wire/bytes.js'
+import { collectCookies, logLateCookies, logUnsavedSession } from './cookies.js'
 import { hasDisconnected } from './reply.js'
 
-/** Whether nothing wraps the response's `write`. Then writing straight to its socket saves three writes of four. */
-function canWriteToSocket (response: ServerResponse): boolean {
-  return response.write === ServerResponse.prototype.write && response.socket !== null && response.chunkedEncoding
+const BODY_HEADERS = ['content-length', 'content-encoding', 'transfer-encoding']
+const HTTP_1_HEADERS = ['connection', 'keep-alive']
+
+/** Takes the response over from Fastify. Gives the stream to write to. */
+function hijack (reply: FastifyReply, contentType: string): Writable {
+  const { raw, request } = reply
+  // This comes first, so that Fastify still answers if a hook has set an invalid header.
+  for (const [name, value] of Object.entries(reply.getHeaders())) {
+    validateHeaderName(name)
+    validateHeaderValue(name, String(value))
+  }
+  reply.header('content-type', contentType).hijack()
+  // A quiet stream is not an idle connection.
+  if (request.raw.httpVersionMajor === 1) raw.socket?.setTimeout?.(0)
+  // If nothing wraps the response's `write`, writing chunks straight to its socket saves three writes of four.
+  const isPlain = raw.write === ServerResponse.prototype.write && request.raw.httpVersion === '1.1'
+  return isPlain && raw.socket !== null ? raw.socket : raw
 }
 
-/** Takes the response over from Fastify, with the headers that hooks have set. Gives the stream to write to. */
-function hijack (reply: FastifyReply, contentType: string): Writable {
-  const { raw } = reply
-  const headers = {
+/** The headers that hooks and resolvers have set, made fit for a stream. */
+function streamHeaders (reply: FastifyReply): OutgoingHttpHeaders {
+  const { httpVersion, httpVersionMajor } = reply.request.raw
+  for (const name of httpVersionMajor > 1 ? [...BODY_HEADERS, ...HTTP_1_HEADERS] : BODY_HEADERS) {
+    if (reply.hasHeader(name)) reply.removeHeader(name)
+  }
+  return {
     ...reply.getHeaders(),
-    'content-type': contentType,
+    // The outbox may write the chunks itself, so Node must not choose another framing.
+    ...httpVersion === '1.1' && { 'transfer-encoding': 'chunked' },
     'cache-control': [reply.getHeader('cache-control') ?? [], 'no-cache, no-transform'].flat().join(', '),
     // Without this, nginx holds events back until its buffer is full.
     'x-accel-buffering': 'no'
   } as OutgoingHttpHeaders
-  for (const name of ['content-length', 'content-encoding']) {
-    delete headers[name]
-    if (raw.hasHeader(name)) raw.removeHeader(name)
-  }
-  if (reply.request.raw.httpVersionMajor > 1) {
-    for (const name of ['connection', 'keep-alive', 'transfer-encoding']) delete headers[name]
-    // Over HTTP/2 `writeHead` sends the headers at once, and they must wait for `onOperationStarted`.
-    for (const [name, value] of Object.entries(headers)) if (value !== undefined) raw.setHeader(name, value)
-  } else {
-    raw.writeHead(200, headers)
-    // A quiet stream is not an idle connection.
-    raw.socket?.setTimeout?.(0)
-  }
-  // This comes last, so that Fastify still answers if a header was invalid.
-  reply.hijack()
-  return canWriteToSocket(raw) ? raw.socket! : raw
 }
 
-/** An HTTP response that stays open and carries messages. SSE and multipart extend it. */
+/**
+ * An HTTP response that stays open and carries messages. SSE and multipart extend it.
+ * The headers of a subscription go out once it is registered, so that a client which has seen the stream open misses
+ * no event. Those of a query or mutation go out with its first result, so that its resolvers can set cookies.
+ */
 export abstract class ResponseStream extends Connection {
-  readonly #response: ServerResponse
+  protected readonly response: ServerResponse
   readonly #socket: Socket | null
-  #headersSent = false
+  /** Released once no cookie can be lost any more, since an idle stream should hold little. */
+  #reply: FastifyReply | undefined
+  /** `collecting` lasts while the application's `onSend` hooks run. */
+  #headers: 'unsent' | 'collecting' | 'sent' = 'unsent'
+  #afterHeaders: (() => void) | undefined
+  /** The heartbeats that a query or mutation has left unsent, to hold back its headers. */
+  #skippedHeartbeats: number | undefined
 
   constructor (context: TransportContext, reply: FastifyReply, contentType: string) {
     const stream = hijack(reply, contentType)
     super(context, reply.log, context.heartbeats.http, stream, stream !== reply.raw)
     const request = reply.request.raw
-    this.#response = reply.raw
+    this.response = reply.raw
+    this.#reply = reply
     this.#socket = request.httpVersionMajor === 1 ? request.socket : null
-    // The request's own `close` only says that its body has been read.
-    const onClosed = (): void => this.onClosed()
-    reply.raw.on('close', onClosed)
-    // A pipelined response that never got its socket hears nothing when that closes.
-    if (reply.raw.socket === null) this.#socket?.once('close', onClosed).setMaxListeners(0)
+    this.outbox.pause()
+    this.#watchResponse()
     // Node does not watch the socket of a request that asked for an upgrade.
     if ((request as { upgrade?: boolean }).upgrade === true) this.#socket?.once('end', () => this.destroy()).resume()
-    if (hasDisconnected(reply)) process.nextTick(onClosed)
+    if (hasDisconnected(reply)) process.nextTick(() => this.onClosed())
+  }
+
+  #watchResponse (): void {
+    // The request's own `close` only says that its body has been read.
+    const onClosed = (): void => this.onClosed()
+    this.response.on('close', onClosed)
+    // A pipelined response that never got its socket hears nothing when that closes.
+    if (this.response.socket === null) this.#socket?.once('close', onClosed).setMaxListeners(0)
   }
 
   /** What comes first in the body. */
@@ -71,23 +90,56 @@ export abstract class ResponseStream extends Connection {
   protected abstract disconnectNotice (reason: CloseReason): ByteString
 
   get writable (): boolean {
-    return !this.#response.writableEnded && !this.#response.destroyed
+    return !this.response.writableEnded && !this.response.destroyed
   }
 
-  /** The headers wait for this, so that a client which has seen the stream open misses no event. */
-  override onOperationStarted (): void {
+  override onExecutionStarted (): void {
+    this.#skippedHeartbeats = 0
+  }
+
+  override onSubscriptionRegistered (): void {
     this.sendHeaders()
   }
 
+  protected override beforeMessage (): void {
+    this.sendHeaders()
+  }
+
+  /** Starts the response. Messages may be queued at once, and wait in the outbox until the headers are written. */
   sendHeaders (): void {
-    if (this.#headersSent) return
-    this.#headersSent = true
-    this.#response.flushHeaders()
+    if (this.#headers !== 'unsent') return
+    this.#headers = 'collecting'
+    const reply = this.#reply!
+    this.#reply = undefined
     this.outbox.push(this.preamble)
+    const headers = streamHeaders(reply)
+    logLateCookies(reply)
+    collectCookies(reply, (cookies) => this.runTask(() => {
+      this.#writeHeaders(cookies === undefined ? headers : { ...headers, 'set-cookie': cookies as string[] })
+    }))
+  }
+
+  #writeHeaders (headers: OutgoingHttpHeaders): void {
+    this.#headers = 'sent'
+    if (!this.writable) return
+    try {
+      this.response.writeHead(200, headers)
+    } catch (error) {
+      this.destroy()
+      throw error
+    }
+    this.response.flushHeaders()
+    this.outbox.resume()
+    this.#afterHeaders?.()
   }
 
   override sendHeartbeat (): void {
-    if (this.#headersSent) super.sendHeartbeat()
+    if (this.#headers === 'sent') return super.sendHeartbeat()
+    // All streams share one timer, so its first tick may come at once. By the second, proxies need a sign of life.
+    if (this.#skippedHeartbeats === undefined || this.#skippedHeartbeats++ !== 1) return
+    const reply = this.#reply
+    this.sendHeaders()
+    this.#reply = reply
   }
 
   protected writeErrors (operation: StreamOperation, errors: readonly GraphQLError[]): void {
@@ -99,16 +151,25 @@ export abstract class ResponseStream extends Connection {
 
   protected writeClose (reason: CloseReason | undefined): void {
     this.sendHeaders()
-    if (reason !== undefined) this.outbox.push(this.disconnectNotice(reason))
-    this.outbox.writeAll()
-    this.#response.end()
+    const close = (): void => {
+      if (this.#reply !== undefined) logUnsavedSession(this.#reply.request)
+      if (reason !== undefined) this.outbox.push(this.disconnectNotice(reason))
+      this.outbox.writeAll()
+      this.endResponse(reason)
+    }
+    if (this.#headers === 'sent') close()
+    else this.#afterHeaders = close
+  }
+
+  protected endResponse (reason: CloseReason | undefined): void {
+    this.response.end()
     // A socket that was kept alive would hold up a server that is closing, or take the client's retry to it.
     if (reason === undefined && !this.context.shutdown.begun) return
-    this.#response.once('finish', () => this.#socket?.destroySoon?.())
+    this.response.once('finish', () => this.#socket?.destroySoon?.())
   }
 
   protected destroy (): void {
-    this.#response.destroy()
+    this.response.destroy()
     this.onClosed()
   }
 }

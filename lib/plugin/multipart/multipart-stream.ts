@@ -20,7 +20,8 @@ export class MultipartStream extends ResponseStream {
   protected readonly preamble = PREAMBLE
 
   constructor (context: TransportContext, reply: FastifyReply) {
-    super(context, reply, 'multipart/mixed;boundary="graphql";subscriptionSpec="1.0"')
+    // Apollo iOS and Python's gql compare this letter by letter, so it has no quotes or spaces.
+    super(context, reply, 'multipart/mixed;boundary=graphql;subscriptionSpec=1.0')
   }
 
   protected resultPrefix (): ByteString {

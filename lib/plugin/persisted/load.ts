@@ -1,6 +1,7 @@
 import { readdir, readFile, stat } from 'node:fs/promises'
 import { basename, extname, join } from 'node:path'
-import { fileURLToPath } from 'node:url'
+// A bundle's banner often declares `fileURLToPath`, and esbuild would not rename ours.
+import * as nodeUrl from 'node:url'
 import { decodeText, describe, isPlainObject, UsageError } from '../../core/index.js'
 import type { PersistedDocumentsOptions } from '../wire/options.js'
 
@@ -15,7 +16,9 @@ export function invalidDocuments (message: string, cause?: unknown): UsageError 
   return new UsageError('FST_GQL_INVALID_PERSISTED_DOCUMENT', message, { cause })
 }
 
-const pathOf = (location: string | URL): string => typeof location === 'string' ? location : fileURLToPath(location)
+function pathOf (location: string | URL): string {
+  return typeof location === 'string' ? location : nodeUrl.fileURLToPath(location)
+}
 
 async function readText (path: string): Promise<string> {
   return decodeText(await readFile(path), `The file ${path}`)

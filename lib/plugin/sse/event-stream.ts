@@ -1,9 +1,10 @@
 import type { FastifyReply } from 'fastify'
 import { ResponseStream } from '../http/response-stream.js'
+import type { CloseReason } from '../transport/close-reason.js'
 import type { StreamOperation } from '../transport/stream-operation.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { asByteString, type Bytes, type ByteString } from '../wire/bytes.js'
-import { COMMENT, disconnectComment, EVENT_STREAM } from './frames.js'
+import { COMMENT, disconnectComment, EVENT_STREAM, RECONNECT_RESULT } from './frames.js'
 
 /** An `EventSource` reconnects when any stream ends. It sends this id back then, and gets the 204 that stops it. */
 export const COMPLETED_ID = 'complete'
@@ -19,10 +20,14 @@ export class EventStream extends ResponseStream {
   protected readonly preamble = COMMENT
   protected readonly disconnectNotice = disconnectComment
   readonly #mayBeEventSource: boolean
+  /** Whether the client would take a clean end of the response for the end of its unfinished operation. */
+  #needsAbort: boolean
 
   constructor (context: TransportContext, reply: FastifyReply) {
     super(context, reply, EVENT_STREAM)
     this.#mayBeEventSource = reply.request.method === 'GET'
+    // That is urql, which names multipart too. `EventSource` and graphql-sse name only SSE, and wait for `complete`.
+    this.#needsAbort = /multipart\/mixed/i.test(reply.request.headers.accept ?? '')
   }
 
   protected resultPrefix (): ByteString {
@@ -38,6 +43,7 @@ export class EventStream extends ResponseStream {
   }
 
   protected writeComplete (): void {
+    this.#needsAbort = false
     this.outbox.push(this.#mayBeEventSource ? COMPLETE_WITH_ID : COMPLETE)
   }
 
@@ -45,6 +51,18 @@ export class EventStream extends ResponseStream {
     const [operation] = this.operations.values()
     const cursor = operation?.live ? operation.subscription!.cursor : undefined
     this.outbox.push(cursor === undefined ? COMMENT : asByteString(`:\nid: ${cursor}\n\n`))
+  }
+
+  protected override beforeCancelSubscription (operation: StreamOperation): void {
+    if (operation.wantsProgress) this.writeResult(operation, RECONNECT_RESULT, undefined)
+  }
+
+  /** A response that breaks off is a network error to urql, which is what its `retryExchange` retries. */
+  protected override endResponse (reason: CloseReason | undefined): void {
+    if (!this.#needsAbort) return super.endResponse(reason)
+    const { response } = this
+    // Without an error, an HTTP/2 stream would be reset with NO_ERROR, which is a clean end too.
+    response.write(COMMENT, () => response.destroy('stream' in response ? new Error(reason?.message) : undefined))
   }
 
   protected override onIdle (): void {

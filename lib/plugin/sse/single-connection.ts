@@ -2,21 +2,27 @@
 import { randomBytes } from 'node:crypto'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { LRUCache } from 'lru-cache'
-import { describe, isRecord, type IncrementalFormat, type MaybePromise, type Operation } from '../../core/index.js'
+import {
+  andThen, describe, isRecord, type IncrementalFormat, type MaybePromise, type Operation
+} from '../../core/index.js'
+import { logLateCookies, logUnsavedSession } from '../http/cookies.js'
 import { hasDisconnected, send, sendRefusal } from '../http/reply.js'
 import { queryOf, rawParamsOf } from '../http/request.js'
 import { ResponseStream } from '../http/response-stream.js'
+import type { CloseReason } from '../transport/close-reason.js'
 import { NetworkRequest } from '../transport/network-request.js'
 import type { StreamOperation } from '../transport/stream-operation.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { asByteString, type Bytes, type ByteString, toByteString } from '../wire/bytes.js'
 import { badRequest, HttpError, toRequestError } from '../wire/http-error.js'
 import { readOperationId, readParams, type RequestParams } from '../wire/request-params.js'
-import { COMMENT, disconnectComment, EVENT_STREAM } from './frames.js'
+import { COMMENT, disconnectComment, EVENT_STREAM, RECONNECT_RESULT } from './frames.js'
 
 const TOKEN_HEADER = 'x-graphql-event-stream-token'
 // A client opens its stream right after it reserves it, so under a flood the oldest reservations can go.
 const RESERVATIONS = { max: 10_000, ttl: 30_000 }
+/** A graphql-sse client with `lazy: false` notices the end of its stream only if it is idle by then. */
+const END_DELAY_MS = 100
 const RESULT_SUFFIX = asByteString('}\n\n')
 
 /** An event stream that carries any number of operations, each under its id. */
@@ -24,6 +30,7 @@ class MultiplexedStream extends ResponseStream {
   protected readonly preamble = COMMENT
   protected readonly disconnectNotice = disconnectComment
   readonly #releaseToken: () => void
+  #askedToReconnect = false
 
   constructor (context: TransportContext, reply: FastifyReply, releaseToken: () => void) {
     super(context, reply, EVENT_STREAM)
@@ -44,6 +51,17 @@ class MultiplexedStream extends ResponseStream {
 
   protected writeHeartbeat (): void {
     this.outbox.push(COMMENT)
+  }
+
+  protected override beforeCancelSubscription (operation: StreamOperation): void {
+    if (!operation.wantsProgress) return
+    this.#askedToReconnect = true
+    this.writeResult(operation, RECONNECT_RESULT)
+  }
+
+  protected override endResponse (reason: CloseReason | undefined): void {
+    if (this.#askedToReconnect) setTimeout(() => super.endResponse(reason), END_DELAY_MS)
+    else super.endResponse(reason)
   }
 
   protected override onClosed (): void {
@@ -76,12 +94,20 @@ class OperationPost extends NetworkRequest {
     return this.context.engine.incrementalFormat
   }
 
+  /** The 202 does not wait for the resolvers, so a cookie that they set after an `await` can't be sent. */
+  override run (): MaybePromise<void> {
+    logLateCookies(this.#reply)
+    return andThen(super.run(), () => {
+      if (this.#operation.mutating && this.#reply.sent) logUnsavedSession(this.request)
+    })
+  }
+
   openResponder (operation: Operation): StreamOperation | undefined {
     return this.#open().asResponder(operation)
   }
 
   openSink (): StreamOperation | undefined {
-    return this.#open().asSink(this.params)
+    return this.#open().asSink(this)
   }
 
   started (): void {

@@ -58,8 +58,13 @@ export abstract class Connection implements OutboxOwner {
   /** Drops the socket or response at once. */
   protected abstract destroy (): void
 
-  onOperationStarted (): void {}
+  onExecutionStarted (): void {}
+  onSubscriptionRegistered (): void {}
   onSubscriptionAccepted (_cursor: string | undefined): void {}
+  /** A result or a completion is about to be written. */
+  protected beforeMessage (): void {}
+  /** A disconnect is about to cancel this live subscription. */
+  protected beforeCancelSubscription (_operation: StreamOperation): void {}
   /** The last operation has ended. */
   protected onIdle (): void {}
 
@@ -121,12 +126,14 @@ export abstract class Connection implements OutboxOwner {
 
   sendResult (operation: StreamOperation, shared: SharedResult): void {
     if (!this.checkRoom()) return
-    this.writeResult(operation, this.context.encoder.encodeShared(shared), shared.result.extensions?.cursor)
+    this.beforeMessage()
+    this.writeResult(operation, this.context.encoder.encodeShared(shared), shared.cursor)
   }
 
   /** Answers a query or mutation. A mutation's result is always sent, or its client would run it again. */
   sendOnlyResult (operation: StreamOperation, shared: SharedResult): void {
     const write = (): void => {
+      this.beforeMessage()
       this.writeResult(operation, this.context.encoder.encodeShared(shared, this.log), undefined)
       this.writeComplete(operation)
     }
@@ -138,6 +145,7 @@ export abstract class Connection implements OutboxOwner {
   /** Sends one of a response's several parts. None is dropped, since the next refers to it. */
   sendPart (operation: StreamOperation, body: Bytes, isLast: boolean): void {
     this.outbox.pushEssential(() => {
+      this.beforeMessage()
       this.writeResult(operation, body, undefined)
       if (isLast) this.writeComplete(operation)
     })
@@ -146,6 +154,7 @@ export abstract class Connection implements OutboxOwner {
   }
 
   completeOperation (operation: StreamOperation, errors?: readonly GraphQLError[]): void {
+    this.beforeMessage()
     if (errors === undefined) this.writeComplete(operation)
     else if (this.checkRoom()) this.writeErrors(operation, errors)
     this.#removeOperation(operation)
@@ -153,7 +162,9 @@ export abstract class Connection implements OutboxOwner {
 
   sendHeartbeat (): void {
     // Behind a backlog a heartbeat says nothing new, and its answer would be late for no fault of the client's.
-    if (this.isOpenOrDraining && !this.outbox.blocked) this.writeHeartbeat()
+    if (!this.isOpenOrDraining || this.outbox.blocked) return
+    for (const operation of this.operations.values()) if (operation.live) operation.subscription!.sendProgress()
+    if (this.isOpenOrDraining) this.writeHeartbeat()
   }
 
   /** Whether a further message may be queued. A client that is too far behind for one is disconnected. */
@@ -193,6 +204,7 @@ export abstract class Connection implements OutboxOwner {
     this.#state = 'draining'
     for (const operation of this.operations.values()) {
       operation.interrupt(reason)
+      if (operation.live) this.beforeCancelSubscription(operation)
       if (!operation.mutating) this.cancelOperation(operation.id)
     }
     if (this.operations.size === 0) this.close()

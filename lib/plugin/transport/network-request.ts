@@ -1,20 +1,15 @@
 import type { FastifyRequest } from 'fastify'
 import {
-  attempt,
   type MaybePromise,
   type OperationType,
   type PipelineRequest,
   type RequestState,
   runOperation
 } from '../../core/index.js'
-import { badRequest, toRequestError } from '../wire/http-error.js'
 import type { StateContext } from '../wire/options.js'
 import type { RequestParams } from '../wire/request-params.js'
+import { makeState, stateRenewer } from './make-state.js'
 import type { TransportContext } from './transport-context.js'
-
-function throwStateError (error: unknown): never {
-  throw toRequestError(error, 400)
-}
 
 /**
  * A client's request to the pipeline. This class finds its document and makes its state.
@@ -53,6 +48,14 @@ export abstract class NetworkRequest<Answer = void> implements PipelineRequest<A
     return after === '' ? undefined : after
   }
 
+  get acknowledge (): boolean {
+    return this.params.extensions?.acknowledge === true
+  }
+
+  get progress (): boolean {
+    return this.params.extensions?.progress === true
+  }
+
   findDocument (): string {
     return this.context.documents.textOf(this.params)
   }
@@ -62,18 +65,14 @@ export abstract class NetworkRequest<Answer = void> implements PipelineRequest<A
     if (type !== undefined) this.context.documents.remember(this.params)
   }
 
-  makeState (): MaybePromise<RequestState | undefined> {
-    const { options } = this.context
-    if (options.state === undefined) return this.#unlessAnswered(undefined)
-    const callState = (): MaybePromise<RequestState | undefined> => options.state!(this.request, this.stateContext)
-    return attempt(callState, (state) => this.#unlessAnswered(state), throwStateError)
+  makeState (): MaybePromise<RequestState> {
+    return makeState(this.context.options.state, this.request, this.stateContext)
   }
 
-  /** `state` has the reply, and refuses the operation by answering it. */
-  #unlessAnswered (state: RequestState | undefined): RequestState | undefined {
-    const { reply } = this.stateContext
-    // An answer that an async hook still holds is not `sent`, but its status shows.
-    if (reply === undefined || (!reply.sent && reply.statusCode < 300)) return state
-    throw badRequest('The operation was refused.', reply.statusCode)
+  /** A function that makes a subscriber's state again after a gap. Only a broker has gaps. */
+  stateRenewer (): (() => MaybePromise<RequestState>) | undefined {
+    const { options: { state }, engine } = this.context
+    if (state === undefined || engine.options.broker === undefined) return undefined
+    return stateRenewer(state, this.request, this.stateContext)
   }
 }

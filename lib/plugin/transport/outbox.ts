@@ -99,6 +99,17 @@ export class Outbox {
     for (const chunk of this.#chunks?.slice(first) ?? []) chunk.essential = true
   }
 
+  /** Holds messages back until `resume`, as if the client were not reading. */
+  pause (): void {
+    this.#blocked = true
+  }
+
+  resume (): void {
+    this.#blocked = false
+    this.#scheduled = true
+    flushSoon(this)
+  }
+
   /** While the client is behind, or much is queued for it, a promise for when that is over. */
   ready (): Promise<void> | undefined {
     if (!this.#blocked && this.#pieceBytes + this.#chunkBytes < Math.min(CHUNK, this.#limit) / 2) return undefined

@@ -1,3 +1,4 @@
+import type { Server } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import { type Engine, ignore, type OperationType } from '../../core/index.js'
@@ -9,6 +10,9 @@ export const SHUTDOWN_CLOSE_TIMEOUT_MS = 500
 
 /** Avvio's method behind `addHook('onClose')`, which Fastify refuses once it has started. */
 type Closable = FastifyInstance & { onClose? (hook: () => Promise<void>): void }
+
+/** These versions of Fastify destroy every socket by default, as only `forceCloseConnections: true` should. */
+const DESTROYS_BUSY_SOCKETS = /^5\.(9\.|10\.|11\.0$)/
 
 const registrations = new WeakMap<object, Shutdown[]>()
 
@@ -42,6 +46,7 @@ export class Shutdown {
       closeIdleConnections()
 
       const { forceCloseConnections, pluginTimeout } = app.initialConfig
+      if (forceCloseConnections !== true && DESTROYS_BUSY_SOCKETS.test(app.version)) postponeCloseAll(app.server, idle)
       // If this hook timed out, Fastify would skip the application's.
       const longest = (pluginTimeout || 2 ** 31) * 0.9
       // Next Fastify destroys the sockets whose response has ended, flushed or not; with this option, all sockets.
@@ -86,6 +91,17 @@ export class Shutdown {
     this.#onDisconnected()
     if (this.#mutations === 0) this.#onIdle()
   }
+}
+
+/** Makes the next `closeAllConnections` wait until the mutations have finished, and their answers have had time. */
+function postponeCloseAll (server: Server, idle: Promise<unknown>): void {
+  const original = server.closeAllConnections
+  if (original === undefined) return
+  function postponed (): void {
+    server.closeAllConnections = original
+    idle.then(() => setTimeout(() => server.closeAllConnections(), SHUTDOWN_CLOSE_TIMEOUT_MS).unref())
+  }
+  server.closeAllConnections = postponed
 }
 
 async function within (ms: number, work: Promise<unknown>): Promise<void> {

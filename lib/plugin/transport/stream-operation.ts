@@ -13,9 +13,9 @@ import {
 } from '../../core/index.js'
 import type { ByteString } from '../wire/bytes.js'
 import { toRequestError } from '../wire/http-error.js'
-import type { RequestParams } from '../wire/request-params.js'
 import { CloseCode, type CloseReason, GOING_AWAY } from './close-reason.js'
 import type { Connection } from './connection.js'
+import type { NetworkRequest } from './network-request.js'
 import { PartSender } from './part-sender.js'
 
 /** One operation on a streaming connection, from its request to its last message. */
@@ -30,6 +30,9 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
   mutating = false
   /** Whether the operation was completed or cancelled. Nothing more is sent for it. */
   done = false
+  /** Whether the client sent `extensions.progress`, and so understands results that hold only `extensions`. */
+  wantsProgress = false
+  renewState: SubscriptionSink['renewState']
   readonly #connection: Connection
   #abort: LazyAbort | undefined
   #acknowledge = false
@@ -40,6 +43,10 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
     this.#connection = connection
     this.id = id
     this.prefix = prefix
+  }
+
+  get remote (): boolean {
+    return true
   }
 
   refuse (error: unknown): void {
@@ -66,7 +73,7 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
     if (this.done) return undefined
     this.mutating = type === 'mutation'
     this.#abort = new LazyAbort()
-    this.#connection.onOperationStarted()
+    this.#connection.onExecutionStarted()
     this.#connection.context.shutdown.executionStarted(type)
     return this
   }
@@ -83,15 +90,16 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
 
   sendParts (first: Result, later: LaterParts): void {
     if (this.done) return later.cancel()
-    this.#connection.onOperationStarted()
     this.#parts = new PartSender(this.#connection, this, later)
     this.#parts.start(first)
   }
 
   /** Gets ready for a subscription, unless the operation was cancelled or the service is closed. */
-  asSink ({ extensions }: RequestParams): this | undefined {
+  asSink (request: NetworkRequest): this | undefined {
     if (this.#connection.context.engine.subscriptions.closed) this.ended({ reason: 'closed' })
-    this.#acknowledge = extensions?.acknowledge === true
+    this.#acknowledge = request.acknowledge
+    this.wantsProgress = request.progress
+    this.renewState = request.stateRenewer()
     return this.done ? undefined : this
   }
 
@@ -102,7 +110,7 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
   }
 
   registered (): void {
-    this.#connection.onOperationStarted()
+    this.#connection.onSubscriptionRegistered()
   }
 
   accepted (subscription: Subscription): void {
@@ -111,8 +119,7 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
     this.live = true
     const { cursor } = subscription
     this.#connection.onSubscriptionAccepted(cursor)
-    if (!this.#acknowledge) return
-    this.next(toSharedResult({ extensions: cursor === undefined ? { live: true } : { live: true, cursor } }))
+    if (this.#acknowledge) this.next(toSharedResult({ extensions: { live: true } }, cursor))
   }
 
   next (shared: SharedResult): void {

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks'
 import type { Duplex } from 'node:stream'
 import type { WebSocket } from '@fastify/websocket'
 import type { FastifyRequest } from 'fastify'
@@ -17,19 +18,26 @@ import type { StreamOperation } from '../transport/stream-operation.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { asByteString, type Bytes, type ByteString, NO_BYTES, toByteString } from '../wire/bytes.js'
 import { badRequest } from '../wire/http-error.js'
+import type { WebSocketOptions } from '../wire/options.js'
 import { readJSON, type RequestParams } from '../wire/request-params.js'
 import { PING_FRAME, pongFrame, textFrameHead, truncateReason } from './frames.js'
 import { Inbox } from './inbox.js'
 import { SocketRequest } from './socket-request.js'
 
-const INIT_TIMEOUT_MS = 3000
+const DEFAULT_INIT_TIMEOUT_MS = 3000
 const INIT_TIMED_OUT: CloseReason = { code: CloseCode.InitTimeout, message: 'Connection initialisation timeout' }
 const MISSED_PINGS = 2
 const MESSAGE_END = asByteString('}')
+export const UNAUTHORIZED: CloseReason = { code: CloseCode.Unauthorized, message: 'Unauthorized' }
 export const CONNECTION_ACK = asByteString('{"type":"connection_ack"}')
 
 /** The private members of `ws` that we use. The tests run against the version that is installed. */
-type Internals = WebSocket & { _socket: Duplex, _autoPong: boolean, _receiver?: { _maxPayload: number } }
+type Internals = WebSocket & {
+  _socket: Duplex
+  _autoPong: boolean
+  _receiver?: { _maxPayload: number }
+  _extensions?: Record<string, { _maxPayload: number } | undefined>
+}
 
 const connections = new WeakMap<WebSocket, SocketConnection>()
 
@@ -40,8 +48,10 @@ export abstract class SocketConnection extends Connection {
   connectionParams: Record<string, unknown> | undefined
   /** `connecting` lasts from `connection_init` until `onConnect` has let the client in. */
   protected stage: 'new' | 'connecting' | 'ready' = 'new'
+  protected readonly maxPayload: number
   readonly #socket: Internals
-  readonly #maxPayload: number
+  /** The handshake's `AsyncLocalStorage` stores, such as @fastify/request-context's. A socket's events have none. */
+  readonly #handshakeScope = new AsyncResource('graphql-websocket')
   #initTimer: NodeJS.Timeout | undefined
   #unansweredPings = 0
 
@@ -50,12 +60,14 @@ export abstract class SocketConnection extends Connection {
     super(context, handshake.log, context.heartbeats.websocket, socket._socket)
     this.#socket = socket
     this.handshake = handshake
-    this.#maxPayload = maxPayload
+    this.maxPayload = maxPayload
     this.inbox = new Inbox(socket)
-    this.#initTimer = setTimeout(() => this.disconnect(INIT_TIMED_OUT), INIT_TIMEOUT_MS)
-    // The application's own WebSocket server may allow larger messages, and would buffer one whole before we saw it.
-    const receiver = socket._receiver
-    if (receiver !== undefined) receiver._maxPayload = Math.min(receiver._maxPayload || Infinity, maxPayload)
+    const { initTimeout = DEFAULT_INIT_TIMEOUT_MS } = Object(context.options.websocket) as WebSocketOptions
+    this.#initTimer = setTimeout(() => this.disconnect(INIT_TIMED_OUT), initTimeout)
+    // The application's own WebSocket server may allow larger messages, and would buffer or inflate all of one.
+    for (const reader of [socket._receiver, socket._extensions?.['permessage-deflate']]) {
+      if (reader !== undefined) reader._maxPayload = Math.min(reader._maxPayload || Infinity, maxPayload)
+    }
     // `ws` would answer each ping with a write of its own, past the outbox and its limit.
     socket._autoPong = false
 
@@ -68,8 +80,7 @@ export abstract class SocketConnection extends Connection {
   static #onMessage (this: WebSocket, data: Buffer, isBinary: boolean): void {
     const connection = connections.get(this)!
     connection.#unansweredPings = 0
-    if (!connection.isOpenOrDraining) return
-    connection.inbox.add(() => connection.runTask(() => connection.#readMessage(data, isBinary)))
+    if (connection.isOpenOrDraining) connection.enqueue(() => connection.#readMessage(data, isBinary))
   }
 
   static #onPing (this: WebSocket, data: Buffer): void {
@@ -88,7 +99,7 @@ export abstract class SocketConnection extends Connection {
   }
 
   /** Throws a `RequestError` for a message that the protocol does not have. */
-  protected abstract handleMessage (message: Record<string, unknown>): void
+  protected abstract handleMessage (message: Record<string, unknown>, bytes: number): void
   /** Tells the client that it was let in. */
   protected abstract acknowledge (): void
 
@@ -96,18 +107,25 @@ export abstract class SocketConnection extends Connection {
     return this.#socket.readyState === this.#socket.OPEN
   }
 
+  /** Runs a task in its turn, in the handshake's async context. */
+  protected enqueue (task: () => void): void {
+    // `enterWith` marks the current resource, so each task gets a new one and leaves the others as they were.
+    const inOwnScope = (): void => new AsyncResource('graphql-websocket').runInAsyncScope(this.runTask, this, task)
+    this.inbox.add(() => this.#handshakeScope.runInAsyncScope(inOwnScope))
+  }
+
   #readMessage (data: Buffer, isBinary: boolean): void {
     if (!this.isOpenOrDraining) return
     // This is for a version of `ws` whose own limit the constructor could not lower.
-    if (data.length > this.#maxPayload) {
-      const message = `The limit "bodyLimit" is ${this.#maxPayload} bytes`
+    if (data.length > this.maxPayload) {
+      const message = `The limit "bodyLimit" is ${this.maxPayload} bytes`
       return this.disconnect({ code: CloseCode.TooLarge, message })
     }
     try {
       const text = isBinary ? decodeBinary(data) : data.toString().replace(/^\uFEFF/, '')
       const message = readJSON(text, 'The message', this.context.parseJSON)
       if (!isRecord(message)) throw badRequest(`A message must be an object, got ${describe(message)}.`)
-      this.handleMessage(message)
+      this.handleMessage(message, data.length)
     } catch (error) {
       if (!(error instanceof RequestError)) throw error
       this.disconnect({ code: CloseCode.BadRequest, message: error.message })
@@ -142,7 +160,7 @@ export abstract class SocketConnection extends Connection {
   }
 
   protected startOperation (id: string, params: RequestParams): void {
-    if (this.stage !== 'ready') return this.disconnect({ code: CloseCode.Unauthorized, message: 'Unauthorized' })
+    if (this.stage !== 'ready') return this.disconnect(UNAUTHORIZED)
     if (this.hasOperation(id)) {
       return this.disconnect({ code: CloseCode.DuplicateId, message: `Subscriber for ${id} already exists` })
     }

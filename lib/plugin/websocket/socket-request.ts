@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks'
 import type { FastifyRequest } from 'fastify'
 import type { IncrementalFormat, MaybePromise, Operation } from '../../core/index.js'
 import { NetworkRequest } from '../transport/network-request.js'
@@ -36,7 +37,7 @@ export class SocketRequest extends NetworkRequest {
   }
 
   openSink (): StreamOperation | undefined {
-    return this.#operation.asSink(this.params)
+    return this.#operation.asSink(this)
   }
 
   refuse (error: unknown): void {
@@ -45,9 +46,11 @@ export class SocketRequest extends NetworkRequest {
 
   /** The steps after an async hook count towards the socket's share of the event loop, as those before it did. */
   pace<T> (steps: () => MaybePromise<T>): Promise<T> {
+    // The inbox may run them later, from another operation's async context.
+    const scope = new AsyncResource('graphql-websocket')
     return new Promise((resolve, reject) => this.#inbox.add(() => {
       try {
-        resolve(steps())
+        resolve(scope.runInAsyncScope(steps))
       } catch (error) {
         reject(error)
       }

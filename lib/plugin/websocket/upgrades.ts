@@ -24,6 +24,19 @@ function hangUpAfter (this: ServerResponse): void {
   hangUp(this.socket!)
 }
 
+/**
+ * Newer versions of Node ask the server which upgrade requests to take, and serve the others as usual. Only that works
+ * on Node 26, which has begun to read a request's body by the time of `upgrade`. Older ones need `#serveAsPlain`.
+ */
+function declineOtherUpgrades (server: Server & { shouldUpgradeCallback? (request: IncomingMessage): boolean }): void {
+  const original = server.shouldUpgradeCallback
+  if (original === undefined) return
+  function shouldUpgrade (request: IncomingMessage): boolean {
+    return (wantsWebSocket(request) || server.listenerCount('upgrade') > 1) && original!.call(server, request)
+  }
+  server.shouldUpgradeCallback = shouldUpgrade
+}
+
 const watched = new WeakMap<Server, Upgrades>()
 
 /**
@@ -42,6 +55,7 @@ export class Upgrades {
 
   private constructor (server: Server) {
     this.#server = server
+    declineOtherUpgrades(server)
     server.on('upgrade', (request: IncomingMessage, socket: Upgraded, head: Buffer) => {
       // Node has taken its own listener off, so a reset would be an uncaught exception.
       socket.on('error', destroy)

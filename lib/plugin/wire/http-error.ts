@@ -1,5 +1,5 @@
-import type { GraphQLError } from 'graphql'
-import { codedError, isUnexpected, refusal, RequestError } from '../../core/index.js'
+import { GraphQLError } from 'graphql'
+import { codedError, isRecord, isUnexpected, refusal, RequestError } from '../../core/index.js'
 
 /** A refusal that has an HTTP status of its own, whatever the client accepts. */
 export class HttpError extends RequestError {
@@ -17,6 +17,21 @@ export function badRequest (message: string, statusCode = 400, headers?: Record<
   return new HttpError(statusCode, [codedError('BAD_REQUEST', message)], headers)
 }
 
+/** Apollo Server and Yoga take a status and headers from `extensions.http`, and do not send that member. */
+function fromHttpExtension (error: GraphQLError, others: readonly GraphQLError[]): HttpError {
+  const { http, ...extensions } = error.extensions
+  const { status, headers = {} } = http as { status?: unknown, headers?: object }
+  const { message, path, locations, originalError = error } = error
+  const sent = Object.assign(new GraphQLError(message, { path, originalError, extensions }), { locations })
+  // Apollo's are a `Map`, and Yoga's an object.
+  const entries = Symbol.iterator in Object(headers) ? headers as Map<string, string> : Object.entries(headers ?? {})
+  return new HttpError(isStatus(status, 200) ? status : 400, [sent, ...others], Object.fromEntries(entries))
+}
+
+function isStatus (value: unknown, least: number): value is number {
+  return Number.isInteger(value) && (value as number) >= least && (value as number) < 600
+}
+
 /**
  * Turns anything that was thrown into a refusal. Its status is the one that a hook's error asks for, else 500 for an
  * unexpected error, else `fallbackStatus`.
@@ -24,11 +39,12 @@ export function badRequest (message: string, statusCode = 400, headers?: Record<
 export function toRequestError (thrown: unknown, fallbackStatus?: number): RequestError {
   if (thrown instanceof HttpError) return thrown
   const errors = thrown instanceof RequestError ? thrown.errors : [refusal(thrown)]
-  const [first] = errors
+  const [first, ...others] = errors
+  if (isRecord(first.extensions?.http) && !isUnexpected(first)) return fromHttpExtension(first, others)
   const { statusCode, headers } = ('statusCode' in first ? first : first.originalError ?? {}) as Partial<HttpError>
-  if (Number.isInteger(statusCode) && statusCode! >= 400 && statusCode! < 600) {
+  if (isStatus(statusCode, 400)) {
     // An unexpected error may carry the headers of another server's response.
-    return new HttpError(statusCode!, errors, isUnexpected(first) ? undefined : headers)
+    return new HttpError(statusCode, errors, isUnexpected(first) ? undefined : headers)
   }
   const status = isUnexpected(first) ? 500 : fallbackStatus
   if (status !== undefined) return new HttpError(status, errors)

@@ -17,6 +17,11 @@ export interface StreamOptions {
   heartbeat?: number
 }
 
+export interface WebSocketOptions extends StreamOptions {
+  /** Milliseconds that a client has to send `connection_init`. The default is 3,000. */
+  initTimeout?: number
+}
+
 export interface PersistedDocumentsOptions {
   /** A folder of `.graphql` files, each asked for by its name without the extension. */
   directory?: string | URL
@@ -42,7 +47,7 @@ export interface WireOptions {
     | readonly string[]
     | ((origin: string, request: FastifyRequest) => MaybePromise<boolean>)
   sse?: boolean | StreamOptions
-  websocket?: boolean | StreamOptions
+  websocket?: boolean | WebSocketOptions
   /** Another JSON library, for every transport. */
   json?: { toJSON?: (value: object) => string, parseJSON?: (text: string) => unknown }
   maskErrors?: boolean

@@ -13,6 +13,7 @@ import {
   type SharedResult
 } from '../../core/index.js'
 import { type Bytes, toBytes } from './bytes.js'
+import { withChangesUndone } from './isolate-error.js'
 import type { WireOptions } from './options.js'
 
 /** How many of a result's errors are logged. It may hold thousands, mostly alike. */
@@ -36,6 +37,8 @@ export class ResultEncoder {
   readonly #masks: boolean
   readonly #hints: boolean
   readonly #log: Logger
+  /** A shared result holds one encoding. Those of further registrations on the same service are kept here. */
+  readonly #encodings = new WeakMap<SharedResult, Bytes>()
 
   constructor (options: WireOptions, introspection: boolean, log: Logger) {
     this.#toJSON = options.json?.toJSON?.bind(options.json)
@@ -62,11 +65,13 @@ export class ResultEncoder {
 
   /** Encodes a result for a stream, once however many subscribers share it. */
   encodeShared (shared: SharedResult, log?: Logger): Bytes {
-    if (shared.encoder !== this) {
-      shared.encoded = this.#oneLine(this.encodeText(shared.result, log))
-      shared.encoder = this
-    }
-    return shared.encoded as Bytes
+    if (shared.encoder === this) return shared.encoded as Bytes
+    const known = shared.encoder === undefined ? undefined : this.#encodings.get(shared)
+    if (known !== undefined) return known
+    const encoded = this.#oneLine(this.encodeText(shared.result, log))
+    if (shared.encoder !== undefined) this.#encodings.set(shared, encoded)
+    else [shared.encoder, shared.encoded] = [this, encoded]
+    return encoded
   }
 
   /** A part of a response with `@defer` or `@stream`. One that JSON can't write becomes an error, and the last. */
@@ -138,8 +143,8 @@ export class ResultEncoder {
       if (formatError === undefined) return this.#plain(error)
       try {
         const wording = this.#rewording(error)
-        const formatted = formatError(wording === undefined ? error : reworded(error, wording))
-        return checkFormatted(formatted ?? this.#plain(error))
+        const given = wording === undefined ? error : reworded(error, wording)
+        return withChangesUndone(given, () => checkFormatted(formatError(given) ?? this.#plain(error)))
       } catch (failure) {
         log.error({ err: failure }, '"formatError" failed')
         return this.#plain(error)
