@@ -117,39 +117,50 @@ function warnIfStateHas ({ caller, environment }: Execution, field: FieldPlan, n
 
 /**
  * A `GraphQLResolveInfo` that also has the members of `FieldParams`. graphql-js's members are own properties, since
- * libraries copy an `info` by spreading it. One is made for each call of a ready schema's resolver, so it is neither a
- * subclass nor has class fields: either would make V8 take twice as long over it.
+ * libraries copy an `info` by spreading it. One is made for each call of a ready schema's resolver, so it is no
+ * subclass and its members are only declared. As a subclass it takes V8 twice as long to make.
  * @internal
  */
 export class ResolveInfo {
+  declare fieldName: unknown
+  declare fieldNodes: unknown
+  declare returnType: unknown
+  declare parentType: unknown
+  declare path: Path
+  declare schema: unknown
+  declare fragments: unknown
+  declare rootValue: unknown
+  declare operation: unknown
+  declare variableValues: unknown
+  declare getAbortSignal?: () => AbortSignal
+  declare getAsyncHelpers?: typeof getAsyncHelpers
   readonly #run: Execution
   readonly #field: FieldPlan
 
   constructor (run: Execution, field: FieldPlan, parentPath: Path | undefined) {
     this.#run = run
     this.#field = field
-    const info = this as unknown as Record<keyof GraphQLResolveInfo | 'getAbortSignal' | 'getAsyncHelpers', unknown>
     const { plan, parentType } = field
-    info.fieldName = field.name
-    info.fieldNodes = field.nodes
-    info.returnType = field.definition.type
-    info.parentType = parentType
-    info.path = { prev: parentPath, key: field.key, typename: parentType.name }
-    info.schema = plan.bound.schema
-    info.fragments = plan.fragments
-    info.rootValue = run.root
-    info.operation = plan.operation
-    info.variableValues = run.variables.native
+    this.fieldName = field.name
+    this.fieldNodes = field.nodes
+    this.returnType = field.definition.type
+    this.parentType = parentType
+    this.path = { prev: parentPath, key: field.key, typename: parentType.name }
+    this.schema = plan.bound.schema
+    this.fragments = plan.fragments
+    this.rootValue = run.root
+    this.operation = plan.operation
+    this.variableValues = run.variables.native
     if (!INFO_HAS_HELPERS) return
-    info.getAbortSignal = signalGetter(run.caller)
-    info.getAsyncHelpers = getAsyncHelpers
+    this.getAbortSignal = signalGetter(run.caller)
+    this.getAsyncHelpers = getAsyncHelpers
   }
 
   static {
     for (const name of Object.getOwnPropertyNames(FieldParams.prototype).filter((name) => name !== 'constructor')) {
       Object.defineProperty(this.prototype, name, {
         configurable: true,
-        get (this: ResolveInfo & GraphQLResolveInfo) {
+        get (this: ResolveInfo) {
           return new FieldParams(this.#run, this.#field, this.path.prev)[name as keyof FieldParams]
         }
       })
