@@ -1,3 +1,5 @@
 export * from './core/public.js'
 export { fastifyGraphqlDeliver as default, fastifyGraphqlDeliver } from './plugin/index.js'
 export type { PluginOptions, StateContext } from './plugin/options.js'
+export type { FileUpload } from './plugin/upload/file-upload.js'
+export { GraphQLUpload } from './plugin/upload/graphql-upload.js'

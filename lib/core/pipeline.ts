@@ -33,6 +33,8 @@ export interface PipelineRequest<Answer> {
   /** Checks that this kind of operation can be answered. `type` is `undefined` if the document was refused. */
   checkType (type: OperationType | undefined): void
   makeState (): MaybePromise<RequestState | undefined>
+  /** Gives a promise if the variables hold uploads, which are still to be read. */
+  receiveFiles? (type: OperationType): Promise<void> | undefined
   /** Where the result of a query or mutation goes. `undefined` if the client no longer wants it. */
   openResponder? (operation: Operation): Responder<Answer> | undefined
   /** Where the results of a subscription go. `undefined` if the client no longer wants them. */
@@ -94,6 +96,8 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
     if (selected === undefined) throw documentError
 
     // 3. The variables.
+    const files = request.receiveFiles?.(selected.node.operation)
+    if (files !== undefined) yield files
     const mayDefer = selected.document.stats.uses.incrementalDelivery && selected.node.operation !== 'subscription'
     const format = mayDefer ? request.partFormat : undefined
     operation = engine.prepareOperation(selected, request.variables, format)

@@ -41,7 +41,8 @@ const WIRE_RULES: Record<keyof WireOptions | 'service', Rule> = {
   graphiql: is.boolean,
   persistedDocuments: is.object,
   automaticPersistedQueries: is.boolean,
-  batching: is.boolean
+  batching: is.boolean,
+  uploads: either(is.boolean, is.object)
 }
 
 /** Fastify reads these from any plugin's options. */
@@ -56,6 +57,7 @@ const NESTED_RULES: Partial<Record<keyof WireOptions, Record<string, Rule>>> = {
     heartbeat,
     initTimeout: ['a positive number of milliseconds', (value) => isDelay(value) && value !== 0]
   },
+  uploads: { maxFileSize: is.positiveInteger, maxFiles: is.positiveInteger },
   json: { toJSON: is.function, parseJSON: is.function },
   persistedDocuments: { directory: location, manifest: either(location, is.object), only: is.boolean }
 }

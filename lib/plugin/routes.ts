@@ -20,7 +20,7 @@ function copyArrays (options: object = {}): object {
 
 /** `scope` is the plugin's own, so that its parsers and error handler touch none of the application's routes. */
 export async function addRoutes (scope: FastifyInstance, context: TransportContext): Promise<void> {
-  const { path = '/graphql', routeOptions, sse, websocket } = context.options
+  const { path = '/graphql', routeOptions, sse, websocket, uploads } = context.options
   const negotiator = new Negotiator(sse !== false, context.engine.incrementalFormat)
   const refuse = (reply: FastifyReply, error: unknown): void => {
     if (reply.sent) reply.log.error({ err: error }, 'A GraphQL request failed after its response had begun')
@@ -44,11 +44,17 @@ export async function addRoutes (scope: FastifyInstance, context: TransportConte
   })
 
   addBodyParsers(scope, context.parseJSON)
+  if (uploads) {
+    const { addUploadParser } = await import('./upload/upload-parser.js')
+    addUploadParser(scope, context, uploads === true ? {} : uploads)
+  }
   scope.setErrorHandler((error: FastifyError, request, reply) => {
     if (handleCookieHookError(reply, error)) return
     const refusal = bodyRefusal(error, request)
     // What the application's hooks throw is for the application's error handler.
     if (refusal === undefined) throw error
+    // Fastify would close the connection, and a client that is still sending its files would never see the refusal.
+    if (context.pendingFiles.has(request)) reply.removeHeader('connection')
     refuse(reply, refusal)
   })
 

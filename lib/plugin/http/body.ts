@@ -9,19 +9,23 @@ import { CONTENT_TYPE_ADVICE, queryOf } from './request.js'
 
 const USUAL_CHARSET = /^[^;]*(?:; ?charset=utf-8)?$/i
 
-function bodyText (request: FastifyRequest, body: Buffer): string {
-  const header = request.headers['content-type']!
-  const charset = USUAL_CHARSET.test(header) ? undefined : parseMediaType(header).parameters.charset || undefined
-  let text: string
+/** `what` starts the message of the `HttpError` that this throws. */
+export function decodeBody (bytes: Buffer, what: string, charset?: string): string {
   try {
-    text = decodeText(body, 'The body', charset)
+    return decodeText(bytes, what, charset)
   } catch (error) {
-    if (body[0] === 0x1f && body[1] === 0x8b) {
-      throw badRequest('The body is compressed with gzip, which this server does not undo. Send it uncompressed.', 415)
+    if (bytes[0] === 0x1f && bytes[1] === 0x8b) {
+      throw badRequest(`${what} is compressed with gzip, which this server does not undo. Send it uncompressed.`, 415)
     }
     const message = (error as Error).message.replace(/^FST_\w+: /, '')
     throw badRequest(message, message.includes('not supported') ? 415 : 400)
   }
+}
+
+function bodyText (request: FastifyRequest, body: Buffer): string {
+  const header = request.headers['content-type']!
+  const charset = USUAL_CHARSET.test(header) ? undefined : parseMediaType(header).parameters.charset || undefined
+  const text = decodeBody(body, 'The body', charset)
   if (text.trim() === '') throw badRequest('The body is empty. Send a GraphQL request in it.')
   return text
 }
@@ -74,7 +78,8 @@ export function bodyRefusal (error: FastifyError, request: FastifyRequest): Http
     case 'FST_ERR_CTP_INVALID_MEDIA_TYPE': {
       const type = request.headers['content-type']
       if (type === undefined) return badRequest(`The request has no Content-Type. ${CONTENT_TYPE_ADVICE}`, 415)
-      return badRequest(`The Content-Type ${describe(type)} is not supported. ${CONTENT_TYPE_ADVICE}`, 415)
+      const hint = /^multipart\/form-data/i.test(type) ? ' Files need the server\'s option "uploads".' : ''
+      return badRequest(`The Content-Type ${describe(type)} is not supported. ${CONTENT_TYPE_ADVICE}${hint}`, 415)
     }
     case 'FST_ERR_CTP_BODY_TOO_LARGE': {
       const message = `The body is too large: the limit "bodyLimit" is ${request.routeOptions.bodyLimit} bytes.`

@@ -195,6 +195,8 @@ export class SingleConnections {
   }
 
   #startOperation (stream: MultiplexedStream, reply: FastifyReply): void {
+    // Files are deleted when their response ends, and the 202 does not wait for the resolvers.
+    if (this.#context.pendingFiles.has(reply.request)) throw badRequest('Send an upload without a stream\'s token.')
     const params = readParams(rawParamsOf(reply.request), this.#context.parseJSON)
     const id = readOperationId(params.extensions?.operationId, 'extensions.operationId')
     if (stream.hasOperation(id)) throw badRequest(`An operation with the id ${describe(id)} is running already.`, 409)

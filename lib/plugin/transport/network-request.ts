@@ -6,6 +6,7 @@ import {
   type RequestState,
   runOperation
 } from '../../core/index.js'
+import { badRequest } from '../wire/http-error.js'
 import type { StateContext } from '../wire/options.js'
 import type { RequestParams } from '../wire/request-params.js'
 import { makeState, stateRenewer } from './make-state.js'
@@ -67,6 +68,12 @@ export abstract class NetworkRequest<Answer = void> implements PipelineRequest<A
 
   makeState (): MaybePromise<RequestState> {
     return makeState(this.context.options.state, this.request, this.stateContext)
+  }
+
+  receiveFiles (type: OperationType): Promise<void> | undefined {
+    const files = this.context.options.uploads ? this.context.pendingFiles.get(this.request) : undefined
+    if (files !== undefined && type === 'subscription') throw badRequest('A subscription cannot take an upload.')
+    return files?.receive()
   }
 
   /** A function that makes a subscriber's state again after a gap. Only a broker has gaps. */

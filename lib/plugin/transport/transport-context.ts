@@ -1,3 +1,4 @@
+import type { FastifyRequest } from 'fastify'
 import type { Engine } from '../../core/index.js'
 import type { DocumentStore } from '../persisted/document-store.js'
 import type { StreamOptions, WireOptions } from '../wire/options.js'
@@ -10,6 +11,12 @@ function heartbeatInterval (option: boolean | StreamOptions | undefined): number
   return (typeof option === 'object' ? option.heartbeat : undefined) ?? 12_000
 }
 
+/** The files of an upload, which are read only once `state` has let the client in. */
+export interface PendingFiles {
+  /** Resolves when the files are among the request's variables. */
+  receive (): Promise<void>
+}
+
 /** What the transports of one registration of the plugin have in common. */
 export class TransportContext {
   readonly engine: Engine
@@ -19,6 +26,7 @@ export class TransportContext {
   readonly parseJSON: ParseJSON
   readonly shutdown: Shutdown
   readonly heartbeats: Readonly<Record<'http' | 'websocket', Heartbeat>>
+  readonly pendingFiles = new WeakMap<FastifyRequest, PendingFiles>()
 
   constructor (engine: Engine, options: WireOptions, documents: DocumentStore) {
     this.engine = engine

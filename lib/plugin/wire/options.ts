@@ -22,6 +22,13 @@ export interface WebSocketOptions extends StreamOptions {
   initTimeout?: number
 }
 
+export interface UploadOptions {
+  /** The most bytes in one file. The default is 10 MiB. */
+  maxFileSize?: number
+  /** The most files in one request. The default is 10. */
+  maxFiles?: number
+}
+
 export interface PersistedDocumentsOptions {
   /** A folder of `.graphql` files, each asked for by its name without the extension. */
   directory?: string | URL
@@ -40,7 +47,7 @@ export interface WireOptions {
   state?: (request: FastifyRequest, context: StateContext) => MaybePromise<RequestState | undefined>
   /** `false` or a throw closes the WebSocket with 4403. */
   onConnect?: (request: FastifyRequest, connectionParams: Record<string, unknown>) => unknown
-  /** The other origins whose pages may open a WebSocket. */
+  /** The other origins whose pages may open a WebSocket or send an upload. */
   allowedOrigins?:
     | boolean
     | string
@@ -58,4 +65,6 @@ export interface WireOptions {
   persistedDocuments?: PersistedDocumentsOptions
   automaticPersistedQueries?: boolean
   batching?: boolean
+  /** Accepts files by the GraphQL multipart request specification. */
+  uploads?: boolean | UploadOptions
 }

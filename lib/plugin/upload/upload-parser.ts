@@ -1,0 +1,92 @@
+import type { Readable } from 'node:stream'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { codedError, describe } from '../../core/index.js'
+import { type OriginTest, originTest } from '../http/origin.js'
+import { hasDisconnected } from '../http/reply.js'
+import type { TransportContext } from '../transport/transport-context.js'
+import { HttpError } from '../wire/http-error.js'
+import type { UploadOptions } from '../wire/options.js'
+import { UploadForm } from './upload-form.js'
+
+const FORM_DATA = /^multipart\/form-data\s*(;|$)/i
+/** A page on another site can send one of these only if CORS allows it. */
+const PREFLIGHT_HEADERS = ['apollo-require-preflight', 'x-apollo-operation-name', 'x-graphql-yoga-csrf']
+/** How long the rest of a refused body is read and dropped. Many clients read no answer until they have sent all. */
+const DRAIN_MS = 10_000
+
+/** Any page can send a form with a visitor's cookies, and with no preflight. */
+async function checkOrigin (request: FastifyRequest, isAllowed: OriginTest): Promise<void> {
+  const { headers } = request
+  if (PREFLIGHT_HEADERS.some((name) => headers[name] !== undefined)) return
+  // Under "Referrer-Policy: no-referrer", which helmet sets, a page's own form has the origin "null".
+  if (headers.origin === 'null' && headers['sec-fetch-site'] === 'same-origin') return
+  if (await isAllowed(request) === true) return
+  const origin = describe(headers.origin)
+  const advice = 'To let it in, add it to the option "allowedOrigins".'
+  request.log.warn({ origin: headers.origin }, `An upload from the origin ${origin} was refused. ${advice}`)
+  const message = `The origin ${origin} may upload here only with the header "apollo-require-preflight".`
+  throw new HttpError(403, [codedError('FORBIDDEN', message)])
+}
+
+/** Resolves when the response has ended, or its client has gone. */
+function responseEnd (reply: FastifyReply): Promise<void> {
+  return new Promise((resolve) => {
+    if (reply.raw.writableFinished || hasDisconnected(reply)) return resolve()
+    // A pipelined response that never got its socket hears nothing when that closes.
+    const socket = reply.raw.socket === null ? reply.request.raw.socket : undefined
+    const ended = (): void => {
+      socket?.off('close', ended)
+      resolve()
+    }
+    socket?.setMaxListeners(0).on('close', ended)
+    reply.raw.once('finish', ended).once('close', ended)
+  })
+}
+
+/** Accepts the GraphQL multipart request specification on the scope's routes. */
+export function addUploadParser (scope: FastifyInstance, context: TransportContext, options: UploadOptions): void {
+  const { maxFileSize = 10 * 1024 * 1024, maxFiles = 10 } = options
+  const isAllowed = originTest(context.options.allowedOrigins)
+  const replies = new WeakMap<FastifyRequest, FastifyReply>()
+  const cleanUps = new Set<Promise<void>>()
+  const draining = new Set<FastifyRequest['raw']>()
+
+  function drain ({ raw }: FastifyRequest, payload: Readable): void {
+    payload.resume()
+    if (raw.complete !== false || raw.destroyed) return
+    const drained = (): void => {
+      clearTimeout(timer)
+      draining.delete(raw)
+    }
+    const timer = setTimeout(() => {
+      drained()
+      raw.destroy()
+    }, context.shutdown.begun ? 0 : DRAIN_MS).unref()
+    draining.add(raw.once('end', drained))
+  }
+
+  async function parse (request: FastifyRequest, payload: Readable): Promise<unknown> {
+    const ended = responseEnd(replies.get(request)!)
+    await checkOrigin(request, isAllowed)
+    const limits = { maxFileSize, maxFiles, bodyLimit: request.routeOptions.bodyLimit }
+    const form = new UploadForm(payload, request.headers['content-type']!, limits)
+    context.pendingFiles.set(request, form)
+    ended.then(() => {
+      const cleanUp: Promise<void> = form.discard()
+        .catch((error) => request.log.error({ err: error }, 'An upload\'s temporary files could not be deleted'))
+        .then(() => void cleanUps.delete(cleanUp))
+      cleanUps.add(cleanUp)
+      drain(request, payload)
+    })
+    return await form.readOperations(context.parseJSON)
+  }
+
+  // A parser does not get the reply.
+  scope.addHook('preParsing', (request, reply, payload, done) => {
+    if (FORM_DATA.test(request.headers['content-type'] ?? '')) replies.set(request, reply)
+    done(null, payload)
+  })
+  scope.addContentTypeParser(FORM_DATA, parse)
+  scope.addHook('preClose', async () => draining.forEach((raw) => raw.destroy()))
+  scope.addHook('onClose', async () => { await Promise.all(cleanUps) })
+}
