@@ -1,10 +1,13 @@
-// Fails if folders under lib/ (or under the given folder) import each other, directly or through others.
+// Fails if folders under lib/ import each other, directly or through others.
 // Imports of types count. ESLint holds the named layers to their order; this check also covers any new folder.
 import { readdirSync, readFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { dirname, join, sep } from 'node:path'
-import ts from 'typescript'
 
-const root = process.argv[2] ?? 'lib'
+// Importing it would first scan all of its source for exports.
+const ts = createRequire(import.meta.url)('typescript')
+
+const root = 'lib'
 
 /**
  * The two folders that an import joins, just below the deepest folder that holds both files.
@@ -20,7 +23,7 @@ function foldersOf (importer, imported) {
 /** For each folder, the folders that it imports, each with one import as an example. */
 function readGraph () {
   const graph = new Map()
-  for (const name of readdirSync(root, { recursive: true }).filter((name) => name.endsWith('.ts')).sort()) {
+  for (const name of readdirSync(root, { recursive: true }).filter((name) => /\.c?ts$/.test(name)).sort()) {
     const file = join(root, name)
     for (const { fileName: specifier } of ts.preProcessFile(readFileSync(file, 'utf8')).importedFiles) {
       if (!specifier.startsWith('.')) continue

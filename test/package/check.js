@@ -44,18 +44,8 @@ async function createRepository () {
   }
   await run(repository, 'git', 'init')
   await run(repository, 'git', 'add', '.')
-  await run(
-    repository,
-    'git',
-    '-c',
-    'user.name=test',
-    '-c',
-    'user.email=test@example.com',
-    'commit',
-    '--no-gpg-sign',
-    '-m',
-    'Package'
-  )
+  const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.com']
+  await run(repository, 'git', ...author, 'commit', '--no-gpg-sign', '-m', 'Package')
   return `git+${pathToFileURL(repository)}`
 }
 
@@ -81,6 +71,12 @@ async function checkTypes (t, app) {
   t.equal(await run(app, bin('tsc')), '', 'a strict TypeScript application compiles, our declarations included')
 }
 
+/** The names that an entry exports, or else the message with which it fails to load. */
+async function load (app, entry) {
+  const outcome = `await import('${manifest.name}${entry}').then(Object.keys, (error) => error.message)`
+  return JSON.parse(await evaluate(app, `console.log(JSON.stringify(${outcome}))`))
+}
+
 const START_IDE = `
   import Fastify from 'fastify'
   import graphql from 'fastify-graphql-deliver'
@@ -97,24 +93,15 @@ await t.test('from a git URL, with the oldest peers', TIMEOUT, async (t) => {
 })
 
 await t.test('the tarball', TIMEOUT, async (t) => {
-  const isBuilt = (path) =>
-    /^dist\/.+\.(js|d\.ts)$/.test(path) && existsSync(join(root, path.replace(/^dist(.+?)\.(js|d\.ts)$/, 'lib$1.ts')))
-  t.strictSame(
-    packed.files
-      .map(({ path }) => path)
-      .filter((path) => !isBuilt(path))
-      .sort(),
-    ['LICENSE', 'README.md', 'package.json'],
-    'holds only built files'
-  )
+  const paths = packed.files.map(({ path }) => path)
+  const sourceOf = (path) => path.replace(/^dist(.+?)(?:\.d)?\.(c?)[jt]s$/, 'lib$1.$2ts')
+  const isBuilt = (path) => sourceOf(path) !== path && existsSync(join(root, sourceOf(path)))
+  const others = paths.filter((path) => !isBuilt(path))
+  t.strictSame(others.sort(), ['LICENSE', 'README.md', 'package.json'], 'holds only built files')
 
-  const code = packed.files
-    .filter(({ path }) => path.endsWith('.js'))
-    .map(({ path }) => readFileSync(join(root, path), 'utf8'))
-    .join('\n')
-  const imported = new Set(
-    [...code.matchAll(/^(?:import|export) .* from '((?:@[\w-]+\/)?[\w-]+)['/]/gm)].map(([, name]) => name)
-  )
+  const code = paths.filter((path) => /\.c?js$/.test(path)).map((path) => readFileSync(join(root, path), 'utf8'))
+  const imports = code.join('\n').matchAll(/^(?:import|export|\}) .*?from '((?:@[\w-]+\/)?[\w-]+)['/]/gm)
+  const imported = new Set([...imports].map(([, name]) => name))
   t.strictSame(
     [...imported].filter((name) => !(name in manifest.peerDependencies)).sort(),
     Object.keys(manifest.dependencies),
@@ -131,32 +118,33 @@ await t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
   await checkTypes(t, app)
   t.equal(await run(app, process.execPath, 'out/commonjs.cjs'), 'world\n', 'TypeScript compiled to CommonJS runs')
 
-  const names = async (entry) =>
-    JSON.parse(
-      await evaluate(app, `console.log(JSON.stringify(Object.keys(await import('${manifest.name}${entry}'))))`)
-    )
-  const core = ['FieldParams', 'ResolverContext', 'createService', 'gql', 'parseFile', 'parseString', 'rawValue']
-  t.strictSame(await names('/core'), core, '/core exports its public names alone')
-  t.strictSame(await names(''), [...core, 'default', 'fastifyGraphqlDeliver'].sort(), 'so does the main entry')
-  t.strictSame(await names('/redis'), ['redisBroker'], 'and /redis')
+  const optional = Object.keys(manifest.peerDependenciesMeta)
+  t.strictSame(optional.filter((name) => existsSync(join(app, 'node_modules', name))), [], 'no optional peer is here')
+
+  const core = [
+    'FieldParams', 'ResolverContext', 'createService', 'fromDeliver', 'gql', 'parseFile', 'parseString', 'rawValue'
+  ]
+  const main = [...core, 'GraphQLUpload', 'default', 'fastifyGraphqlDeliver'].sort()
+  t.strictSame(await load(app, '/core'), core, '/core exports its public names alone')
+  t.strictSame(await load(app, ''), main, 'so does the main entry')
+  t.strictSame(await load(app, '/redis'), ['redisBroker'], 'and /redis')
+  t.strictSame(await load(app, '/client'), ['resuming'], 'and /client')
+  t.match(await load(app, '/nestjs'), /Cannot find package '@nestjs\/(graphql|common)'/, '/nestjs names what it lacks')
+  t.match(await load(app, '/opentelemetry'), 'npm install @opentelemetry/api', '/opentelemetry says what to install')
 
   const advice = await evaluate(app, START_IDE)
   t.match(advice, /^FST_GQL_MISSING_DEPENDENCY: .* graphiql, which is not installed/, 'the IDE says what it lacks')
   await install(app, ...advice.match(/npm install (.+)/)[1].split(' '))
   t.equal(await evaluate(app, START_IDE), '200\n', 'and starts once that advice is followed')
+
+  await install(app, '@opentelemetry/api', '@nestjs/graphql', '@nestjs/common')
+  t.strictSame(await load(app, '/opentelemetry'), ['tracing'], '/opentelemetry loads beside its peer')
+  t.strictSame(await load(app, '/nestjs'), ['DeliverDriver'], '/nestjs loads beside its peers')
 })
 
 await t.test('from the tarball, beside graphql 17 and React 19', TIMEOUT, async (t) => {
-  const app = await createApp(
-    'newest',
-    tarball,
-    'fastify',
-    'graphql@17',
-    'graphiql@4',
-    'react@19',
-    'react-dom@19',
-    nodeTypes
-  )
+  const peers = ['fastify', 'graphql@17', 'graphiql@4', 'react@19', 'react-dom@19']
+  const app = await createApp('newest', tarball, ...peers, nodeTypes)
   await checkTypes(t, app)
   t.match(
     await evaluate(app, START_IDE),

@@ -138,7 +138,8 @@ await t.test('the application\'s parsers, handlers and routes are untouched', as
     (await app.inject({ method: 'POST', url, payload, headers: { 'content-type': type, ...headers } })).json()
   t.same(await post('/own', 'application/json', '{"a":1}'), { body: { a: 1 } })
   t.same(await post('/own', 'text/plain', 'a'), { body: 'a' })
-  t.same(await post('/own', 'application/json', '{'), { own: 'FST_ERR_CTP_INVALID_JSON_BODY' })
+  // Early versions of Fastify 5 pass on JSON.parse's own error.
+  t.match(await post('/own', 'application/json', '{'), { own: /^FST_ERR_CTP_INVALID_JSON_BODY$|in JSON at position/ })
   t.same(await post('/own', 'application/graphql', '{ a }'), { own: 'FST_ERR_CTP_INVALID_MEDIA_TYPE' })
   t.same(await post('/graphql/other', 'application/json', '{}'), { own: 'missing' })
   t.same(

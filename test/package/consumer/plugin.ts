@@ -1,5 +1,7 @@
 import Fastify, { type FastifyRequest } from 'fastify'
-import graphql, { type FieldParams, type PluginOptions, type RequestState, type Stats } from 'fastify-graphql-deliver'
+import graphql, {
+  fromDeliver, type FieldParams, type Middleware, type PluginOptions, type RequestState, type Stats
+} from 'fastify-graphql-deliver'
 import { redisBroker } from 'fastify-graphql-deliver/redis'
 import { expectType } from './expect.js'
 
@@ -7,6 +9,8 @@ declare module 'fastify-graphql-deliver' {
   interface RequestState { user: string }
   interface Loaders { name (id: string): Promise<string> }
 }
+
+const tagged: Middleware = async ({ state }, next) => ({ ...await next(), extensions: { user: state.user } })
 
 const app = Fastify()
 await app.register(graphql, {
@@ -18,6 +22,14 @@ await app.register(graphql, {
     return { user: request.ip, tenant: 1 }
   },
   audiences: (state) => `user:${state.user}`,
+  eventState ({ field }) {
+    expectType<string>()(field)
+    return { tenant: 1 }
+  },
+  middleware: [tagged],
+  incrementalDelivery: { format: 'v0.2' },
+  limits: { concurrentExecutions: 100 },
+  history: { bytes: 1e6 },
   resolvers: {
     Query: {
       me (_, _args, { state, loaders }) {
@@ -31,6 +43,8 @@ await app.register(graphql, {
     },
     Subscription: {
       posted: {
+        subscribe: fromDeliver,
+        latest: { interval: 100 },
         authorize (_args, params) {
           expectType<FieldParams>()(params)
           return true
@@ -46,6 +60,8 @@ expectType<Stats>()(app.graphql.stats())
 
 // @ts-expect-error -- The state lacks a declared member.
 export const partial: PluginOptions = { schema: '', state: () => ({ user: 'ada' }) }
+// @ts-expect-error -- A member of the event's state has the type that the state declares.
+export const mistyped: PluginOptions = { schema: '', eventState: () => ({ tenant: 'a' }) }
 // @ts-expect-error -- There is no such option.
 export const misspelt: PluginOptions = { schema: '', graphiQL: true }
 // @ts-expect-error -- A ready service has its schema.
