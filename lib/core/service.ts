@@ -23,9 +23,9 @@ export function engineOf (service: unknown): Engine | undefined {
   return engines.get(service as object)
 }
 
-export function createService<E extends Events = Events> (options: ServiceOptions): Service<E> {
+export function createService<E extends Events = Events> (options: ServiceOptions<E>): Service<E> {
   checkOptions('createService()', options, SERVICE_RULES, ['schema'])
-  return new Service<E>(new Engine({ ...options }))
+  return new Service<E>(new Engine({ ...options } as ServiceOptions))
 }
 
 /** Serves one schema: it answers operations, and takes the application's events to their subscribers. */

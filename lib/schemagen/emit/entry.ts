@@ -71,8 +71,9 @@ function optionsType (module: Module, roots: Root[]): string {
     const optional = isRootRequired(module, root) ? '' : '?'
     return `${jsdoc({ description })}${root.option}${optional}: ${namedType(module, root.type)};`
   })
-  const common = block(`${module.helper('CommonOptions')} &`, [
-    ...members, `resolvers?: ${layout.entry.Resolvers.name};`
+  const { Events, Resolvers } = layout.entry
+  const common = block(`${module.helper('CommonOptions', Events.name)} &`, [
+    ...members, `resolvers?: ${Resolvers.name};`
   ])
   const needs = [...requiredEnumMaps(module), ...command.stubs ? [] : requiredResolvers(module, roots)]
   const intersection = [common, ...needs.map((need) => indent(`& ${need}`))].join('\n')

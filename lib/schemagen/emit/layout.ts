@@ -13,7 +13,7 @@ export const SUPPORT = 'support.ts'
 export const TYPE_DEFS = 'type-defs.ts'
 export const TYPES_FOLDER = 'types'
 
-const CORE = 'fastify-graphql-deliver/core'
+export const CORE = 'fastify-graphql-deliver/core'
 
 /** Something that generated code can refer to. */
 export interface Binding {

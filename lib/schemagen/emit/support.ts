@@ -1,6 +1,7 @@
 import { isEnumType, isObjectType, isScalarType, type GraphQLNamedType } from 'graphql'
 import { didYouMean } from '../../core/index.js'
 import { SchemagenError } from '../input/errors.js'
+import { CORE } from './layout.js'
 import type { EmitContext } from './module.js'
 import { block } from './text.js'
 import { typeExpression } from './type-expression.js'
@@ -12,8 +13,8 @@ const HELPERS = `export type Maybe<T> = T | null | undefined;
 /** A value, or a promise of one. */
 export type Value<T> = T | PromiseLike<T>;
 
-/** Any iterable but a string. */
-export type List<T> = readonly Value<T>[] | (Iterable<Value<T>> & object);
+/** Any iterable but a string. Under graphql 16, an async iterable needs the option \`incrementalDelivery\`. */
+export type List<T> = readonly Value<T>[] | (Iterable<Value<T>> & object) | AsyncIterable<T>;
 
 export type NoArgs = Record<never, never>;
 
@@ -34,6 +35,7 @@ export type EventResolver<Event, T, Args = NoArgs> =
     authorize?: Method<boolean, Args>;
     accepts?: Resolver<Event, unknown, Args>;
     initial?: Method<Event, Args>;
+    latest?: SubscriptionFieldResolvers['latest'];
     subscribe?: Resolver<unknown, AsyncIterable<Event>, Args>;
   };
 
@@ -47,7 +49,8 @@ export type Only<T, Name extends keyof T> = Pick<T, Name>;
 
 export type Inherited<Name> = Name extends keyof Object ? Object[Name] : never;
 
-export type CommonOptions = Omit<ServiceOptions, 'schema' | 'resolvers' | 'query' | 'mutation' | 'subscription'>;`
+export type CommonOptions<E extends Events> =
+  Omit<ServiceOptions<E>, 'schema' | 'resolvers' | 'query' | 'mutation' | 'subscription'>;`
 
 const COMPLETENESS = `/** Asks for a resolver for each of these fields. */
 export type Needs<Name extends string, TypeResolvers, Fields> = [Fields] extends [never]
@@ -80,7 +83,7 @@ export function support ({ layout, command }: EmitContext, notes: string[]): str
 
   const member = (name: string, type: string): string => `${name}: ${typeExpression(type, command.out, notes)};`
   return [
-    'import type { FieldParams, ServiceOptions } from \'fastify-graphql-deliver/core\';',
+    `import type { Events, FieldParams, ServiceOptions, SubscriptionFieldResolvers } from '${CORE}';`,
     block(
       'export interface Scalars',
       scalars.map(({ name }) => member(name, command.scalars.get(name) ?? UNMAPPED_SCALAR))

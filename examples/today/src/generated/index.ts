@@ -29,7 +29,7 @@ export function createOperations(options: OperationsOptions): Service<Events> {
   });
 }
 
-export type OperationsOptions = CommonOptions & {
+export type OperationsOptions = CommonOptions<Events> & {
   /** The root object of a query. */
   query?: Query;
   /** The root object of a mutation. */
