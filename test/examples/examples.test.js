@@ -1,56 +1,11 @@
-import { execFile, spawn } from 'node:child_process'
-import { once } from 'node:events'
-import { fileURLToPath } from 'node:url'
-import { promisify } from 'node:util'
-import { createClient } from 'graphql-sse'
 import t from 'tap'
 import { browserTest } from '../support/browser.js'
+import { compile, node, start } from './support.js'
 
-const cwd = fileURLToPath(new URL('../..', import.meta.url))
 const PLANNER = 'examples/today/dist/server.js'
 const CHAT = 'examples/chat/server.js'
 
-const node = (args, env) => promisify(execFile)(process.execPath, args, { cwd, env: { ...process.env, ...env } })
-
-// `npm run check:generated` checks the types.
-await node(['node_modules/typescript/bin/tsc', '-p', 'examples/today', '--noCheck'])
-
-async function start (t, script, port = 0, headers = {}) {
-  const child = spawn(process.execPath, [script], {
-    cwd,
-    env: { ...process.env, HOST: '', PORT: port },
-    stdio: ['ignore', 'pipe', 'inherit']
-  })
-  const exited = once(child, 'exit')
-  const stop = () => {
-    child.kill()
-    return exited
-  }
-  t.teardown(stop)
-  const printed = String(await Promise.race([once(child.stdout, 'data'), exited]))
-  const address = /http:\/\/[^/\s]+/.exec(printed)?.[0]
-  if (!address) throw new Error(`${script} did not start: ${printed}`)
-
-  async function post (query, variables) {
-    const response = await fetch(`${address}/graphql`, {
-      method: 'POST',
-      headers: { 'content-type': 'application/json', ...headers },
-      body: JSON.stringify({ query, variables })
-    })
-    return response.json()
-  }
-
-  /** Resolves, once the subscription is live, to a function that takes the next result's data. */
-  async function subscribe (query) {
-    const client = createClient({ url: `${address}/graphql/stream`, headers, retryAttempts: 0 })
-    t.teardown(() => client.dispose())
-    const results = client.iterate({ query, extensions: { acknowledge: true } })
-    await results.next()
-    return async () => (await results.next()).value.data
-  }
-
-  return { address, port: new URL(address).port, printed, post, subscribe, stop }
-}
+await compile('examples/today')
 
 t.test('the planner', async (t) => {
   const { address, port, printed, post, subscribe } = await start(t, PLANNER)
@@ -149,11 +104,12 @@ t.test('the chat keeps a message in its room', async (t) => {
 })
 
 t.test('the Nest application sends a filtered message with its author, and refuses a guest', async (t) => {
-  await node(['node_modules/typescript/bin/tsc', '-p', 'examples/nestjs', '--noCheck'])
-  const { address, post, subscribe } = await start(t, 'examples/nestjs/dist/main.js', 0, { 'x-user': 'ann' })
-  const next = await subscribe('subscription { posted(room: "a", containing: "tea") { text author { name } } }')
+  await compile('examples/nestjs')
+  const { address, post, subscribe } = await start(t, 'examples/nestjs/dist/main.js')
+  const ann = { 'x-user': 'ann' }
+  const next = await subscribe('subscription { posted(room: "a", containing: "tea") { text author { name } } }', ann)
   for (const [room, text] of [['b', 'tea'], ['a', 'coffee'], ['a', 'green tea']]) {
-    await post(`mutation { post(room: "${room}", text: "${text}") { text } }`)
+    await post(`mutation { post(room: "${room}", text: "${text}") { text } }`, {}, ann)
   }
   t.same(await next(), { posted: { text: 'green tea', author: { name: 'ANN' } } })
   const asGuest = await fetch(`${address}/graphql?query={messages(room:1){text}}`)

@@ -1,0 +1,31 @@
+import DataLoader from 'dataloader'
+import { PubSub } from 'graphql-subscriptions'
+import { db, type Follow, type Post, type Role, type User } from './db.js'
+
+export interface Loaders {
+  user: DataLoader<string, User>
+  follows: DataLoader<Follow, boolean, string>
+}
+
+export interface Context {
+  pubsub: PubSub<{ POSTED: Post }>
+  loaders: Loaders
+  user: User | undefined
+  /** A copy of the user's role. A resolver that reads only this is shared by all who have the role. */
+  role: Role
+}
+
+const pubsub: Context['pubsub'] = new PubSub()
+
+/** No loader knows who is asking: the follower is part of the key. So all subscribers can use the same ones. */
+export function createLoaders (): Loaders {
+  return {
+    user: new DataLoader(db.usersByIds),
+    follows: new DataLoader(db.followsExist, { cacheKeyFn: (key) => `${key.followerId} ${key.authorId}` })
+  }
+}
+
+export function createContext (authorization: string | undefined): Context {
+  const user = db.userByToken(authorization?.replace(/^Bearer /, ''))
+  return { pubsub, loaders: createLoaders(), user, role: user?.role ?? 'guest' }
+}
