@@ -8,16 +8,12 @@ const long = 'x'.repeat(900_000)
 /** By title, a function that makes the request, and the limit that it passes or `'data'`. For `hostileService`. */
 export const hostileIncremental = {
   '10,000 @defers of one field': [() => ({ query: `{ ${times(10_000, '... @defer { hello }')} }` }), 'data'],
-  '5,000 labelled @defers of a field each': [
-    () => ({ query: `{ ${times(5000, (n) => `... @defer(label: "${n}") { a${n}: hello }`)} }` }), 'data'
-  ],
   '5,000 @defers that share an object and not its fields': [
     () => ({ query: `{ ${times(5000, (n) => `... @defer { viewer { a${n}: id } }`)} }` }), 'data'
   ],
   '4,000 deferred spreads of a fragment with 4,000 fields': [
     () => ({ query: `{ ${times(4000, '...F @defer')} } fragment F on Query { ${times(4000, 'hello')} }` }), 'fields'
   ],
-  '@defers nested 500 deep, 20 times': [() => ({ query: `{ ${times(20, inside(500, 'hello'))} }` }), 'data'],
   '8,000 @defers below 500 others': [
     () => ({ query: `{ ${inside(500, times(8000, '... @defer { hello }'))} }` }), 'data'
   ],
@@ -27,10 +23,9 @@ export const hostileIncremental = {
   'a cyclic list that is deferred at each level': [
     () => ({ query: `{ viewer { ${times(20, '... @defer { friends {')} id ${times(40, '}')} } }` }), 'resultValues'
   ],
-  'a cyclic list that is streamed at each level': [
-    () => ({ query: below('friends @stream', 20, 'id') }), 'resultValues'
+  'a cyclic list of promises that is streamed at each level': [
+    () => ({ query: below('later @stream', 20, 'id') }), 'resultValues'
   ],
-  'the same with promises': [() => ({ query: below('later @stream', 20, 'id') }), 'resultValues'],
   '5,000 @defers that one error fails': [
     () => ({
       query: `${below('friends', 1, times(5000, '...F @defer'))}

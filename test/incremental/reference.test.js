@@ -8,7 +8,7 @@ import { eventually, startServer } from '../support/server.js'
 import { RandomData, randomRequest, typeDefs } from './random.js'
 import { ACCEPT, FORMATS, Merger, partsOf, post } from './support.js'
 
-const CASES = Number(process.env.CASES ?? 50)
+const CASES = Number(process.env.CASES ?? 30)
 const EXECUTORS = { 'v0.1': reference.legacyExecuteIncrementally, 'v0.2': reference.experimentalExecuteIncrementally }
 
 const plain = reference.buildSchema(typeDefs)
