@@ -20,6 +20,8 @@ const [notes] = await Promise.all([
   app.generate('awkward --out generated/awkward --scalar Date=Date'),
   app.generate('awkward --out generated/awkward-separate --separate-files --import-extension ts'),
   app.generate(`${shop} --out generated/shop`),
+  app.generate('files.graphql --out generated/files'),
+  app.generate('files.graphql --out generated/own-files --scalar Upload=string'),
   app.generate('numbered.graphql --out generated/numbered --model Size=number'),
   app.generate(`${shop} --out generated/bare --no-stubs --separate-files`)
 ])
@@ -36,7 +38,8 @@ const { options } = ts.convertCompilerOptionsFromJson(
   },
   app.folder
 )
-const program = ts.createProgram(['shop.ts', 'awkward.ts', 'mistakes.ts'].map((name) => app.path(name)), options)
+const sources = ['shop.ts', 'awkward.ts', 'files.ts', 'mistakes.ts']
+const program = ts.createProgram(sources.map((name) => app.path(name)), options)
 const errors = ts.getPreEmitDiagnostics(program).map(({ file, start, messageText }) => ({
   place: file && `${relative(app.folder, file.fileName)}:${file.getLineAndCharacterOfPosition(start).line + 1}`,
   message: ts.flattenDiagnosticMessageText(messageText, '\n')
@@ -103,6 +106,14 @@ t.test('a service runs on root types of any name', async (t) => {
   await service.subscribe({ query: 'subscription { priced(id: 1) }', callback: ({ data }) => prices.push(data.priced) })
   await reprice(server)
   t.same(prices, [0, 3, 10], 'a missing subscription object refuses nobody')
+})
+
+t.test('a service takes an upload, and knows @stream', async (t) => {
+  const { service } = await load('files.js')
+  const variables = { file: new File(['Hello'], 'a.txt') }
+  const saved = await service.resolve({ query: 'mutation ($file: Upload!) { save(file: $file) }', variables })
+  t.same(plain(saved), { data: { save: 'a.txt: Hello' } })
+  t.same(plain(await service.resolve({ query: '{ lines @stream }' })), { data: { lines: ['a', 'b'] } })
 })
 
 t.test('awkward names and descriptions survive', async (t) => {

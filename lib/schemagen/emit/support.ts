@@ -8,6 +8,9 @@ import { typeExpression } from './type-expression.js'
 
 const UNMAPPED_SCALAR = 'string | number | boolean | bigint | object'
 
+/** Scalars whose type is known without --scalar. */
+const KNOWN_SCALARS = new Map([['Upload', 'fastify-graphql-deliver#FileUpload']])
+
 const HELPERS = `export type Maybe<T> = T | null | undefined;
 
 /** A value, or a promise of one. */
@@ -82,16 +85,12 @@ export function support ({ layout, command }: EmitContext, notes: string[]): str
   )
 
   const member = (name: string, type: string): string => `${name}: ${typeExpression(type, command.out, notes)};`
+  const scalarType = (name: string): string => command.scalars.get(name) ?? KNOWN_SCALARS.get(name) ?? UNMAPPED_SCALAR
+  const modelNames = [...command.models.keys()].sort()
   return [
     `import type { Events, FieldParams, ServiceOptions, SubscriptionFieldResolvers } from '${CORE}';`,
-    block(
-      'export interface Scalars',
-      scalars.map(({ name }) => member(name, command.scalars.get(name) ?? UNMAPPED_SCALAR))
-    ),
-    block(
-      'export interface Models',
-      [...command.models.keys()].sort().map((name) => member(name, command.models.get(name)!))
-    ),
+    block('export interface Scalars', scalars.map(({ name }) => member(name, scalarType(name)))),
+    block('export interface Models', modelNames.map((name) => member(name, command.models.get(name)!))),
     HELPERS,
     ...command.stubs ? [] : [COMPLETENESS]
   ].join('\n\n')
