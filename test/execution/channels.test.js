@@ -87,6 +87,22 @@ await t.test('a shared event is published once, and a notification not at all', 
   t.same(heard, ['start', 'end'].map((event) => ({ event, operationType: 'subscription' })))
 })
 
+await t.test('the start of a subscription is published on graphql:subscribe', async (t) => {
+  const subscribe = async () => { throw new Error('No source') }
+  function summarise ({ operationName, operationType, error }) {
+    return { operationName, operationType, error: error?.message }
+  }
+  const start = (resolvers) => listen('graphql:subscribe', summarise, async () => {
+    const service = createService({ schema, resolvers })
+    await service.subscribe({ query: 'subscription Clock { tick }', callback () {} }).catch(() => {})
+    await service.close()
+  })
+  const operation = { operationName: 'Clock', operationType: 'subscription' }
+  t.same(await start(), [{ event: 'start', ...operation }, { event: 'end', ...operation }])
+  const failed = await start({ Subscription: { tick: { subscribe } } })
+  t.same(failed.at(-1), { event: 'asyncEnd', ...operation, error: 'No source' })
+})
+
 await t.test('a new document is published on graphql:parse and graphql:validate', async (t) => {
   const service = createService({ schema })
   const parse = (query) => listen('graphql:parse', ({ source, result, error }) => {
