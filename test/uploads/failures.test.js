@@ -186,5 +186,5 @@ await t.test('a form in any chunks gives its file, and one that is damaged is st
     const headers = { 'content-type': FORM_TYPE }
     const answer = await app.inject({ method: 'POST', url: '/graphql', headers, body: Readable.from(chunks) })
     return gap === null ? answer.json().data.send.sum === digest(bytes) : [200, 400].includes(answer.statusCode)
-  }), { seed: 1, numRuns: Number(process.env.RUNS ?? 150), timeout: 20_000 }))
+  }), { seed: 1, numRuns: 150, timeout: 20_000 }))
 })
