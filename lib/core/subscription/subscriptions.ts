@@ -150,6 +150,7 @@ export class Subscriptions {
   async #close (): Promise<void> {
     this.#closing.abort()
     for (const subscriber of this.#services.registry.subscribers.values()) subscriber.stop({ reason: 'closed' })
+    for (const latest of this.#services.dispatcher.latest.values()) latest.close()
     // Before the broker goes, since a `NotifyUnsubscribe` may deliver.
     await this.released()
     await this.#link?.close()

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { append } from '../../support/data.js'
 import { ignore } from '../../support/promise.js'
 import type { MaybePromise } from '../../support/types.js'
@@ -46,6 +45,7 @@ class NewestEvent implements Throttle {
 export class LatestDelivery {
   readonly #executor: EventExecutor
   readonly #interval: number
+  readonly #pauses = new Set<NodeJS.Timeout>()
   #due: NewestEvent[] = []
   #timer: NodeJS.Immediate | undefined
 
@@ -69,19 +69,19 @@ export class LatestDelivery {
   /** Executes the newest events of the subscribers that are due. Those with the same event share. */
   flush (): MaybePromise<void> {
     if (this.#due.length === 0) return
-    const due = this.#due
+    const due = this.#due.filter(({ subscriber }) => !subscriber.ended)
     clearImmediate(this.#timer)
     this.#timer = undefined
     this.#due = []
+    if (due.length === 0) return
 
     // One timer for all, so that they are due together again.
-    const pause = this.#interval === 0 ? undefined : detached(() => sleep(this.#interval, undefined, { ref: false }))
+    const pause = this.#interval === 0 ? undefined : detached(() => this.#pause())
     const slots = new Map<SubscriptionEvent, Recipient[]>()
     for (const newest of due) {
       const { subscriber, next } = newest
-      if (next === undefined) continue
       newest.next = undefined
-      append(slots, next, subscriber.reserve(next))
+      append(slots, next!, subscriber.reserve(next))
       subscriber.reserve().settle(() => {
         if (pause === undefined) this.#rest(newest)
         else pause.then(() => this.#rest(newest))
@@ -90,6 +90,20 @@ export class LatestDelivery {
     }
     const running = [...slots].flatMap(([event, each]) => this.#executor.execute(event, each, 'operation') ?? [])
     return running.length === 0 ? undefined : Promise.all(running).then(ignore)
+  }
+
+  close (): void {
+    for (const timer of this.#pauses) clearTimeout(timer)
+  }
+
+  #pause (): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(() => {
+        this.#pauses.delete(timer)
+        resolve()
+      }, this.#interval)
+      this.#pauses.add(timer)
+    })
   }
 
   #awaitVerdict (newest: NewestEvent, event: SubscriptionEvent): Recipient {

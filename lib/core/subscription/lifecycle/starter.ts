@@ -78,7 +78,9 @@ export class Starter {
       sink.registered?.()
 
       const verdict = rights.revocations.verdict(subscriber, since)
-      if (verdict === 'revoked') return subscriber.stop({ reason: 'complete' })
+      if (verdict === 'revoked' && after == null) return subscriber.stop({ reason: 'complete' })
+      // A client that resumes is still owed what came before the call.
+      if (verdict === 'revoked') subscriber.complete()
       if (verdict === 'doubtful' && sink.renewState !== undefined) await rights.renewIdentity(subscriber)
       if (subscriber.ended) return
 

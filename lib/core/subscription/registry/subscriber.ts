@@ -92,8 +92,9 @@ export class Subscriber implements Subscription {
     return this.backlog?.length ?? this.#slots - 1 + (this.throttle?.pending ?? 0)
   }
 
-  get hasLongQueue (): boolean {
-    return this.#slots >= LONG_QUEUE
+  /** Whether the slot has to wait in a long queue. */
+  isFarBack (slot: Slot): boolean {
+    return this.#slots >= LONG_QUEUE && slot !== this.#first
   }
 
   sendProgress (): void {
@@ -120,7 +121,7 @@ export class Subscriber implements Subscription {
     const slot = new Slot(this, event, paced)
     if (this.ended) return slot
     event?.hold()
-    if (this.hasLongQueue) event?.countObject()
+    if (this.isFarBack(slot)) event?.countObject()
     if (this.#last === undefined) this.#first = slot
     else this.#last.next = slot
     this.#last = slot

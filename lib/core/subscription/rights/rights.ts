@@ -93,8 +93,9 @@ export class Rights {
       const wasRegistered = subscriber.topic.delete(subscriber)
       subscriber.state = state
       this.identify(subscriber)
+      if (!wasRegistered || subscriber.ended) return
       if (this.revocations.verdict(subscriber, since) === 'revoked') subscriber.stop({ reason: 'complete' })
-      if (wasRegistered && !subscriber.ended) subscriber.topic.add(subscriber)
+      else subscriber.topic.add(subscriber)
     })
   }
 

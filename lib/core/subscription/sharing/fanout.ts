@@ -89,10 +89,7 @@ export class Fanout implements Fallback, Waiter {
     if (subscriber.ended) return
     this.#limit.started(this.#topic)
     const outcome = this.#runner.run(this.#runner.prepare(subscriber, this.event), subscriber, this.event, this.#steps)
-    this.#whenFinished(outcome, (shared) => {
-      if (subscriber.hasLongQueue) this.event.count(shared?.result)
-      recipient.settle(shared)
-    })
+    this.#whenFinished(outcome, (shared) => recipient.settle(shared))
   }
 
   #runShared (leader: Recipient, followers: Recipient[]): void {
@@ -100,10 +97,7 @@ export class Fanout implements Fallback, Waiter {
     this.#limit.started(this.#topic)
     const run = this.#runner.prepare(leader.subscriber, this.event, execution.reads)
     const outcome = this.#runner.run(run, leader.subscriber, this.event, this.#steps, execution.reads)
-    this.#whenFinished(outcome, (shared) => {
-      if (leader.subscriber.hasLongQueue) this.event.count(shared?.result)
-      execution.finish(run, shared)
-    })
+    this.#whenFinished(outcome, (shared) => execution.finish(run, shared))
     if (isPromise(outcome)) execution.pending()
   }
 

@@ -1,0 +1,110 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import t from 'tap'
+import { deferred, eventually } from '../support/server.js'
+import { streamingTransports, websocket } from '../support/transports.js'
+import { codeOf, serve, TICK } from '../transports/app.js'
+import { cursorAfter, listen, range, startService, tick, ticks } from './support.js'
+
+const withTick = (t, tick, options) => startService(t, { history: true, resolvers: { Subscription: { tick } }, ...options })
+
+t.test('subscribers who resume together share the executions, though their cursors differ', async (t) => {
+  const service = withTick(t, ({ tick }) => nextTurn(tick))
+  const first = await listen(service)
+  await ticks(service, 1, 200)
+  const before = service.stats().executions
+  const resumes = range(0, 99).map((n) => listen(service, { after: first.results[n % 20].extensions.cursor }))
+  for (const [n, inbox] of (await Promise.all(resumes)).entries()) {
+    if (String(await inbox.until(200)) !== String(range(n % 20 + 2, 200))) t.fail(`subscriber ${n} got ${inbox.values}`)
+  }
+  t.ok(service.stats().executions - before <= 2 * 199, 'one replay for the first, and one for all the others')
+})
+
+t.test('a shared replay follows the rules of live sharing', async (t) => {
+  let made = 0
+  const resolve = ({ tick }, _args, { state }) => state.fresh && tick * state.factor
+  const service = withTick(t, resolve, { eventState: () => ({ fresh: ++made }) })
+  const first = await listen(service, { state: { factor: 1 } })
+  await ticks(service, 1, 3)
+  const after = first.results[0].extensions.cursor
+  const inboxes = await Promise.all([1, 1, 10, 1, 10].map((factor) => listen(service, { after, state: { factor } })))
+  await eventually(() => inboxes.every(({ values }) => values.length === 2))
+  t.strictSame(inboxes.map(({ values }) => values), [[2, 3], [2, 3], [20, 30], [2, 3], [20, 30]])
+  t.equal(service.stats().executions, 3 + 2 + 2 * 2)
+})
+
+t.test('a replay never shares an execution that began before its subscriber came', async (t) => {
+  const stored = { value: 0, read: deferred() }
+  const service = withTick(t, ({ tick }) => {
+    const { value } = stored
+    return tick === 1 ? 1 : stored.read.then(() => value)
+  })
+  const after = await cursorAfter(service, 1)
+  await tick(service, 2)
+  stored.value = 10
+  const early = await listen(service, { after })
+  stored.value = 20
+  const late = await listen(service, { after })
+  stored.read.resolve()
+  await eventually(() => late.values.length > 0)
+  t.strictSame([early.values, late.values], [[10], [20]])
+})
+
+t.test('subscribers who start together share what came meanwhile', async (t) => {
+  const allowed = deferred()
+  const service = withTick(t, { authorize: () => allowed })
+  const starting = range(1, 50).map(() => listen(service))
+  await ticks(service, 1, 3)
+  allowed.resolve(true)
+  for (const inbox of await Promise.all(starting)) await inbox.until(3)
+  t.ok(service.stats().executions <= 2 * 3)
+})
+
+t.test('extensions.progress', async (t) => {
+  const quiet = (extensions) => ({ query: TICK, variables: { room: 'quiet' }, extensions })
+  const PROGRESS = { extensions: { cursor: String } }
+
+  for (const transport of streamingTransports) {
+    t.test(`keeps a quiet subscriber's cursor inside the history, over ${transport.name}`, async (t) => {
+      const server = await serve(t, { history: { events: 20 } })
+      const client = await transport.connect(t, server)
+      const [call, unasked] = [await client.subscribe(quiet({ progress: true })), await client.subscribe(quiet())]
+      for (const n of range(1, 50)) await server.tick(n, 'busy')
+      await server.tick(51, 'quiet')
+      const progress = await call.take(10)
+      t.strictSame(progress.at(-1), { extensions: { cursor: progress.at(-1).extensions.cursor } })
+      t.equal((await unasked.next()).data.tick, 51, 'a client that did not ask gets none')
+
+      const resumed = await (await client.subscribe(quiet({ after: progress.at(-1).extensions.cursor }))).next()
+      t.equal(codeOf(resumed) ?? resumed.data.tick, 51)
+    })
+  }
+
+  t.test('comes with a heartbeat, and only when the field has moved', async (t) => {
+    const server = await serve(t, { history: true, websocket: { heartbeat: 100 } })
+    const { client, subscribe } = await websocket.connect(t, server)
+    const opened = new Promise((resolve) => client.on('connected', resolve))
+    const call = await subscribe(quiet({ progress: true }))
+    const socket = await opened
+    await server.tick(1, 'busy')
+    t.match(await call.next(), PROGRESS)
+    for (const _beat of [1, 2]) await new Promise((resolve) => socket.once('ping', resolve))
+    t.equal(call.results.length, 2)
+  })
+
+  t.test('comes before a short history has passed, without heartbeats', async (t) => {
+    const server = await serve(t, { history: { seconds: 0.2 }, websocket: { heartbeat: 0 } })
+    const call = await (await websocket.connect(t, server)).subscribe(quiet({ progress: true }))
+    await server.tick(1, 'busy')
+    t.match(await call.next(), PROGRESS)
+  })
+
+  t.test('never passes an event that is still being executed', async (t) => {
+    const server = await serve(t, { history: { events: 4 } })
+    const call = await (await websocket.connect(t, server)).subscribe(quiet({ progress: true }))
+    const slow = deferred()
+    server.tick(slow, 'quiet')
+    for (const n of range(2, 5)) await server.tick(n, 'busy')
+    slow.resolve(1)
+    t.equal((await call.next()).data?.tick, 1)
+  })
+})
