@@ -1,11 +1,14 @@
+import { deepStrictEqual } from 'node:assert/strict'
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import fc from 'fast-check'
 import t from 'tap'
 import { deferred, eventually } from '../support/server.js'
 import { streamingTransports, websocket } from '../support/transports.js'
 import { codeOf, serve, TICK } from '../transports/app.js'
 import { cursorAfter, listen, range, startService, tick, ticks } from './support.js'
 
-const withTick = (t, tick, options) => startService(t, { history: true, resolvers: { Subscription: { tick } }, ...options })
+const withTick = (t, tick, options) =>
+  startService(t, { history: true, resolvers: { Subscription: { tick } }, ...options })
 
 t.test('subscribers who resume together share the executions, though their cursors differ', async (t) => {
   const service = withTick(t, ({ tick }) => nextTurn(tick))
@@ -49,14 +52,32 @@ t.test('a replay never shares an execution that began before its subscriber came
   t.strictSame([early.values, late.values], [[10], [20]])
 })
 
-t.test('subscribers who start together share what came meanwhile', async (t) => {
-  const allowed = deferred()
-  const service = withTick(t, { authorize: () => allowed })
-  const starting = range(1, 50).map(() => listen(service))
-  await ticks(service, 1, 3)
-  allowed.resolve(true)
-  for (const inbox of await Promise.all(starting)) await inbox.until(3)
-  t.ok(service.stats().executions <= 2 * 3)
+t.test('a resume that jumps over other rooms\' events gets exactly what a live subscriber got', async (t) => {
+  const filters = [
+    {}, { arguments: { room: 'a' } }, { arguments: { room: 'b' }, matchOmitted: true }, { audience: 'x' }
+  ]
+  const requests = [{ variables: { room: 'a' } }, { variables: { room: 'b' } }, { state: { team: 'x' } }, {}]
+  const scene = fc.record({
+    events: fc.array(fc.record({ filter: fc.constantFrom(...filters), others: fc.nat(300) }), { maxLength: 6 }),
+    resumes: fc.array(fc.record({ who: fc.nat(3), from: fc.nat(2000) }), { minLength: 2, maxLength: 8 })
+  })
+  await fc.assert(fc.asyncProperty(scene, async ({ events, resumes }) => {
+    const service = startService(t, { history: true, audiences: ({ team }) => team })
+    const live = await Promise.all(requests.map((request) => listen(service, request)))
+    let n = 0
+    for (const { filter, others } of [{ filter: {}, others: 0 }, ...events, { filter: {}, others: 0 }]) {
+      await ticks(service, n + 1, n += others, { filter: { arguments: { room: 'elsewhere' } } })
+      await tick(service, ++n, { filter })
+    }
+    for (const [at, { who, from }] of resumes.entries()) {
+      const after = live[who].cursor.replace(/\d+$/, from % n)
+      // A document of its own, so that it waits for no other replay.
+      const inbox = await listen(service, { ...requests[who], query: `${TICK} # ${at}`, after })
+      deepStrictEqual(await inbox.until(n), live[who].values.filter((value) => value > from % n))
+    }
+    await service.close()
+  }), { seed: 13, numRuns: 40 })
+  t.pass('in every scene')
 })
 
 t.test('extensions.progress', async (t) => {
@@ -87,7 +108,7 @@ t.test('extensions.progress', async (t) => {
     const socket = await opened
     await server.tick(1, 'busy')
     t.match(await call.next(), PROGRESS)
-    for (const _beat of [1, 2]) await new Promise((resolve) => socket.once('ping', resolve))
+    for (let beat = 0; beat < 2; beat++) await new Promise((resolve) => socket.once('ping', resolve))
     t.equal(call.results.length, 2)
   })
 

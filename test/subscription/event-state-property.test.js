@@ -124,7 +124,12 @@ async function play ({ ready, limit, members, events }, share) {
   const ends = states.map(deferred)
   for (const [at, state] of states.entries()) {
     const callback = (result) => heard[at].push(plain(result))
-    await service.subscribe({ query: 'subscription { ran { now later } }', state, callback, onComplete: ends[at].resolve })
+    await service.subscribe({
+      query: 'subscription { ran { now later } }',
+      state,
+      callback,
+      onComplete: ends[at].resolve
+    })
   }
   for (const [id, event] of events.entries()) {
     if (event.published) emitter.emit('ran', { ...event, id })

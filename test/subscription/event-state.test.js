@@ -32,7 +32,10 @@ async function setUp (t, states, { hooks, ...options } = {}) {
 
 t.test('reads are compared', async (t) => {
   const { say } = await setUp(t, people(4))
-  t.strictSame(await say(({ db, absent }) => typeof db + absent), { got: Array(4).fill('objectundefined'), executions: 1 })
+  t.strictSame(await say(({ db, absent }) => typeof db + absent), {
+    got: Array(4).fill('objectundefined'),
+    executions: 1
+  })
   t.strictSame(await say(({ role }) => role), { got: ['odd', 'even', 'odd', 'even'], executions: 2 })
   t.strictSame(await say(({ id }) => id), { got: ['1', '2', '3', '4'], executions: 4 })
   const late = (context) => nextTurn().then(() => context.role === 'odd' ? 'odd' : context.id)

@@ -25,7 +25,8 @@ function gated (t, { hooks, personal, ...options } = {}) {
 }
 
 const plainly = (t, tick, options) => startService(t, { resolvers: { Subscription: { tick } }, ...options })
-const crowd = (service, count, rest) => Promise.all(range(1, count).map((id) => listen(service, { state: { id }, ...rest })))
+const crowd = (service, count, rest) =>
+  Promise.all(range(1, count).map((id) => listen(service, { state: { id }, ...rest })))
 const isOdd = ({ tick }) => tick % 2 === 1
 
 t.test('latest', async (t) => {
@@ -175,7 +176,8 @@ t.test('limits.concurrentExecutions', async (t) => {
       }
       for (let n = 0; n < 3000; n++) {
         const filter = { arguments: { room: n % 500 === 0 ? 'quiet' : 'busy' } }
-        service.deliver({ field: 'said', filter, subscriptionObject: { said: Buffer.alloc(100_000, n).toString('latin1') } })
+        const said = Buffer.alloc(100_000, n).toString('latin1')
+        service.deliver({ field: 'said', filter, subscriptionObject: { said } })
       }`
     const options = ['--max-old-space-size=96', '--max-semi-space-size=2', '--input-type=module', '--eval', program]
     t.equal((await promisify(execFile)(process.execPath, options)).stdout, 'busy overflow\n')
@@ -183,7 +185,8 @@ t.test('limits.concurrentExecutions', async (t) => {
 })
 
 t.test('history.bytes', async (t) => {
-  const large = (service, n) => service.deliver({ field: 'tick', subscriptionObject: { tick: n, text: 'x'.repeat(1e4) } })
+  const large = (service, n) =>
+    service.deliver({ field: 'tick', subscriptionObject: { tick: n, text: 'x'.repeat(1e4) } })
 
   t.test('drops the oldest events of the field that takes the most', async (t) => {
     const service = startService(t, { history: { bytes: 50_000 } })

@@ -103,7 +103,10 @@ t.test('sharing can\'t be seen on the wire: late reads, waiting results, registr
     const how = stamp
     const result = await next()
     if (how === 'none') return result
-    return { ...result, extensions: { by: how === 'read' ? operation.state.role : { toJSON: () => operation.state.user } } }
+    return {
+      ...result,
+      extensions: { by: how === 'read' ? operation.state.role : { toJSON: () => operation.state.user } }
+    }
   }
   const marking = (mark) => (error) => {
     error.extensions.seen.push(mark)
@@ -121,7 +124,9 @@ t.test('sharing can\'t be seen on the wire: late reads, waiting results, registr
     const clients = []
     for (const wsUrl of [server.wsUrl, server.wsUrl.replace('/graphql', '/second')]) {
       for (const [at, user] of USERS.entries()) {
-        clients.push(await websocket.connect(t, { wsUrl }, { connectionParams: { user, role: at ? 'guest' : 'admin' } }))
+        clients.push(
+          await websocket.connect(t, { wsUrl }, { connectionParams: { user, role: at ? 'guest' : 'admin' } })
+        )
       }
     }
     return { service: server.app.graphql, clients }

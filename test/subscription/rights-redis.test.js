@@ -45,12 +45,12 @@ for (const transport of [websocket, sse]) {
 }
 
 redisTest(t, 'after a gap, a subscriber has its new audiences, also for the events that waited', async (t) => {
-  const [asked, renewed] = [deferred(), deferred()]
-  const states = [() => ({ teams: ['red'] }), () => asked.resolve() ?? renewed]
+  const renewed = deferred()
+  const states = [() => ({ teams: ['red'] }), () => renewed]
   const { server, other, completeInGap } = await twoProcesses(t, { state: () => states.shift()() })
   const call = await (await websocket.connect(t, server)).subscribe(TICK)
   await completeInGap({ audience: 'red' })
-  await eventually(() => Promise.race([asked.then(() => true), call.results.length > 1]))
+  await eventually(() => states.length === 0)
   await tick(other, 1, { filter: { audience: 'red' } })
   await eventually(() => server.app.graphql.stats().events === 1)
   renewed.resolve({ teams: ['blue'] })

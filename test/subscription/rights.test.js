@@ -41,7 +41,7 @@ for (const transport of streamingTransports) {
       await asked
       await server.app.graphql.complete({ filter: { audience: 'ann' } })
       made.resolve({ id: 'ann' })
-      await eventually(() => Promise.race([call.ended, call.results.length]))
+      await call.next().catch(() => {})
       t.strictSame(call.results, [], 'it gets no result')
       t.equal(server.app.graphql.count(), 0, 'it keeps no audience')
     })
@@ -59,7 +59,7 @@ for (const transport of streamingTransports) {
   })
 }
 
-t.test('complete() passes over a starting subscription that it does not match, and one that begins later', async (t) => {
+t.test('complete() spares a starting subscription that it does not match, or that began later', async (t) => {
   const [asked, made] = [deferred(), deferred()]
   const server = await serve(t, { state: () => asked.resolve() ?? made, audiences: ({ id }) => id, history: true })
   const client = await websocket.connect(t, server)

@@ -9,8 +9,8 @@ import type { BoundSchema } from '../schema/bind.js'
 import { refusal, RequestError, UsageError } from '../support/errors.js'
 import type { CompleteOptions, CountOptions, DeliverOptions } from '../support/event-types.js'
 import type { Logger, MaybePromise } from '../support/types.js'
-import { Batcher } from './delivery/batcher.js'
 import { Dispatcher } from './delivery/dispatcher.js'
+import { SourceValues } from './delivery/source-values.js'
 import { MessageReader } from './filter/message-reader.js'
 import { FieldHooks, type NotifyOptions } from './lifecycle/field-hooks.js'
 import { Starter, type SubscriptionRequest } from './lifecycle/starter.js'
@@ -20,9 +20,9 @@ import type { SubscriptionOptions } from './registry/options.js'
 import { SubscriptionRegistry } from './registry/registry.js'
 import type { Sink } from './registry/sink.js'
 import type { Subscriber, SubscriberHost } from './registry/subscriber.js'
-import type { CatchUpServices } from './replay/catch-up.js'
-import { ReplayGate } from './replay/replay-gate.js'
-import type { RequestMark } from './rights/revocations.js'
+import { KeptEvents } from './replay/kept-events.js'
+import { Replayer } from './replay/replayer.js'
+import type { RequestMark, Revocations } from './rights/revocations.js'
 import { Rights } from './rights/rights.js'
 import { Publisher } from './routing/publisher.js'
 import { Router } from './routing/router.js'
@@ -33,7 +33,10 @@ import { ExecutionLimit } from './sharing/execution-limit.js'
 
 /** A service's subscriptions. This class puts their parts together, and is all that the rest of the package sees. */
 export class Subscriptions {
-  readonly #services: CatchUpServices
+  readonly #registry: SubscriptionRegistry
+  readonly #runner: EventRunner
+  readonly #dispatcher: Dispatcher
+  readonly #revocations: Revocations
   /** Absent where there is neither a broker nor a history, so that an event has nowhere to go but here. */
   readonly #link: BrokerLink | undefined
   readonly #router: Router
@@ -59,30 +62,32 @@ export class Subscriptions {
       () => options.broker?.[connect](host) ?? (bounds && new MemoryLink(host, bounds))
     ))
     const history = bounds && new History(link!, bounds)
-    const registry = new SubscriptionRegistry(bound, environment, options, history, log)
+    const registry = this.#registry = new SubscriptionRegistry(bound, environment, options, history, log)
 
     // Every event's resolvers get this one signal, so any number may listen to it at once.
     setMaxListeners(0, this.#closing.signal)
-    const runner = new EventRunner(environment, options, this.#closing, log)
+    const runner = this.#runner = new EventRunner(environment, options, this.#closing, log)
     const limit = new ExecutionLimit(environment.limits.concurrentExecutions, registry.topics.values())
     const executor = new EventExecutor(runner, limit, options)
-    const rights = new Rights(environment, options)
-    this.#services = {
-      registry,
-      history,
-      runner,
-      rights,
-      reader: new MessageReader(schema, options.subscription, log),
-      dispatcher: new Dispatcher(registry, executor, limit, environment.limits.pendingEvents),
-      batcher: new Batcher((event, slots) => { executor.execute(event, slots) }),
-      gate: new ReplayGate()
-    }
+    const dispatcher = this.#dispatcher = new Dispatcher(registry, executor, limit, environment.limits.pendingEvents)
 
-    this.#router = new Router(this.#services, options.audiences !== undefined)
+    const defaultObject = options.subscription
+    const rights = new Rights(environment, options)
+    const revocations = this.#revocations = rights.revocations
+    const reader = new MessageReader(schema, defaultObject, log)
+    const keptEvents = new KeptEvents(registry, reader)
+    const replayer = new Replayer({ history, keptEvents, runner, latest: dispatcher.latest, rights }, executor)
+
+    const hasAudiences = options.audiences !== undefined
+    this.#router = new Router({ registry, reader, dispatcher, revocations, replayer, hasAudiences })
     const selector = new Selector(schema, registry.topics)
-    this.#publisher = new Publisher(selector, this.#router, link, rights.revocations, options.subscription)
-    this.#hooks = new FieldHooks(environment, log)
-    this.#starter = new Starter(this.#services, this.#hooks, link, options, log)
+    this.#publisher = new Publisher(selector, this.#router, link, revocations, defaultObject)
+
+    const hooks = this.#hooks = new FieldHooks(environment, log)
+    const sourceValues = new Map([...registry.topics.values()].map((topic) => {
+      return [topic, new SourceValues(registry, dispatcher, topic, options.eventState !== undefined)]
+    }))
+    this.#starter = new Starter({ link, rights, hooks, replayer, sourceValues, defaultObject, log })
     this.#stopper = new Stopper(registry, this.#hooks, log)
     this.#host = { log, counters: { results: 0 }, stop: (subscriber, end) => this.#stopper.stop(subscriber, end) }
   }
@@ -95,7 +100,7 @@ export class Subscriptions {
    * Taken before a request's state is made, and given to `open`. A `complete` in between then ends the subscription.
    */
   mark (): RequestMark {
-    return this.#services.rights.revocations.mark()
+    return this.#revocations.mark()
   }
 
   /** The sink hears the rest, perhaps before this returns. Throws a `RequestError`, or `FST_GQL_CLOSED`. */
@@ -103,7 +108,7 @@ export class Subscriptions {
     if (this.closed) throw new UsageError('FST_GQL_CLOSED', 'The service is closed, and takes no more subscriptions.')
     let subscriber: Subscriber
     try {
-      subscriber = this.#services.registry.add(this.#host, operation, request.state, sink)
+      subscriber = this.#registry.add(this.#host, operation, request.state, sink)
     } catch (error) {
       throw error instanceof RequestError ? error : new RequestError([refusal(error)])
     }
@@ -128,7 +133,7 @@ export class Subscriptions {
   }
 
   stats (): { subscriptions: number, events: number, executions: number, results: number } {
-    const { executions } = this.#services.runner
+    const { executions } = this.#runner
     return { subscriptions: this.count({}), events: this.#router.events, executions, ...this.#host.counters }
   }
 
@@ -149,8 +154,8 @@ export class Subscriptions {
 
   async #close (): Promise<void> {
     this.#closing.abort()
-    for (const subscriber of this.#services.registry.subscribers.values()) subscriber.stop({ reason: 'closed' })
-    for (const latest of this.#services.dispatcher.latest.values()) latest.close()
+    for (const subscriber of this.#registry.subscribers.values()) subscriber.stop({ reason: 'closed' })
+    for (const latest of this.#dispatcher.latest.values()) latest.close()
     // Before the broker goes, since a `NotifyUnsubscribe` may deliver.
     await this.released()
     await this.#link?.close()

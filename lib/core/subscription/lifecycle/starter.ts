@@ -3,15 +3,14 @@ import type { BrokerLink } from '../../history/broker.js'
 import { isPromise } from '../../support/promise.js'
 import { subscriptionStartChannel } from '../../support/tracing.js'
 import type { Logger, RequestState } from '../../support/types.js'
-import { SourceValues } from '../delivery/source-values.js'
+import type { SourceValues } from '../delivery/source-values.js'
 import { detached } from '../registry/detached.js'
-import type { SubscriptionOptions } from '../registry/options.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
-import { CatchUp, type CatchUpServices } from '../replay/catch-up.js'
-import { planReplay, type ReplayPlan } from '../replay/replay-plan.js'
+import type { ReplayPlan } from '../replay/catch-up.js'
+import type { Replayer } from '../replay/replayer.js'
 import type { RequestMark } from '../rights/revocations.js'
-import { hookErrors } from '../rights/rights.js'
+import { hookErrors, type Rights } from '../rights/rights.js'
 import type { FieldHooks, NotifyOptions } from './field-hooks.js'
 import { DeliverOnly } from './from-deliver.js'
 import { Source } from './source.js'
@@ -26,31 +25,22 @@ export interface SubscriptionRequest extends NotifyOptions {
   readonly since?: RequestMark
 }
 
+interface StarterParts {
+  readonly link: BrokerLink | undefined
+  readonly rights: Rights
+  readonly hooks: FieldHooks
+  readonly replayer: Replayer
+  readonly sourceValues: ReadonlyMap<Topic, SourceValues>
+  readonly defaultObject: object | undefined
+  readonly log: Logger
+}
+
 /** Takes a subscription from its request to its first live event. */
 export class Starter {
-  readonly #services: CatchUpServices
-  readonly #hooks: FieldHooks
-  readonly #link: BrokerLink | undefined
-  readonly #defaultObject: object | undefined
-  readonly #log: Logger
-  readonly #sourceValues = new Map<Topic, SourceValues>()
+  readonly #parts: StarterParts
 
-  constructor (
-    services: CatchUpServices,
-    hooks: FieldHooks,
-    link: BrokerLink | undefined,
-    options: SubscriptionOptions,
-    log: Logger
-  ) {
-    this.#services = services
-    this.#hooks = hooks
-    this.#link = link
-    this.#defaultObject = options.subscription
-    this.#log = log
-    const { registry, dispatcher } = services
-    for (const topic of registry.topics.values()) {
-      this.#sourceValues.set(topic, new SourceValues(registry, dispatcher, topic, options.eventState !== undefined))
-    }
+  constructor (parts: StarterParts) {
+    this.#parts = parts
   }
 
   /**
@@ -58,11 +48,11 @@ export class Starter {
    * this returns. After each step the client may be gone. Never rejects.
    */
   async start (subscriber: Subscriber, request: SubscriptionRequest): Promise<void> {
-    const { rights, history } = this.#services
+    const { link, rights, hooks, replayer, defaultObject, log } = this.#parts
     const { topic, sink, group: { field, operation } } = subscriber
     const { after, launch = 'sync', since = rights.revocations.mark() } = request
     try {
-      const ready = this.#link?.catchUp(field.name, after != null)
+      const ready = link?.catchUp(field.name, after != null)
       if (isPromise(ready)) await ready
     } catch (error) {
       return subscriber.stop({ reason: 'unavailable', error })
@@ -74,7 +64,7 @@ export class Starter {
       // Register first: an event delivered while the hooks are pending must wait, not vanish.
       topic.add(subscriber)
       if (request.progress) topic.progress?.subscribers.add(subscriber)
-      const plan = planReplay(history, subscriber, after)
+      const plan = replayer.plan(subscriber, after)
       sink.registered?.()
 
       const verdict = rights.revocations.verdict(subscriber, since)
@@ -88,11 +78,11 @@ export class Starter {
       if (isPromise(authorized)) await authorized
       if (subscriber.ended) return
 
-      const object = request.subscriptionObject ?? this.#defaultObject
-      const opened = traceSubscribe(operation, () => this.#hooks.subscribe(subscriber, object, launch))
+      const object = request.subscriptionObject ?? defaultObject
+      const opened = traceSubscribe(operation, () => hooks.subscribe(subscriber, object, launch))
       const iterable = isPromise(opened) ? await opened : opened
       const source =
-        iterable && !(iterable instanceof DeliverOnly) ? new Source(subscriber, iterable, this.#log) : undefined
+        iterable && !(iterable instanceof DeliverOnly) ? new Source(subscriber, iterable, log) : undefined
       if (subscriber.ended) return
 
       subscriber.accepted = true
@@ -119,7 +109,7 @@ export class Starter {
       if (subscriber.sink.remote) await source.firstStep()
     }
     if (subscriber.ended) return
-    await new CatchUp(this.#services, subscriber).run(plan, source !== undefined)
-    source?.pump(this.#sourceValues.get(topic)!)
+    await this.#parts.replayer.catchUp(subscriber, plan, source !== undefined)
+    source?.pump(this.#parts.sourceValues.get(topic)!)
   }
 }

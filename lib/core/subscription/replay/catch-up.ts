@@ -5,30 +5,37 @@ import type { History } from '../../history/history.js'
 import { codedError } from '../../support/errors.js'
 import { attempt, ignore, isPromise } from '../../support/promise.js'
 import type { Batcher } from '../delivery/batcher.js'
-import type { Dispatcher } from '../delivery/dispatcher.js'
-import type { MessageReader } from '../filter/message-reader.js'
+import type { LatestDelivery } from '../delivery/latest.js'
 import { SubscriptionEvent } from '../registry/event.js'
-import type { SubscriptionRegistry } from '../registry/registry.js'
 import { type SharedResult, toSharedResult } from '../registry/sink.js'
 import type { Slot } from '../registry/slot.js'
 import type { Subscriber } from '../registry/subscriber.js'
-import { isInAudience } from '../registry/topic.js'
+import { isInAudience, type Topic } from '../registry/topic.js'
 import { hookErrors, type Rights } from '../rights/rights.js'
 import type { EventRunner } from '../sharing/event-runner.js'
-import { type KeptEvent, selectKept, toEvent } from './kept-events.js'
+import type { KeptEvent, KeptEvents, KeptPage } from './kept-events.js'
 import type { ReplayGate } from './replay-gate.js'
-import type { ReplayPlan } from './replay-plan.js'
 
 /** The most events that a subscriber runs side by side, so that slow resolvers don't keep it behind for ever. */
 const BATCH = 64
 
+/** What a new subscriber is owed before its backlog. */
+export interface ReplayPlan {
+  /** The field's position when the subscriber was registered. Later events are in its backlog. */
+  readonly head: Position | undefined
+  /** Where the client stands, if its cursor names a place in this history. */
+  readonly from: Position | undefined
+  readonly initialDue: boolean
+  /** Whether the client sent a cursor that can't be resumed from. */
+  readonly missed: boolean
+}
+
 /** What all subscribers that catch up in one service have in common. */
-export interface CatchUpServices {
-  readonly registry: SubscriptionRegistry
+export interface CatchUpParts {
   readonly history: History | undefined
-  readonly reader: MessageReader
+  readonly keptEvents: KeptEvents
   readonly runner: EventRunner
-  readonly dispatcher: Dispatcher
+  readonly latest: ReadonlyMap<Topic, LatestDelivery>
   readonly rights: Rights
   readonly batcher: Batcher<SubscriptionEvent, Slot>
   readonly gate: ReplayGate
@@ -42,13 +49,13 @@ type Steps<T = void> = Generator<unknown, T, unknown>
  * to the client's pace, and joins the live events with no gap and no repeat.
  */
 export class CatchUp {
-  readonly #services: CatchUpServices
+  readonly #parts: CatchUpParts
   readonly #subscriber: Subscriber
   /** Results wait unsent while the client is behind, so then the batches start again from one event. */
   #batchSize = BATCH
 
-  constructor (services: CatchUpServices, subscriber: Subscriber) {
-    this.#services = services
+  constructor (parts: CatchUpParts, subscriber: Subscriber) {
+    this.#parts = parts
     this.#subscriber = subscriber
   }
 
@@ -59,7 +66,7 @@ export class CatchUp {
   async run (plan?: ReplayPlan, hasSource = false): Promise<void> {
     const subscriber = this.#subscriber
     const steps = this.#all(plan, hasSource)
-    const { batcher } = this.#services
+    const { batcher } = this.#parts
     let counted = true
     const leave = (): void => {
       if (counted) batcher.leave()
@@ -91,30 +98,31 @@ export class CatchUp {
 
   * #resume (from: Position, head: Position, initialDue: boolean, hasSource: boolean): Steps {
     const subscriber = this.#subscriber
-    const { history, reader, gate } = this.#services
+    const { history, keptEvents, gate } = this.#parts
     const { field, hooks, progress } = subscriber.topic
     /** Under `latest`, the events of which the newest that `accepts` lets through is replayed. */
     let candidates: KeptEvent[] = []
-    let lost = false
+    let at: KeptPage['next'] = from
     if (from.sequence < head.sequence) yield gate.enter(subscriber.group)
 
-    for (let at = from; at.sequence < head.sequence && !lost;) {
-      if (at !== from) yield nextTurn()
+    while (at.sequence < head.sequence) {
       const entries = (yield history!.read(field.name, at, head)) as Entry[] | undefined
       if (entries === undefined) return yield* this.#startOver(head)
       if (initialDue) yield* this.#sendInitial(from)
       initialDue = false
 
-      const { events, stop } = selectKept(reader, subscriber, entries)
-      at = entries.at(-1)!.position
+      const { events, next } = keptEvents.select(subscriber, entries, head)
       if (hooks.latest === undefined) yield* this.#replay(events)
       else candidates = candidates.concat(events).slice(hooks.accepts === undefined ? -1 : 0)
-      if (stop !== undefined || at.sequence >= head.sequence) yield* this.#replayNewest(candidates.splice(0))
-      if (stop === 'complete') return subscriber.stop({ reason: 'complete' })
-      lost = stop === 'unreadable'
-      if (!lost && !hasSource && candidates.length === 0) progress!.advance(subscriber, writeCursor(at))
+      at = next
+      if (typeof at !== 'object') break
+      if (at.sequence < head.sequence) yield nextTurn()
+      at = keptEvents.skip(subscriber, at, head)
+      if (candidates.length === 0) progress!.advance(subscriber, writeCursor(at))
     }
-    if (lost || hasSource) yield* this.#startOver(head)
+    yield* this.#replayNewest(candidates)
+    if (at === 'complete') subscriber.stop({ reason: 'complete' })
+    else if (at === 'unreadable' || hasSource) yield* this.#startOver(head)
     else if (initialDue) yield* this.#sendInitial(from)
   }
 
@@ -161,7 +169,7 @@ export class CatchUp {
   * #sendBacklogEvents (): Steps {
     const subscriber = this.#subscriber
     const backlog = subscriber.backlog!
-    const latest = this.#services.dispatcher.latest.get(subscriber.topic)
+    const latest = this.#parts.latest.get(subscriber.topic)
     if (latest === undefined) yield* this.#waitForClient()
     for (let count = 0; backlog[0] instanceof SubscriptionEvent && (latest || count < this.#batchSize); count++) {
       const event = backlog.shift() as SubscriptionEvent
@@ -176,12 +184,12 @@ export class CatchUp {
     if (backlog.length > 0) return yield* this.#runBatch()
     // The last batch is in the queue, where live events can line up behind it.
     subscriber.backlog = undefined
-    this.#services.batcher.arrived()
+    this.#parts.batcher.arrived()
   }
 
   * #recoverFromGap (lostUntil: Position | undefined): Steps {
     const subscriber = this.#subscriber
-    yield attempt(() => this.#services.rights.renew(subscriber), ignore, (error) => {
+    yield attempt(() => this.#parts.rights.renew(subscriber), ignore, (error) => {
       subscriber.stop({ reason: 'failed', errors: hookErrors(subscriber, error) })
     })
     yield* this.#startOver(lostUntil)
@@ -196,7 +204,7 @@ export class CatchUp {
   }
 
   * #sendInitial (position: Position | undefined): Steps {
-    const outcome = this.#services.runner.runInitial(this.#subscriber, position && writeCursor(position))
+    const outcome = this.#parts.runner.runInitial(this.#subscriber, position && writeCursor(position))
     yield* this.#send((yield outcome) as SharedResult | null)
   }
 
@@ -206,14 +214,11 @@ export class CatchUp {
   }
 
   #reserveKept (kept: KeptEvent): Slot {
-    const { registry } = this.#services
-    return this.#reserve(`${this.#subscriber.topic.field.name} ${writeCursor(kept.position)}`, () =>
-      toEvent(registry, kept)
-    )
+    return this.#reserve(kept.message, () => this.#parts.keptEvents.toEvent(kept))
   }
 
   #reserve (key: unknown, createEvent: () => SubscriptionEvent): Slot {
-    const { event, members } = this.#services.batcher.entry(key, createEvent)
+    const { event, members } = this.#parts.batcher.entry(key, createEvent)
     const slot = this.#subscriber.reserve(event, true)
     members.push(slot)
     return slot
@@ -222,7 +227,7 @@ export class CatchUp {
   /** Has the reserved slots executed, together with those of other subscribers, and waits until they are sent. */
   * #runBatch (): Steps {
     this.#batchSize = Math.min(2 * this.#batchSize, BATCH)
-    this.#services.batcher.arrived()
+    this.#parts.batcher.arrived()
     yield this.#queueSent()
   }
 

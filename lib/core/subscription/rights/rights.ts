@@ -4,6 +4,7 @@ import { fieldError } from '../../document/locate.js'
 import { argumentsOf } from '../../execution/arguments.js'
 import { type Environment, Execution, SoleCaller } from '../../execution/execution.js'
 import { FieldParams } from '../../execution/field-params.js'
+import { callAt } from '../../support/call-at.js'
 import { RequestError } from '../../support/errors.js'
 import { andThen } from '../../support/promise.js'
 import type { MaybePromise, RequestState } from '../../support/types.js'
@@ -11,8 +12,6 @@ import { detached } from '../registry/detached.js'
 import { type SubscriptionOptions, wrongAnswer } from '../registry/options.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import { Revocations } from './revocations.js'
-
-const LONGEST_TIMER_MS = 2 ** 31 - 1
 
 /** As milliseconds these are the early 1970s. As seconds, which is what a JWT's `exp` is, they are our time. */
 const looksLikeSeconds = (time: number): boolean => time > 1e9 && time < 1e11
@@ -39,7 +38,8 @@ export class Rights {
   readonly revocations = new Revocations()
   readonly #environment: Environment
   readonly #options: SubscriptionOptions
-  readonly #expiries = new WeakMap<Subscriber, NodeJS.Timeout>()
+  /** For each subscriber with an expiry, the function that cancels its timer. */
+  readonly #expiries = new WeakMap<Subscriber, () => void>()
   /** The async contexts of the requests, for asking `authorize` again. */
   readonly #contexts = new WeakMap<Subscriber, AsyncResource>()
 
@@ -66,9 +66,12 @@ export class Rights {
     subscriber.shareKey = key ?? undefined
 
     const deadline = deadlineOf(this.#options, state)
-    clearTimeout(this.#expiries.get(subscriber))
+    this.#expiries.get(subscriber)?.()
+    if (deadline === undefined) return
     // A timer holds the async context that it was set in, and with that the whole request.
-    if (deadline !== undefined) detached(() => this.#expireAt(subscriber, deadline))
+    const cancel = detached(() => callAt(deadline, () => subscriber.stop({ reason: 'expired' })))
+    this.#expiries.set(subscriber, cancel)
+    subscriber.onEnd(cancel)
   }
 
   /** Throws or rejects unless the field's `authorize`, if it has one, answers `true`. */
@@ -104,14 +107,5 @@ export class Rights {
     const context = this.#contexts.get(subscriber)
     const authorize = (): MaybePromise<void> => subscriber.ended ? undefined : this.authorize(subscriber)
     return andThen(this.renewIdentity(subscriber), () => context ? context.runInAsyncScope(authorize) : authorize())
-  }
-
-  #expireAt (subscriber: Subscriber, deadline: number): void {
-    const left = deadline - Date.now()
-    if (left <= 0) return subscriber.stop({ reason: 'expired' })
-    const first = !this.#expiries.has(subscriber)
-    const timer = setTimeout(() => this.#expireAt(subscriber, deadline), Math.min(left, LONGEST_TIMER_MS))
-    this.#expiries.set(subscriber, timer.unref())
-    if (first) subscriber.onEnd(() => clearTimeout(this.#expiries.get(subscriber)))
   }
 }
