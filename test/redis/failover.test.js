@@ -122,6 +122,8 @@ redisTest(t, 'on a Cluster', async (t) => {
     const service = throughCluster(t, [second])
     const inbox = await subscribeBeforeFailover(service, second, first)
     await second.stop()
+    // ioredis bridges a short outage by itself. This one lasts until the broker has given up both of its clients.
+    await eventually(() => new Set(service.logs.map(({ connection }) => connection)).size === 2)
     await first.admin.call('CLUSTER', 'FAILOVER', 'TAKEOVER')
     await isPrimary(first)
     await recovered(service)
