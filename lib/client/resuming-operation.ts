@@ -39,7 +39,7 @@ export class ResumingOperation {
   }
 
   #start (): void {
-    const attempt: Attempt = { receiving: false }
+    const attempt: Attempt = { sinkThrew: false }
     this.#attempt = attempt
     // The client serialises the request again for each reconnection, and `toJSON` then gives the latest cursor.
     const after = { toJSON: () => this.#cursor }
@@ -47,10 +47,12 @@ export class ResumingOperation {
     attempt.unsubscribe = this.#subscribe({ ...this.#request, extensions }, {
       next: (result) => {
         if (this.#attempt !== attempt || this.#stopped) return
-        // graphql-sse reports what the application's sink throws as an error, which must not pass for the network's.
-        attempt.receiving = false
-        this.#receive(result)
-        attempt.receiving = true
+        try {
+          this.#receive(result)
+        } catch (error) {
+          attempt.sinkThrew = true
+          throw error
+        }
       },
       error: (error) => {
         if (this.#attempt !== attempt) return
@@ -115,8 +117,8 @@ export class ResumingOperation {
 }
 
 interface Attempt {
-  /** A result has arrived, and the application took it without throwing. */
-  receiving: boolean
+  /** graphql-sse reports what the application's sink throws as an error, which must not pass for the network's. */
+  sinkThrew: boolean
   unsubscribe?: Unsubscribe
 }
 
@@ -124,7 +126,7 @@ interface Attempt {
 function isLostConnection (error: unknown, attempt: Attempt): boolean {
   const { name, type } = Object(error) as { name?: unknown, type?: unknown }
   // graphql-sse passes on fetch's TypeError where the connection breaks while it is handing out results.
-  if (name === 'TypeError') return attempt.receiving
+  if (name === 'TypeError') return !attempt.sinkThrew
   // graphql-ws passes on the socket's error event where a connection can't be opened, as while a server restarts.
   return type === 'error'
 }

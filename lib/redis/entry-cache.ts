@@ -27,9 +27,8 @@ export class EntryCache {
   constructor (bounds: HistoryBounds, now: () => number) {
     this.#bounds = bounds
     this.#now = now
-    const { bytes = 2 ** 26 } = bounds as { bytes?: number }
     this.#sizes = new LRUCache({
-      maxSize: Math.max(1, Math.min(Math.floor(bytes), Number.MAX_SAFE_INTEGER)),
+      maxSize: bounds.bytes,
       dispose: (_, { field, stored }) => this.#fields.get(field)?.bySequence.delete(stored.sequence)
     })
   }

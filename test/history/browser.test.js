@@ -5,7 +5,7 @@ import { startProxy } from '../support/redis.js'
 import { eventually } from '../support/server.js'
 import { readPage } from '../support/markdown.js'
 import { MISSED, range, tick, ticks } from './support.js'
-import { recipes, startServer } from './wire.js'
+import { startServer } from './wire.js'
 
 const PAGE = `<!doctype html><script>
   const seen = []
@@ -15,9 +15,9 @@ const PAGE = `<!doctype html><script>
 
 const CLIENT_PAGE = `<!doctype html><script type="module">
   import { createClient } from '/client/client.mjs'
-  ${recipes('/client/client.mjs')}
-  const client = createClient({ url: '/graphql/stream', fetchFn, retry: async () => {} })
-  subscribeResuming(client, { query: 'subscription { tick }' }, {
+  import { resuming } from '/resuming/index.js'
+  const client = createClient({ url: '/graphql/stream', retry: async () => {} })
+  resuming(client).subscribe({ query: 'subscription { tick }' }, {
     next: ({ data, errors }) => seen.push(data?.tick ?? errors[0].extensions.code),
     error: (error) => seen.push(String(error))
   })
@@ -55,11 +55,13 @@ async function bareEventSource (t, browser) {
 }
 
 async function endWithEvents (t, browser) {
+  const filesOf = (entry) => ({ params }, reply) =>
+    reply.type('text/javascript').send(readFileSync(new URL(params.file, import.meta.resolve(entry))))
   const serve = (app) =>
     app
       .get('/', (_, reply) => reply.type('text/html').send(CLIENT_PAGE))
-      .get('/client/:file', ({ params }, reply) =>
-        reply.type('text/javascript').send(readFileSync(new URL(params.file, import.meta.resolve('graphql-sse')))))
+      .get('/client/:file', filesOf('graphql-sse'))
+      .get('/resuming/:file', filesOf('fastify-graphql-deliver/client'))
   const [a, b] = [await startServer(t, {}, serve), await startServer(t, {}, serve)]
   const proxy = await startProxy(t, a.port)
   const page = await browser.newPage()
@@ -109,7 +111,7 @@ await browserTest(t, 'in Chromium', async (t, browser) => {
   await Promise.all([
     t.test('a bare EventSource that is cut gets every event once and in order', (t) => bareEventSource(t, browser)),
     t.test('the recipe for an EventSource carries on after a 502', (t) => afterBadGateway(t, browser)),
-    t.test("graphql-sse's recipe reconnects when a stream ends together with its last events", (t) =>
+    t.test('resuming() on graphql-sse reconnects when a stream ends together with its last events', (t) =>
       endWithEvents(t, browser))
   ])
 })

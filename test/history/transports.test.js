@@ -42,7 +42,7 @@ async function openStream (t, port, { headers, extensions } = {}) {
 }
 
 for (const [name, create] of Object.entries({ ...clients, 'graphql-sse on a single connection': singleConnection })) {
-  await t.test(`the recipe for ${name}`, async (t) => {
+  await t.test(`resuming() on ${name}`, async (t) => {
     async function setUp (t, options) {
       const { service, port } = await startServer(t, options)
       const proxy = await startProxy(t, port)

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs'
 import Fastify from 'fastify'
 import graphql from 'fastify-graphql-deliver'
+import { resuming } from 'fastify-graphql-deliver/client'
 import { createClient as createSseClient } from 'graphql-sse'
 import { createClient as createWsClient } from 'graphql-ws'
 import WebSocket from 'ws'
@@ -15,20 +15,6 @@ export async function startServer (t, options, prepare) {
   return { app, service: app.graphql, port: app.server.address().port }
 }
 
-const docs = readFileSync(new URL('../../docs/history.md', import.meta.url), 'utf8')
-const blocks = [...docs.matchAll(/```js\s([^]*?)```/g)].map(([, code]) => code)
-
-/** The recipes as the docs have them: a module that imports graphql-sse from `url`. */
-export const recipes = (url) =>
-  blocks
-    .filter((code) => code.includes('export '))
-    .join('')
-    .replace("'graphql-sse'", JSON.stringify(url))
-
-const { fetchFn, subscribeResuming } = await import(
-  `data:text/javascript,${encodeURIComponent(recipes(import.meta.resolve('graphql-sse')))}`
-)
-
 const soon = () => new Promise((resolve) => setTimeout(resolve, 10))
 
 const sseClient = (port, options) =>
@@ -36,7 +22,6 @@ const sseClient = (port, options) =>
     url: () => `http://127.0.0.1:${port()}/graphql/stream`,
     retryAttempts: Infinity,
     retry: soon,
-    fetchFn,
     ...options
   })
 
@@ -54,11 +39,12 @@ export const clients = {
   'graphql-sse': sseClient
 }
 
-/** Subscribes through the recipe, and resolves once the server has acknowledged it. */
+/** Subscribes through `resuming`, and resolves once the server has acknowledged it. */
 export async function follow (t, client, variables) {
   const inbox = new Inbox()
   await new Promise((resolve, reject) => {
     const watched = {
+      ...client,
       subscribe: (request, sink) =>
         client.subscribe(request, { ...sink, next (result) { sink.next(result); resolve() } })
     }
@@ -67,7 +53,7 @@ export async function follow (t, client, variables) {
       inbox.push({ errors: [{ message: `The client gave up: ${cause?.message ?? JSON.stringify(cause)}` }] })
       reject(cause)
     }
-    inbox.stop = subscribeResuming(watched, { query: TICK, variables }, { next: inbox.push, error, complete () {} })
+    inbox.stop = resuming(watched).subscribe({ query: TICK, variables }, { next: inbox.push, error, complete () {} })
     t.teardown(inbox.stop)
   })
   return inbox

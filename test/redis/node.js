@@ -23,4 +23,5 @@ process.on('message', async (events) => {
 })
 // Nothing else ends the process, so that it exits only if closing leaves nothing open.
 process.on('disconnect', () => app.close())
+process.on('SIGTERM', () => process.disconnect())
 process.send(app.server.address().port)

@@ -1,28 +1,9 @@
-import { fork } from 'node:child_process'
-import { once } from 'node:events'
 import fc from 'fast-check'
 import t from 'tap'
 import { range } from '../history/support.js'
 import { clients, follow } from '../history/wire.js'
 import { redisTest, startProxy, startRedis } from '../support/redis.js'
-
-async function startNode (t, redis) {
-  const child = fork(new URL('node.js', import.meta.url), [redis.port], { execArgv: [] })
-  t.teardown(() => child.kill('SIGKILL'))
-  const exited = once(child, 'exit')
-  const reply = () =>
-    Promise.race([once(child, 'message'), exited.then(() => { throw new Error('The process has exited') })])
-  const [port] = await reply()
-  return {
-    child,
-    port,
-    exited,
-    async publish (events) {
-      child.send(events)
-      await reply()
-    }
-  }
-}
+import { startNode } from './support.js'
 
 const events = (first, last) => range(first, last).map((n) => ({ n }))
 

@@ -41,6 +41,14 @@ await redisTest(t, 'replays', async (t) => {
     t.equal(service.received(), 2999)
   })
 
+  await t.test('what history.bytes has no room for is read again, and still replayed', async (t) => {
+    const service = await countingService(t, { history: { bytes: 1 } })
+    const after = await cursorAfter(service, 1)
+    await ticks(service, 2, 100)
+    t.same(await (await listen(service, { after })).until(100), range(2, 100))
+    t.equal(service.received(), 199)
+  })
+
   await t.test('a replay joins what is in Redis to what is in the process', async (t) => {
     const publisher = serviceAt(t, redis)
     const after = await cursorAfter(publisher, 1)

@@ -1,3 +1,5 @@
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
 import { redisBroker } from 'fastify-graphql-deliver/redis'
 import { listen, startService, tick } from '../history/support.js'
 import { clientFor, startProxy, startRedis } from '../support/redis.js'
@@ -29,4 +31,23 @@ export function isolate (proxy) {
   proxy.refusing = true
   proxy.cut()
   return () => { proxy.refusing = false }
+}
+
+/** Starts a server in a process of its own. */
+export async function startNode (t, redis) {
+  const child = fork(new URL('node.js', import.meta.url), [redis.port], { execArgv: [] })
+  t.teardown(() => child.kill('SIGKILL'))
+  const exited = once(child, 'exit')
+  const reply = () =>
+    Promise.race([once(child, 'message'), exited.then(() => { throw new Error('The process has exited') })])
+  const [port] = await reply()
+  return {
+    child,
+    port,
+    exited,
+    async publish (events) {
+      child.send(events)
+      await reply()
+    }
+  }
 }

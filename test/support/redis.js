@@ -1,4 +1,5 @@
 import { spawn, spawnSync } from 'node:child_process'
+import { randomInt } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
@@ -26,12 +27,15 @@ export function redisTest (parent, name, body) {
   })
 }
 
+/** A port below the range that the system hands out, so that no other connection takes it before Redis binds it. */
 export async function freePort () {
-  const server = createServer().listen(0, HOST)
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
+  for (;;) {
+    const port = randomInt(20_000, 32_000)
+    const server = createServer().listen(port, HOST)
+    if (!await once(server, 'listening').catch(() => false)) continue
+    await once(server.close(), 'close')
+    return port
+  }
 }
 
 /** A client that connects only when it is used, and is ended with the test. */
