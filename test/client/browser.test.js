@@ -40,8 +40,7 @@ async function openPage (browser, port, clientCode) {
     define: { global: 'globalThis' }
   })
   const page = await browser.newPage()
-  await page.route('**/page', (route) => route.fulfill({ contentType: 'text/html', body: '<!doctype html>' }))
-  await page.goto(`http://127.0.0.1:${port}/page`)
+  await page.goto(`http://127.0.0.1:${port}/`)
   await page.addScriptTag({ content: text })
   return page
 }

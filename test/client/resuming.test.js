@@ -176,6 +176,9 @@ for (const name of ['graphql-sse', 'graphql-sse on a single connection']) {
       proxy.target = (await startServer(t)).port
       await ticks(service, 1, 50)
       await service.close()
+      await inbox.until(50)
+      // Idle connections would still lead to the closed service.
+      proxy.cut()
       t.same(await inbox.until(MISSED), [...range(1, 50), MISSED], 'the other server has a history of its own')
     })
   }

@@ -11,6 +11,7 @@ await app.register(graphql, {
   history: true,
   broker: redisBroker({ client: new Redis({ host: '127.0.0.1', port: Number(process.argv[2]), lazyConnect: true }) })
 })
+app.get('/', (_, reply) => reply.type('text/html').send('<!doctype html>'))
 await app.listen({ host: '127.0.0.1', port: 0 })
 
 process.on('message', async (events) => {
