@@ -1,16 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { buildSchema, executeSync, parse } from 'graphql'
+import { errorsOf, merge } from '../test/incremental/support.js'
 import { pinToLoadCore, startChild } from './harness/child.js'
 import { conclude } from './harness/page.js'
 import { figure, median, readFlags } from './harness/tools.js'
 import { root, typeDefs } from './hostile/app.js'
-import { hostile, relayDocument } from './hostile/documents.js'
+import { hostile, incremental, relayDocument } from './hostile/documents.js'
 import { transports } from './hostile/transports.js'
 
 const flags = readFlags(`node bench/hostile.js [--write]
 
-Sends hostile and large documents to a server of its own, with default options and a heap of 256 MB.
+Sends hostile and large documents to a server of its own, with default limits and a heap of 256 MB.
 
   --write  Put the figures in docs/performance.md.`, { write: false })
 
@@ -18,21 +19,22 @@ const PATIENCE = 20
 const LINEAR = 15
 
 /** Gives `task` a fresh server, and a function that times a query on it and checks the answer. */
-async function withServer (transport, task) {
+async function withServer (transport, task, options) {
   const server = startChild('hostile/server.js', 'server', { heap: 256 })
-  const port = await server.call('start')
+  const port = await server.call('start', options)
 
   async function ask ({ title, query, data, mayRefuse }) {
     const fail = (reason) => { throw new Error(`${transport}, ${title}: ${reason}`) }
     const start = performance.now()
-    const result = await Promise.race([
+    const parts = await Promise.race([
       transports[transport](port, query).catch((error) => fail(error.message)),
       sleep(PATIENCE * 1000, undefined, { ref: false }).then(() => fail(`no answer in ${PATIENCE} s`))
     ])
     const milliseconds = performance.now() - start
-    const refused = mayRefuse && !result.data && result.errors?.[0]?.extensions?.code === 'LIMIT_EXCEEDED'
-    const answered = data && isDeepStrictEqual(result, { data })
-    if (!refused && !answered) fail(`wrong answer ${JSON.stringify(result).slice(0, 500)}`)
+    const errors = errorsOf(parts)
+    const refused = mayRefuse && !parts.at(-1).data && errors[0]?.extensions?.code === 'LIMIT_EXCEEDED'
+    const answered = data && errors.length === 0 && isDeepStrictEqual(merge(parts).data, data)
+    if (!refused && !answered) fail(`wrong answer, ending in ${JSON.stringify(parts.at(-1)).slice(0, 500)}`)
     return { milliseconds, refused }
   }
 
@@ -56,15 +58,21 @@ function legitimate (fragments, fields, flat) {
 
 pinToLoadCore()
 
-const attempts = [...hostile, { title: 'A legitimate one: 300 fragments, 5,000 fields' }]
-  .map((document) => ({ document, answers: [] }))
-for (const transport of Object.keys(transports)) {
-  console.error(transport)
-  await withServer(transport, async (ask) => {
-    for (const { document, answers } of attempts) {
-      answers.push(await ask(document.query ? { ...document, mayRefuse: true } : legitimate(300, 5000)))
-    }
-  })
+const attempts = []
+for (const [documents, options] of [
+  [[...hostile, { title: 'A legitimate one: 300 fragments, 5,000 fields' }]],
+  [incremental, { incrementalDelivery: true }]
+]) {
+  const series = documents.map((document) => ({ document, answers: [] }))
+  attempts.push(...series)
+  for (const transport of Object.keys(transports)) {
+    console.error(transport)
+    await withServer(transport, async (ask) => {
+      for (const { document, answers } of series) {
+        answers.push(await ask(document.query ? { ...document, mayRefuse: true } : legitimate(300, 5000)))
+      }
+    }, options)
+  }
 }
 
 const firstAttempts = {

@@ -7,15 +7,18 @@ import { REDIS, startRedis } from './harness/redis.js'
 import { figure, megabytes, readFlags, refuse, until } from './harness/tools.js'
 import { Subscriber } from './load/subscriber.js'
 
-const flags = readFlags(`node bench/overload.js [flags]
+const usage = `node bench/overload.js [flags]
 
 Gives a server of its own, with default limits and a heap of 256 MB, more work than it can do. The process must live and
 answer queries, and each subscriber must get every event in order, or be disconnected with no gap before that.
 
   --seconds n    How long each overload lasts (20).
+  --only text    Only the cases with this text in their titles.
   --build build  Run another build of this package: a built checkout's folder, or a git revision.
-  --write        Put the figures in docs/performance.md.`, { seconds: 20, build: '', write: false })
-if (flags.write && flags.build) refuse('--write records this checkout, so it takes no --build')
+  --write        Put the figures in docs/performance.md.`
+
+const flags = readFlags(usage, { seconds: 20, only: '', build: '', write: false })
+if (flags.write && (flags.build || flags.only)) refuse('--write records every case, and takes no --build or --only')
 
 const QUERIES_A_SECOND = 2000
 const QUERY_TIMEOUT = 10_000
@@ -39,7 +42,8 @@ const cases = [
     history: true,
     publish: (server) => server.call('publishLarge', { events: 10_000, bytes: 60_000 })
   }
-]
+].filter(({ title }) => title.includes(flags.only))
+if (cases.length === 0) refuse(`No case has "${flags.only}" in its title`)
 
 /** Opens a subscriber, and returns a record of its last event, and of its disconnection or the first wrong result. */
 function listen (port, index) {
@@ -89,12 +93,16 @@ async function run ({ subscribers, inRedis, history, publish }, dist) {
       const last = await publish(server)
       const isSettled = (stream) => stream.fault || stream.disconnected || stream.last === last
       await until(() => streams.every(isSettled), 'every subscriber to catch up or be disconnected', 120)
+        .catch((error) => {
+          throw new Error(`${error.message}: one has event ${streams.find((one) => !isSettled(one)).last} of ${last}`)
+        })
       done.abort()
     }
     const [slowestQuery] = await Promise.all([queryMeanwhile(port, done.signal), publishAndDrain()])
     const faulty = streams.find(({ fault }) => fault)
     if (faulty) throw new Error(faulty.fault)
     const disconnected = streams.filter((stream) => stream.disconnected).length
+    console.error(`  ${figure(await server.call('cpu') / 1e6)} s of the server's CPU`)
     const peakHeap = await server.call('peakHeap')
     return [subscribers - disconnected, disconnected, `${figure(slowestQuery)} ms`, megabytes(peakHeap)]
   } finally {

@@ -46,6 +46,37 @@ export const hostile = [
   }
 ].map((document) => ({ within: 250, ...document }))
 
+const aliases = Array.from({ length: 5000 }, (_, index) => `a${index}`)
+
+/** The same for a server with `incrementalDelivery`. A refusal may come in the last part, after others with data. */
+export const incremental = [
+  {
+    title: '10,000 deferred fragments',
+    query: `{ ${times(10_000, () => '... @defer { hello }')} }`,
+    data: { hello: 'world' }
+  },
+  {
+    title: '5,000 deferred fragments, each with its own field',
+    query: `{ ${aliases.map((alias) => `... @defer { viewer { ${alias}: id } }`).join(' ')} }`,
+    data: { viewer: Object.fromEntries(aliases.map((alias) => [alias, '0'])) }
+  },
+  {
+    title: '8,000 deferred fragments inside 500 nested ones',
+    query: `{ ${'... @defer { '.repeat(500)}${times(8000, () => '... @defer { hello }')}${' }'.repeat(500)} }`,
+    data: { hello: 'world' }
+  },
+  {
+    title: 'The cyclic list query, deferred at each level',
+    query: `{ viewer { ${'... @defer { friends { '.repeat(20)}id${' }'.repeat(40)} } }`,
+    within: 2000
+  },
+  {
+    title: 'The cyclic list query, streamed at each level',
+    query: `{ viewer { ${'friends @stream { '.repeat(20)}id${' }'.repeat(20)} } }`,
+    within: 2000
+  }
+].map((document) => ({ within: 250, ...document }))
+
 /**
  * A document as Relay writes them: a fragment for each component, which selects `id`, `__typename` and some fields
  * that others select too, and spreads its children's. With `flat`, all are on one object, where every pair must be able

@@ -1,4 +1,6 @@
 // The server of bench/overload.js: each subscriber's result needs a query, and the database can't keep up.
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { getHeapStatistics } from 'node:v8'
 import Fastify from 'fastify'
 import { message, resolvers, roomName, typeDefs } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
@@ -17,10 +19,13 @@ let peakHeap = 0
 const TICK = 10
 setInterval(() => {
   for (const answer of pendingQueries.splice(0, queriesPerTick)) answer()
-  peakHeap = Math.max(peakHeap, process.memoryUsage().heapUsed)
+  peakHeap = Math.max(peakHeap, getHeapStatistics().used_heap_size)
 }, TICK)
 
-const viewer = (_, __, { state }) => new Promise((resolve) => pendingQueries.push(() => resolve(state.user)))
+async function viewer (_, __, { state }) {
+  if (queriesPerTick < Infinity) await new Promise((resolve) => pendingQueries.push(resolve))
+  return state.user
+}
 
 // Parsed, so that no two events share a string.
 const post = (extra) => deliverTo(app.graphql)(JSON.parse(JSON.stringify({
@@ -60,7 +65,7 @@ serve({
     const attachment = 'x'.repeat(bytes)
     while (published < events) {
       await post({ attachment })
-      await new Promise(setImmediate)
+      await nextTurn()
     }
     return published
   },

@@ -6,11 +6,15 @@ import { startRig } from './rig.js'
 
 const withHistory = { name: OURS, transport: 'ws', history: true }
 
-async function secondsOf (task) {
+/** The seconds that a task takes, and those of the server's CPU meanwhile. */
+async function timesOf (server, task) {
+  const before = await server.call('cpu')
   const start = performance.now()
   await task()
-  return (performance.now() - start) / 1000
+  return { time: (performance.now() - start) / 1000, cpu: (await server.call('cpu') - before) / 1e6 }
 }
+
+const cpu = { unit: 'seconds of CPU', unpublished: true }
 
 const DEPLOY = { subscribers: 3000, events: 200 }
 
@@ -20,6 +24,7 @@ const deploy = {
   needs: [REDIS],
   measures: {
     time: { unit: 'seconds until all have caught up', target: { overOtherBuild: 1 } },
+    cpu,
     executions: { unit: 'executions', noRatio: true, target: { atMost: DEPLOY.subscribers * DEPLOY.events / 20 } },
     memory: { unit: 'MB resident at the peak', noRatio: true }
   },
@@ -37,7 +42,7 @@ const deploy = {
     return {
       server,
       round: async () => ({
-        time: await secondsOf(() => Promise.all([
+        ...await timesOf(server, () => Promise.all([
           load.call('receive', { results: count * DEPLOY.events }),
           load.call('subscribe', { port, count, transport: 'ws', cursors: Array(count).fill(after) })
         ])),
@@ -54,7 +59,7 @@ const quietResumes = {
   name: 'quiet-resumes',
   title: '200 resumes in quiet rooms, past up to 9,000 events, with Redis 100 ms away',
   needs: [REDIS],
-  measures: { time: { unit: 'seconds until all are live', target: { atMost: 3 } } },
+  measures: { time: { unit: 'seconds until all are live', target: { atMost: 3 } }, cpu },
   async start (scope) {
     const redisPort = await startRedis(scope)
     const near = await startRig(scope, { ...withHistory, redisPort })
@@ -71,11 +76,9 @@ const quietResumes = {
     const { server, load, subscribe } = await startRig(scope, { ...withHistory, redisPort: farPort })
     return {
       server,
-      round: async () => ({
-        time: await secondsOf(async () => {
-          await subscribe(count, { ownRoom: true, cursors })
-          await Promise.all([load.call('receive', { results: count }), near.server.call('publishToEach', count)])
-        })
+      round: () => timesOf(server, async () => {
+        await subscribe(count, { ownRoom: true, cursors })
+        await Promise.all([load.call('receive', { results: count }), near.server.call('publishToEach', count)])
       })
     }
   }
