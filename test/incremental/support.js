@@ -17,7 +17,7 @@ export function post (url, body, accept, { headers, ...rest } = {}) {
 
 /** The parts of a multipart response as they arrive, or the one result of a JSON response. */
 export async function * partsOf (response) {
-  const boundary = /boundary="(.+?)"/.exec(response.headers.get('content-type'))?.[1]
+  const boundary = /boundary="?([^";]+)/.exec(response.headers.get('content-type'))?.[1]
   if (boundary === undefined) return yield await response.json()
   let rest = ''
   for await (const text of response.body.pipeThrough(new TextDecoderStream())) {

@@ -36,7 +36,7 @@ await t.test('what Accept chooses for an operation that defers', async (t) => {
     ['multipart/mixed;incrementalSpec=v0.2, multipart/mixed;deferSpec=20220824', NEW, 'v0.2'],
     ['multipart/mixed;incrementalSpec=v0.2;q=0.5, multipart/mixed;deferSpec=20220824', OLD, 'v0.1'],
     ['multipart/mixed;subscriptionSpec=1.0, multipart/mixed;incrementalSpec=v0.2, application/json', NEW, 'v0.2'],
-    ['multipart/mixed;subscriptionSpec=1.0', 'multipart/mixed;boundary="graphql";subscriptionSpec="1.0"', 'v0.1'],
+    ['multipart/mixed;subscriptionSpec=1.0', 'multipart/mixed;boundary=graphql;subscriptionSpec=1.0', 'v0.1'],
     ['application/json, text/event-stream, multipart/mixed', SSE, 'v0.1'],
     ['text/event-stream;incrementalSpec=v0.2', SSE, 'v0.2']
   ]

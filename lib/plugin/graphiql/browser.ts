@@ -21,7 +21,7 @@ const container = document.getElementById('graphiql')
 
 async function * partsOf (response: Response): AsyncGenerator<{ payload?: unknown, errors?: unknown }> {
   const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader()
-  const [, boundary] = /boundary="(.+?)"/.exec(response.headers.get('content-type')!)!
+  const [, boundary] = /boundary="?([^";]+)/.exec(response.headers.get('content-type')!)!
   let rest = ''
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
     const parts = (rest + chunk.value).split(`\r\n--${boundary}`)

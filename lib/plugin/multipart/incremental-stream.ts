@@ -12,6 +12,7 @@ const PART_HEAD = asByteString('\r\ncontent-type: application/json; charset=utf-
 const LAST_BOUNDARY_SUFFIX = asByteString('--\r\n')
 const HEARTBEAT = asByteString(`${PART_HEAD}{"hasNext":true}${BOUNDARY}`)
 
+/** Apollo Client misreads a boundary of one character unless it is quoted. */
 const CONTENT_TYPES: Readonly<Record<IncrementalFormat, string>> = {
   'v0.1': 'multipart/mixed;boundary="-";deferSpec=20220824',
   'v0.2': 'multipart/mixed;boundary="-";incrementalSpec=v0.2'
