@@ -13,7 +13,7 @@ import {
   type SharedResult
 } from '../../core/index.js'
 import { type Bytes, toBytes } from './bytes.js'
-import { withChangesUndone } from './isolate-error.js'
+import { withChangesUndone } from './with-changes-undone.js'
 import type { WireOptions } from './options.js'
 
 /** How many of a result's errors are logged. It may hold thousands, mostly alike. */
