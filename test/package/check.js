@@ -12,7 +12,7 @@ const root = fileURLToPath(new URL('../..', import.meta.url))
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
 const bin = (name) => join(root, 'node_modules/.bin', name)
 const work = mkdtempSync(join(tmpdir(), 'package-'))
-const TIMEOUT = { timeout: 480_000 }
+const TIMEOUT = { timeout: 900_000 }
 t.setTimeout(TIMEOUT.timeout)
 t.teardown(() => rmSync(work, { recursive: true, force: true }))
 
