@@ -5,7 +5,7 @@ import {
   HOST, redisTest, replicated, startCluster, startClusterReplica, startProxy, startRedis, startReplica, startSentinels
 } from '../support/redis.js'
 import { eventually } from '../support/server.js'
-import { isolate, serviceAt, serviceOn, STREAM } from './support.js'
+import { cutAtNextAppend, isolate, serviceAt, serviceOn, STREAM } from './support.js'
 
 // These tests mostly wait for Redis's own timers.
 t.jobs = 4
@@ -171,12 +171,7 @@ redisTest(t, 'a reader that is left on an old primary that still takes writes mo
   const inbox = await subscribeBeforeFailover(service, old, next)
   await next.admin.replicaof('NO', 'ONE')
   proxy.target = next.port
-  // Only the connection for commands breaks.
-  proxy.onRequest = (text, pair) => {
-    if (!text.includes('append')) return
-    proxy.onRequest = undefined
-    pair.cut()
-  }
+  cutAtNextAppend(proxy)
   await service.deliver({ field: 'other', subscriptionObject: { other: 0 } })
   await listen(service)
   await tick(straggler, -1)

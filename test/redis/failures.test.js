@@ -2,7 +2,7 @@ import t from 'tap'
 import { cursorAfter, listen, MISSED, range, tick, ticks } from '../history/support.js'
 import { redisTest, replicated, startProxy, startRedis, startReplica } from '../support/redis.js'
 import { eventually } from '../support/server.js'
-import { isolate, serviceAt, setUp, STREAM, UNAVAILABLE } from './support.js'
+import { cutAtNextAppend, isolate, serviceAt, setUp, STREAM, UNAVAILABLE } from './support.js'
 
 await redisTest(
   t,
@@ -171,11 +171,7 @@ redisTest(t, "a failover loses nothing, also where the reader's connection to th
   await replicated(old, next)
   await next.admin.replicaof('NO', 'ONE')
   proxy.target = next.port
-  proxy.onRequest = (text, pair) => {
-    if (!text.includes('append')) return
-    proxy.onRequest = undefined
-    pair.cut()
-  }
+  cutAtNextAppend(proxy)
   await ticks(service, 3, 4)
   t.same(await Promise.race([inbox.until(4), inbox.until(MISSED)]), [2, 3, 4])
   t.same(await (await listen(service, { after })).until(4), [2, 3, 4])

@@ -51,3 +51,12 @@ export async function startNode (t, redis) {
     }
   }
 }
+
+/** Breaks only the connection for commands, and leaves the reader's where it is. */
+export function cutAtNextAppend (proxy) {
+  proxy.onRequest = (text, pair) => {
+    if (!text.includes('append')) return
+    proxy.onRequest = undefined
+    pair.cut()
+  }
+}

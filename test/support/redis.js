@@ -140,8 +140,14 @@ export async function startSentinels (t) {
 async function startClusterNode (t, others) {
   const bus = await freePort()
   const node = await startRedis(t, ['--cluster-enabled', 'yes', '--cluster-port', bus])
+  // Equal epochs take a while to settle, and until then an election can fail.
+  await node.admin.call('CLUSTER', 'SET-CONFIG-EPOCH', others.length + 1)
   for (const other of others) await other.admin.call('CLUSTER', 'MEET', HOST, node.port, bus)
   return node
+}
+
+function servesCluster ({ admin }) {
+  return eventually(async () => (await admin.call('CLUSTER', 'INFO')).includes('cluster_state:ok'))
 }
 
 /** Starts three primaries that share the slots. */
@@ -152,9 +158,7 @@ export async function startCluster (t) {
     await node.admin.call('CLUSTER', 'ADDSLOTSRANGE', first, last)
     nodes.push(node)
   }
-  for (const { admin } of nodes) {
-    await eventually(async () => (await admin.call('CLUSTER', 'INFO')).includes('cluster_state:ok'))
-  }
+  await Promise.all(nodes.map(servesCluster))
   return nodes
 }
 
@@ -164,6 +168,8 @@ export async function startClusterReplica (t, nodes) {
   const primaryId = await nodes[0].admin.call('CLUSTER', 'MYID')
   await eventually(() => replica.admin.call('CLUSTER', 'REPLICATE', primaryId).catch(() => false))
   await replicated(nodes[0], replica)
+  // A node that is promoted before it knows the whole cluster refuses commands for five seconds.
+  await servesCluster(replica)
   for (const { admin } of nodes) {
     await eventually(async () => (await admin.call('CLUSTER', 'REPLICAS', primaryId)).length === 1)
   }
