@@ -172,7 +172,40 @@ await t.test('a null in a list of non-null items ends an endless generator at on
   t.ok(closed)
 })
 
-await t.test('and an async iterable that would then wait for ever', only17, async (t) => {
+await t.test('a failed list leaves no rejection unhandled among the promises that it made in advance', async (t) => {
+  const rejected = () => Promise.reject(new Error('Made in advance'))
+  const generatorOf = function * (items) { yield* items }
+  const iterableOf = (items) => ({ [Symbol.iterator]: () => generatorOf(items) })
+  const lists = {
+    'a generator of promises': () => generatorOf([Promise.resolve({ id: 1 }), null, { id: 3 }, rejected()]),
+    'a generator of objects': () => generatorOf([{ id: null, n: Promise.resolve(1) }, { id: 2, n: rejected() }]),
+    'a collection of the application\'s': () => iterableOf([null, rejected()])
+  }
+  for (const [name, rows] of Object.entries(lists)) {
+    // tap fails a test during which a rejection goes unhandled.
+    await t.test(name, async (t) => {
+      const ask = asker({ schema: 'type Query { rows: [Row!] }  type Row { id: Int!  n: Int }', query: { rows } })
+      t.same((await ask('{ rows { id n } }')).data, { rows: null })
+      await new Promise(setImmediate)
+    })
+  }
+})
+
+await t.test('a failed generator of promises is closed even if it is endless', async (t) => {
+  let pulls = 0
+  let closed = false
+  t.same(await askNumbers(function * () {
+    try {
+      for (;;) yield ++pulls === 2 ? null : Promise.resolve(pulls)
+    } finally {
+      closed = true
+    }
+  }), NULL_ITEM)
+  t.equal(pulls, 1002)
+  t.ok(closed)
+})
+
+await t.test('a null ends an async iterable that would then wait for ever', only17, async (t) => {
   for (const [name, second] of [['null', null], ['a promise of null', Promise.resolve(null)]]) {
     const items = [1, second]
     let closed = 0

@@ -4,7 +4,7 @@ import { ASYNC_LISTS } from '../support/compat.js'
 import { attempt, ignore } from '../support/promise.js'
 import { isReady } from '../schema/standard-scalars.js'
 import { completePosition } from './complete.js'
-import { drop, isCollection } from './drop.js'
+import { drop, dropRest, holdsPromise, isCollection } from './drop.js'
 import type { Execution } from './execution.js'
 import type { Path } from './path.js'
 import { Pending } from './pending.js'
@@ -79,12 +79,21 @@ function completeIterable (
   run: Execution, field: FieldPlan, shape: Shape, path: Path, items: Iterable<unknown>
 ): unknown {
   const list: unknown[] = []
+  const iterator = items[Symbol.iterator]()
   let pending: Pending | undefined
-  // A throw from the loop's body closes the iterator.
-  for (const yielded of items) {
-    const item = completeYielded(run, field, shape.item!, path, list.length, yielded)
-    if (item instanceof Pending) pending = (pending ?? new Pending(run, field, shape, path)).hold(item)
-    list.push(item instanceof Pending ? null : item)
+  for (let step = iterator.next(); !step.done; step = iterator.next()) {
+    const yielded = step.value
+    try {
+      const item = completeYielded(run, field, shape.item!, path, list.length, yielded)
+      if (item instanceof Pending) pending = (pending ?? new Pending(run, field, shape, path)).hold(item)
+      list.push(item instanceof Pending ? null : item)
+    } catch (error) {
+      // Promises that were made in advance may reject. A generator that has shown none is not read any further.
+      const isOneShot = iterator === (items as object)
+      if (!isOneShot || pending !== undefined || holdsPromise(yielded)) dropRest(run, shape.item!, iterator)
+      attempt(() => iterator.return?.(), ignore, ignore)
+      throw error
+    }
   }
   if (pending === undefined) return list
   pending.value = list

@@ -3,6 +3,8 @@ import type { Execution } from './execution.js'
 import type { Shape } from './plan.js'
 
 const COLLECTIONS = new Set(['Set', 'Array Iterator', 'Map Iterator', 'Set Iterator'])
+/** How far `dropRest` reads an iterator, which may never end. */
+const MOST_DROPPED = 1000
 
 /** Whether an iterable's items exist already. Reading any other iterable starts the work that makes its items. */
 export function isCollection (value: object): value is Iterable<unknown> {
@@ -16,6 +18,27 @@ export function isCollection (value: object): value is Iterable<unknown> {
  */
 export function drop (run: Execution, shape: Shape, value: unknown): void {
   handleRejections(run, shape, value, isCollection)
+}
+
+/** `drop` for the items that are left in an iterator whose list has failed. */
+export function dropRest (run: Execution, shape: Shape, iterator: Iterator<unknown>): void {
+  try {
+    for (let count = 0; count < MOST_DROPPED; count++) {
+      const step = iterator.next()
+      if (step.done) return
+      drop(run, shape, step.value)
+      if (run.budget.exceeded === undefined) run.budget.spend(1, 0)
+    }
+  } catch {
+    // The list has an error already, and the budget remembers its own.
+  }
+}
+
+/** Whether a value is a promise, or has one as an own property. It runs no getter. */
+export function holdsPromise (value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false
+  return value instanceof Promise
+    || Object.values(Object.getOwnPropertyDescriptors(value)).some((property) => property.value instanceof Promise)
 }
 
 /** `drop` for a value that may yet be completed. It leaves iterators alone, since they can be read only once. */
