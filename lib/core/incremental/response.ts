@@ -35,6 +35,12 @@ export interface LaterParts {
   cancel (): void
 }
 
+/** A first part without its announcement of later parts. */
+function asOnlyPart (result: Result): Result {
+  const { hasNext, pending, ...rest } = result as Result & Partial<LaterPart>
+  return hasNext === undefined && pending === undefined ? result : rest
+}
+
 /** One run of a query or mutation that may have `@defer` or `@stream`, from its first part to its last. */
 export class IncrementalResponse implements LaterParts, PartScheduler, SignalSource {
   readonly graph: PendingGraph
@@ -70,13 +76,15 @@ export class IncrementalResponse implements LaterParts, PartScheduler, SignalSou
 
   /**
    * Gives the first part as middleware has left it, and never rejects. Later parts follow only if it has
-   * `hasNext: true`. The operation's plan must be that of the response's format.
+   * data and `hasNext: true`. The operation's plan must be that of the response's format.
    */
   start (...execution: ConstructorParameters<typeof Execution>): Result | Promise<Result> {
     this.#first = new PartExecution(this, ...execution)
     return andThen(execute(this.#first, () => this.#executeFirst()), (result) => {
-      if (result.hasNext !== true) this.cancel()
-      return result
+      // Middleware that withholds the data must not be followed by the deferred rest of it.
+      if (result.hasNext === true && result.data != null) return result
+      this.cancel()
+      return asOnlyPart(result)
     }) as Result | Promise<Result>
   }
 
