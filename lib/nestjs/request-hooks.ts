@@ -1,6 +1,6 @@
 import type { ResolverDecoratorHost } from '@nestjs/graphql'
 import type { GraphQLError } from 'graphql'
-import type { Middleware, Result } from '../core/index.js'
+import { type Middleware, onlyWhen, type Result } from '../core/index.js'
 
 /** Calls the hooks with which Nest's instrumentation times a query or mutation. They may be set at any time. */
 export function requestHooks (host: ResolverDecoratorHost): Middleware {
@@ -17,7 +17,5 @@ export function requestHooks (host: ResolverDecoratorHost): Middleware {
       host.onRequestEnd({ ...request, errors, state: started })
     }
   }
-  return (operation, next) => {
-    return operation.type !== 'subscription' && host.hasRequestHooks() ? observe(operation, next) : next()
-  }
+  return onlyWhen((type) => type !== 'subscription' && host.hasRequestHooks(), observe)
 }

@@ -2,9 +2,11 @@ import { UnauthorizedException } from '@nestjs/common'
 import * as gql from '@nestjs/graphql'
 import { mapSchema, MapperKind } from '@graphql-tools/utils'
 import DataLoader from 'dataloader'
+import { GraphQLUpload } from 'fastify-graphql-deliver'
 import { DeliverDriver } from 'fastify-graphql-deliver/nestjs'
 import { buildSchema } from 'graphql'
 import t from 'tap'
+import { HOT } from '../execution/support.js'
 import { deferred, eventually } from '../support/server.js'
 import { http, sse, websocket } from '../support/transports.js'
 import { startNest, styles } from './nest-app.js'
@@ -303,6 +305,60 @@ await t.test('Nest\'s request hooks surround an operation', { skip }, async (t) 
   const query = 'query Failing { fail(status: "400") }'
   await ask(t, server, query)
   t.match(await ended, { query, state: 'started Failing', errors: [{ message: 'Failed with 400' }] })
+})
+
+await t.test('without request hooks, a hot result is written by generated code', async (t) => {
+  const { app } = await startNest(t, CODE_FIRST)
+  const shout = async () => (await app.inject({ url: '/graphql?query={shout}' })).body
+  for (let count = 0; count < HOT; count++) await shout()
+  const calls = t.capture(JSON, 'stringify', JSON.stringify)
+  const body = await shout()
+  t.strictSame(calls().filter(({ args: [value] }) => (value?.data ?? value)?.shout !== undefined), [])
+  t.equal(body, '{"data":{"shout":"HELLO"}}')
+})
+
+await t.test('an error names the application\'s middleware by its place in the option', { skip }, async (t) => {
+  const server = await startNest(t, { ...CODE_FIRST, middleware: [() => undefined] })
+  const complaint = async () => (await server.service.resolve({ query: '{ shout }' })).errors[0].message
+  t.match(await complaint(), '"middleware[0]"', 'without request hooks')
+  server.app.get(gql.ResolverDecoratorHost).setOnRequestStartHook(() => {})
+  t.match(await complaint(), '"middleware[0]"', 'with them')
+})
+
+await t.test('the plugin\'s options', async (t) => {
+  const server = await startNest(t, {
+    typeDefs: `${styles['schema first'].typeDefs}  scalar Upload  extend type Mutation { read(file: Upload!): String }`,
+    uploads: true,
+    incrementalDelivery: true,
+    resolvers: {
+      Upload: GraphQLUpload,
+      Mutation: { read: (_root, { file }) => file.text() },
+      Subscription: { delivered: { latest: { interval: 20 } } }
+    }
+  })
+
+  await t.test('uploads gives a resolver the file', async (t) => {
+    const body = new FormData()
+    const query = 'mutation ($file: Upload!) { read(file: $file) }'
+    body.set('operations', JSON.stringify({ query, variables: { file: null } }))
+    body.set('map', '{ "0": ["variables.file"] }')
+    body.set('0', new File(['Hi'], 'note.txt'))
+    t.same(await (await fetch(server.url, { method: 'POST', body })).json(), { data: { read: 'Hi' } })
+  })
+
+  await t.test('incrementalDelivery keeps the request\'s providers for a deferred field', async (t) => {
+    const client = await websocket.connect(t, server, as('ann'))
+    const [first, later] = await client.start({ query: '{ first: visit ... @defer { visit } }' }).rest()
+    t.same(first, { data: { first: 'ann 1' }, hasNext: true })
+    t.same(later.incremental, [{ data: { visit: 'ann 1' }, path: [] }])
+  })
+
+  await t.test('latest ends on the last event that the filter lets through', async (t) => {
+    const call = await listen(t, server, 'ann', inRoom('delivered'))
+    const notes = [['a', 'first'], ['a', 'replaced'], ['a', 'last'], ['b', 'other room']]
+    await Promise.all(notes.map(([room, text]) => server.notes.deliver({ room, text })))
+    t.strictSame(textsOf(await call.take(2)), ['first', 'last'])
+  })
 })
 
 await t.test('introspection is off in production', async (t) => {

@@ -60,11 +60,23 @@ export function wrapResolvers (operation: OperationDetails, wrapper: ResolverWra
   run.resolverWrapper = outer === undefined ? wrapper : (field, resolve) => outer(field, () => wrapper(field, resolve))
 }
 
+const conditions = new WeakMap<Middleware, (type: OperationType) => boolean>()
+
+/**
+ * For an integration's own middleware, which goes first in the list and runs only where `applies` says so. An execution
+ * that no middleware applies to keeps its fast paths.
+ */
+export function onlyWhen (applies: (type: OperationType) => boolean, middleware: Middleware): Middleware {
+  conditions.set(middleware, applies)
+  return middleware
+}
+
 /** Runs `execute` inside the service's middleware. Never throws or rejects. */
 export function runMiddleware (
   run: Execution, execute: (run: Execution) => Result | Promise<Result>
 ): Result | Promise<Result> {
-  const { middleware } = run.environment
+  const middleware = run.environment.middleware.filter((one) => conditions.get(one)?.(run.operation.type) ?? true)
+  if (middleware.length === 0) return execute(run)
   const operation = new RunningOperation(run)
   // Middleware may put anything into the result, also in place.
   run.operation.resultMayChange = true
@@ -72,16 +84,18 @@ export function runMiddleware (
 
   function runFrom (index: number): Result | Promise<Result> {
     if (index === middleware.length) return execute(run)
+    // An error names a middleware by its place in the application's list, which an integration's own is not in.
+    const place = conditions.has(middleware[0]) ? index - 1 : index
     let called = false
     const next = (): Result | Promise<Result> => {
-      if (called) throw misuse(index, 'called next() twice. An operation runs only once')
+      if (called) throw misuse(place, 'called next() twice. An operation runs only once')
       called = true
       return runFrom(index + 1)
     }
     try {
       const returned = middleware[index](operation, next)
-      if (!isPromise(returned)) return checkResult(run, returned, index)
-      return Promise.resolve(returned).then((result) => checkResult(run, result, index)).catch(toErrorResult)
+      if (!isPromise(returned)) return checkResult(run, returned, place)
+      return Promise.resolve(returned).then((result) => checkResult(run, result, place)).catch(toErrorResult)
     } catch (error) {
       return toErrorResult(error)
     }
