@@ -68,6 +68,34 @@ await t.test('so is an error from a nested graphql() that is thrown again', asyn
   t.equal((await post(server, 'query Hook { __typename }')).errors[0].message, 'Unexpected error', 'from a hook')
 })
 
+await t.test('an error with a path that repeats its cause passes if the application gave it a code', async (t) => {
+  const cause = Object.assign(new Error('Taken'), { extensions: { code: 'P2002' } })
+  const server = await startServer(t, {
+    schema: 'type Query { save(code: String!): String }',
+    query: {
+      save ({ code }) {
+        throw new GraphQLError(cause.message, { originalError: cause, path: ['save'], extensions: { code } })
+      }
+    }
+  })
+  const messageWith = async (code) => (await post(server, `{ save(code: "${code}") }`)).errors[0].message
+  t.equal(await messageWith('BAD_USER_INPUT'), 'Taken')
+  t.equal(await messageWith('P2002'), 'Unexpected error', 'not with the code of its cause')
+  t.equal(await messageWith('INTERNAL_SERVER_ERROR'), 'Unexpected error', 'nor with a server\'s default')
+})
+
+await t.test('middleware that gives each error a code unmasks none', async (t) => {
+  const server = await startServer(t, {
+    schema: stitchSchemas({ subschemas: [{ schema: inner }] }),
+    middleware: [async (_operation, next) => {
+      const result = await next()
+      for (const error of result.errors) error.extensions.code = 'TAGGED'
+      return result
+    }]
+  })
+  t.equal((await post(server, '{ secret }')).errors[0].message, 'Unexpected error')
+})
+
 await t.test('errors that another executor has joined pass only if all were meant for clients', async (t) => {
   const joined = (...errors) => fail(graphql.locatedError(new AggregateError(errors, 'Joined'), undefined, ['a']))
   const server = await startServer(t, {

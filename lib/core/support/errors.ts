@@ -97,13 +97,24 @@ const PRINTS_OBJECT = [
   /^(?:String|Int|Float|Boolean|ID|Enum "\w+") cannot represent (?:[\w -]+ )?value: [[{]/
 ]
 
+/** The codes that servers and gateways put on any error that has none. */
+const DEFAULT_CODES: readonly unknown[] = ['INTERNAL_SERVER_ERROR', 'DOWNSTREAM_SERVICE_ERROR']
+
+/** An executor only copies the code of what it wraps, so any other code is the application's choice. */
+function hasOwnCode ({ extensions, originalError }: GraphQLError): boolean {
+  const code = extensions?.code
+  const wrapped = (originalError as Partial<GraphQLError>).extensions?.code
+  return code !== undefined && code !== wrapped && !DEFAULT_CODES.includes(code)
+}
+
 /**
  * Another executor, such as a stitched subschema's or a nested `graphql()`, wraps whatever a resolver throws in a
  * `GraphQLError` that has a path and the same message. Such an error is only as intended as the one that it wraps.
  */
-function repeatsUnexpected ({ message, path, originalError }: GraphQLError): boolean {
+function repeatsUnexpected (error: GraphQLError): boolean {
+  const { message, path, originalError } = error
   if (originalError == null || originalError.message !== message) return false
-  if (path === undefined) return isGraphQLError(originalError) && isUnexpected(originalError)
+  if (path === undefined || hasOwnCode(error)) return isGraphQLError(originalError) && isUnexpected(originalError)
   // Schema stitching joins the errors of one field into an `AggregateError`.
   const causes: unknown[] = originalError instanceof AggregateError ? originalError.errors : []
   if (causes.length > 0 && !isIntended(originalError)) return !causes.every(isIntended)
