@@ -149,7 +149,7 @@ export class CallbackSink implements SubscriptionSink {
       this.#log.error({ err: end.error }, 'A subscription was closed, because its history could not be read')
       return this.#complete('closed')
     }
-    if (end.reason !== 'failed') return this.#complete(end.reason)
+    if (end.reason !== 'failed') return this.#complete(end.reason as CompleteReason)
     this.#guarded(() => this.#callback({ errors: end.errors }))
     this.#complete('complete')
   }

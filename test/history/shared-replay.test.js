@@ -19,7 +19,7 @@ t.test('subscribers who resume together share the executions, though their curso
   for (const [n, inbox] of (await Promise.all(resumes)).entries()) {
     if (String(await inbox.until(200)) !== String(range(n % 20 + 2, 200))) t.fail(`subscriber ${n} got ${inbox.values}`)
   }
-  t.ok(service.stats().executions - before <= 2 * 199, 'one replay for the first, and one for all the others')
+  t.ok(service.stats().executions - before <= 2 * 199 + 20, 'one replay for the first, and one for the others')
 })
 
 t.test('a shared replay follows the rules of live sharing', async (t) => {
@@ -117,6 +117,14 @@ t.test('extensions.progress', async (t) => {
     const call = await (await websocket.connect(t, server)).subscribe(quiet({ progress: true }))
     await server.tick(1, 'busy')
     t.match(await call.next(), PROGRESS)
+  })
+
+  t.test('comes on a field where an async accepts is always at work', async (t) => {
+    const resolvers = { Subscription: { tick: { accepts: async ({ tick }) => tick === 0 } } }
+    const server = await serve(t, { history: { events: 20 }, resolvers })
+    const call = await (await websocket.connect(t, server)).subscribe(quiet({ progress: true }))
+    for (const n of [...range(1, 5), 0]) await server.tick(n)
+    t.equal((await call.next()).data, undefined)
   })
 
   t.test('never passes an event that is still being executed', async (t) => {

@@ -166,6 +166,15 @@ t.test('sources', async (t) => {
     t.strictSame(await heard(inboxes.slice(1), 'a'), Array(3).fill(['a']))
   })
 
+  t.test('work off a burst together, without a turn of the event loop for each value', async (t) => {
+    const { service, inboxes, publish } = await withPubSub(t, ({ id }) => id > 1)
+    for (const n of range(1, 300)) publish(n)
+    let turns = 0
+    while (inboxes[1].values.length < 300) turns += await nextTurn(1)
+    t.ok(turns < 250, `it took ${turns} turns`)
+    t.equal(service.stats().executions, 300)
+  })
+
   t.test('don\'t merge without the option', async (t) => {
     const { service, inboxes, publish } = await withPubSub(t, () => true, { eventState: undefined })
     publish('a')

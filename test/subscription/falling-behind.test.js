@@ -162,6 +162,17 @@ t.test('limits.concurrentExecutions', async (t) => {
     t.strictSame(await inbox.until(5), range(1, 5))
   })
 
+  t.test('counts the data that waiting events have in common once, and bears what it cannot read', async (t) => {
+    const { proxy, revoke } = Proxy.revocable({}, {})
+    revoke()
+    const room = { proxy, text: new Uint8Array(2 ** 26) }
+    const { service, open } = gated(t)
+    const inbox = await listen(service)
+    for (const n of range(1, 200)) tick(service, n, { subscriptionObject: { tick: n, room } })
+    open()
+    t.strictSame(await Promise.race([inbox.until(200), inbox.ended]), range(1, 200))
+  })
+
   t.test('bounds what waits by the heap, and disconnects those furthest behind first', async (t) => {
     const program = `
       import { createService } from 'fastify-graphql-deliver/core'
@@ -179,7 +190,7 @@ t.test('limits.concurrentExecutions', async (t) => {
         const said = Buffer.alloc(100_000, n).toString('latin1')
         service.deliver({ field: 'said', filter, subscriptionObject: { said } })
       }`
-    const options = ['--max-old-space-size=96', '--max-semi-space-size=2', '--input-type=module', '--eval', program]
+    const options = ['--max-old-space-size=96', '--input-type=module', '--eval', program]
     t.equal((await promisify(execFile)(process.execPath, options)).stdout, 'busy overflow\n')
   })
 })

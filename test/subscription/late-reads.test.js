@@ -77,11 +77,19 @@ for (const [name, options] of Object.entries({ 'without eventState': {}, 'with e
       for (const attempt of ['at first', 'or again']) t.throws(inboxes[1].values[0].who, /was shared/, attempt)
     })
 
+    t.test('nor can an error that a callback has kept', async (t) => {
+      const { service, inboxes } = await inProcess(t, options)
+      await say(service, (_args, params) => withParams(params))
+      t.throws(() => inboxes[1].results[0].errors[0].originalError.params.state.user, /was shared/)
+    })
+
     t.test('a late read that cannot reach the result still gets the state', async (t) => {
       const { service } = await inProcess(t, options)
-      let kept
-      await say(service, (_args, params) => (kept = params) && 'text')
-      t.equal(kept.state.user, 'ann')
+      for (const value of ['text', { json: [new Date()] }, new GraphQLError('Failed')]) {
+        let kept
+        await say(service, (_args, params) => (kept = params) && value)
+        t.equal(kept.state.user, 'ann')
+      }
     })
   })
 }

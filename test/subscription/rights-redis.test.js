@@ -1,3 +1,4 @@
+import { fromDeliver } from 'fastify-graphql-deliver'
 import { redisBroker } from 'fastify-graphql-deliver/redis'
 import t from 'tap'
 import { listen, MISSED, tick } from '../history/support.js'
@@ -43,6 +44,15 @@ for (const transport of [websocket, sse]) {
     await server.subscribed(0)
   })
 }
+
+redisTest(t, 'after a gap, a client whose rights only subscribe checks is told, and disconnected', async (t) => {
+  const resolvers = { Subscription: { tick: { subscribe: fromDeliver, initial: () => ({ tick: 0 }) } } }
+  const { server, completeInGap } = await twoProcesses(t, { resolvers })
+  const call = await (await websocket.connect(t, server)).subscribe(TICK)
+  await completeInGap({ audience: 'red' })
+  t.strictSame(valuesOf(await call.rest()), [0, MISSED])
+  t.match(await call.ended, { code: 1013 })
+})
 
 redisTest(t, 'after a gap, a subscriber has its new audiences, also for the events that waited', async (t) => {
   const renewed = deferred()

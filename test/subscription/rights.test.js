@@ -98,6 +98,31 @@ t.test('a resume that complete() ends while it starts gets what came before the 
   t.strictSame(inbox.values, [2])
 })
 
+t.test('a resume that complete() ends while it starts gets no initial result', async (t) => {
+  const approval = deferred()
+  const service = startService(t, withTick({ initial: () => ({ tick: 0 }) }, { onOperation: () => approval }))
+  const starting = listen(service, { after: 'no cursor' })
+  await service.complete({ field: 'tick' })
+  approval.resolve()
+  const inbox = await starting
+  await inbox.ended
+  t.strictSame(inbox.values, [MISSED])
+})
+
+t.test('a first step that throws after the wait for it follows the results that are queued', async (t) => {
+  const [slow, step] = [deferred(), deferred()]
+  const subscribe = () => ({ [Symbol.asyncIterator]: () => ({ next: () => step }) })
+  const server = await serve(t, withTick({ subscribe }))
+  const call = await (await websocket.connect(t, server)).subscribe(TICK)
+  await server.tick(1)
+  await call.next()
+  server.tick(slow)
+  step.reject(signIn())
+  await server.subscribed(0)
+  slow.resolve(2)
+  t.strictSame(valuesOf(await call.rest()), [2, 'Sign in first'])
+})
+
 t.test('deliver on a field with a quiet source', async (t) => {
   const quiet = (_parent, _args, { signal }) => on(new EventEmitter(), 'never', { signal })
   const warnings = ({ logs }) => logs.filter(({ msg }) => msg.includes('sure guard')).length

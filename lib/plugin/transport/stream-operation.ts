@@ -135,6 +135,7 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
       case 'failed': return connection.completeOperation(this, end.errors)
       case 'overflow': return connection.disconnectAtLimit('pendingEvents', 'Too many events are waiting')
       case 'expired': return connection.disconnect({ code: CloseCode.Forbidden, message: 'Credentials expired' })
+      case 'gap': return connection.disconnect({ code: CloseCode.TryAgainLater, message: 'Events were missed' })
       case 'closed': return connection.disconnect(GOING_AWAY)
       case 'unavailable':
         connection.log.error({ err: end.error }, 'A stream was cut, because the broker is unavailable')

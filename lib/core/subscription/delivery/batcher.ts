@@ -1,15 +1,20 @@
 import { detached } from '../registry/detached.js'
 
+/** How long batches that follow each other at once may hold the event loop. */
+const SLICE_MS = 10
+
 /**
  * Gathers the subscribers that come, each by itself, to the same event in one turn of the event loop, so that they can
  * share its execution. The batch starts at the end of the turn, or as soon as every participant is in it.
+ * Those who come straight back from a batch have a queue to work off, and start the next without that wait.
  */
 export class Batcher<Event, Member> {
   readonly #start: (event: Event, members: Member[]) => void
   #batch = new Map<unknown, { event: Event, members: Member[] }>()
   #participants = 0
   #arrived = 0
-  #timer: NodeJS.Immediate | undefined
+  #turnEnd: NodeJS.Immediate | undefined
+  #sliceEnd: number | undefined
 
   constructor (start: (event: Event, members: Member[]) => void) {
     this.#start = start
@@ -34,15 +39,25 @@ export class Batcher<Event, Member> {
   /** A participant has added all that it has for now. */
   arrived (): void {
     if (++this.#arrived >= this.#participants) this.#flush()
-    else this.#timer ??= detached(() => setImmediate(() => this.#flush()))
+    else this.#awaitTurnEnd()
   }
 
   #flush (): void {
+    if (this.#arrived === 0) return
+    this.#awaitTurnEnd()
+    if (performance.now() > (this.#sliceEnd ??= performance.now() + SLICE_MS)) return
     const batch = this.#batch
-    clearImmediate(this.#timer)
-    this.#timer = undefined
     this.#arrived = 0
     this.#batch = new Map()
     for (const { event, members } of batch.values()) this.#start(event, members)
+    // A tick that is queued from a microtask runs once all promises have settled.
+    detached(() => queueMicrotask(() => process.nextTick(() => this.#flush())))
+  }
+
+  #awaitTurnEnd (): void {
+    this.#turnEnd ??= detached(() => setImmediate(() => {
+      this.#turnEnd = this.#sliceEnd = undefined
+      this.#flush()
+    }))
   }
 }

@@ -24,6 +24,11 @@ export class SourceValues {
     if (merges) this.#batcher = new Batcher((value, yielders) => this.#dispatch(value, yielders))
   }
 
+  /** Whether values are gathered into batches, which give way to the event loop by themselves. */
+  get merges (): boolean {
+    return this.#batcher !== undefined
+  }
+
   /** The subscriber's source may yield from now on. */
   open (subscriber: Subscriber): void {
     const batcher = this.#batcher

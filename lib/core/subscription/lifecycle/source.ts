@@ -31,14 +31,14 @@ export class Source {
   }
 
   /** Waits for a generator's check of rights, which runs in its first step. A throw there ends the subscription. */
-  firstStep (): Promise<void> {
-    return new Promise((resolve) => {
-      const timer = setTimeout(resolve, FIRST_STEP_MS).unref()
-      this.#step!.catch((error) => this.#fail(error)).then(() => {
-        clearTimeout(timer)
-        resolve()
-      })
-    })
+  async firstStep (): Promise<void> {
+    let timer: NodeJS.Timeout | undefined
+    try {
+      await Promise.race([this.#step, new Promise((resolve) => { timer = setTimeout(resolve, FIRST_STEP_MS).unref() })])
+    } catch (error) {
+      this.#fail(error)
+    }
+    clearTimeout(timer)
   }
 
   /** Pulls one value at a time, each after the client has taken the one before. Never rejects. */
@@ -64,7 +64,7 @@ export class Source {
         })
         const behind = paced ? sink.ready() : undefined
         if (behind !== undefined) await behind
-        if (count % VALUES_A_TURN === 0) await nextTurn()
+        if (!values.merges && count % VALUES_A_TURN === 0) await nextTurn()
         if (!subscriber.ended) this.#pull()
       }
     } catch (error) {

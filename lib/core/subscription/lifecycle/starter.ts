@@ -64,13 +64,16 @@ export class Starter {
       // Register first: an event delivered while the hooks are pending must wait, not vanish.
       topic.add(subscriber)
       if (request.progress) topic.progress?.subscribers.add(subscriber)
-      const plan = replayer.plan(subscriber, after)
+      let plan = replayer.plan(subscriber, after)
       sink.registered?.()
 
       const verdict = rights.revocations.verdict(subscriber, since)
       if (verdict === 'revoked' && after == null) return subscriber.stop({ reason: 'complete' })
       // A client that resumes is still owed what came before the call.
-      if (verdict === 'revoked') subscriber.complete()
+      if (verdict === 'revoked') {
+        plan = { ...plan, initialDue: false }
+        subscriber.complete()
+      }
       if (verdict === 'doubtful' && sink.renewState !== undefined) await rights.renewIdentity(subscriber)
       if (subscriber.ended) return
 

@@ -1,5 +1,5 @@
-import { getHeapStatistics } from 'node:v8'
 import { estimateBytes } from '../../history/estimate-bytes.js'
+import { heapLimit } from '../../support/heap-limit.js'
 import type { Launch } from '../../support/types.js'
 
 /** About what one subscriber's claim on an event takes of the heap. */
@@ -7,7 +7,9 @@ const HOLDER_BYTES = 100
 
 /** Counts the memory of all that waits in a service's subscribers' queues. */
 export class QueuedBytes {
-  readonly limit = getHeapStatistics().heap_size_limit / 4
+  readonly limit = heapLimit() / 4
+  /** An object that several events lead to outlives any one of them, and is counted only for the first. */
+  readonly counted = new WeakSet<object>()
   total = 0
 }
 
@@ -30,12 +32,10 @@ export class SubscriptionEvent {
 
   readonly #queued: QueuedBytes
   #bytes = 0
-  #objectCounted: boolean
+  #objectCounted = false
 
-  /** A default subscription object outlives its events, so with `isDefault` the object's memory is not counted. */
-  constructor (queued: QueuedBytes, object: unknown, launch: Launch, cursor: string | undefined, isDefault: boolean) {
+  constructor (queued: QueuedBytes, object: unknown, launch: Launch, cursor: string | undefined) {
     this.#queued = queued
-    this.#objectCounted = isDefault
     this.object = object
     this.launch = launch
     this.cursor = cursor
@@ -63,7 +63,7 @@ export class SubscriptionEvent {
   /** Counts a value that stays in memory until the last holder has had the event. */
   count (value: unknown): void {
     if (this.holders === 0) return
-    const bytes = estimateBytes(value)
+    const bytes = estimateBytes(value, this.#queued.counted)
     this.#bytes += bytes
     this.#queued.total += bytes
   }

@@ -25,8 +25,7 @@ export class Progress {
   fieldMoved (): void {
     if (this.subscribers.size === 0) return
     if (++this.#unreported >= this.#history.capacity(this.#field) * PART_OF_HISTORY) return this.#reportToAll()
-    const delay = Math.min(this.#history.bounds.seconds * 1000 * PART_OF_HISTORY, LONGEST_DELAY_MS)
-    this.#timer ??= detached(() => setTimeout(() => this.#reportToAll(), delay).unref())
+    this.#reportLater()
   }
 
   report (subscriber: Subscriber): void {
@@ -47,6 +46,19 @@ export class Progress {
     clearTimeout(this.#timer)
     this.#timer = undefined
     this.#unreported = 0
-    for (const subscriber of this.subscribers) this.report(subscriber)
+    const cursor = this.#history.headCursor(this.#field)
+    for (const subscriber of this.subscribers) {
+      // In the queue, the cursor follows the events that are being executed, and precedes all later ones.
+      if (subscriber.isInStep && subscriber.sink.ready() === undefined) {
+        subscriber.afterQueue(() => this.advance(subscriber, cursor))
+      } else {
+        this.#reportLater()
+      }
+    }
+  }
+
+  #reportLater (): void {
+    const delay = Math.min(this.#history.bounds.seconds * 1000 * PART_OF_HISTORY, LONGEST_DELAY_MS)
+    this.#timer ??= detached(() => setTimeout(() => this.#reportToAll(), delay).unref())
   }
 }

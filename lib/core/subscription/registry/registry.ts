@@ -20,7 +20,6 @@ export class SubscriptionRegistry {
   readonly subscribers = new Map<number, Subscriber>()
   readonly queued = new QueuedBytes()
   readonly #groups: Groups
-  readonly #defaultObject: object | undefined
 
   constructor (
     bound: BoundSchema,
@@ -30,7 +29,6 @@ export class SubscriptionRegistry {
     log: Logger
   ) {
     this.#groups = new Groups(environment)
-    this.#defaultObject = options.subscription
     for (const field of Object.values(bound.schema.getSubscriptionType()?.getFields() ?? {})) {
       this.topics.set(field.name, new Topic(field, bound.hooksOf(field), options.audiences !== undefined, history, log))
     }
@@ -53,6 +51,6 @@ export class SubscriptionRegistry {
 
   /** An event whose memory counts towards this service's bound on what is queued. */
   createEvent (object: unknown, cursor: string | undefined, launch: Launch = 'sync'): SubscriptionEvent {
-    return new SubscriptionEvent(this.queued, object, launch, cursor, object === this.#defaultObject)
+    return new SubscriptionEvent(this.queued, object, launch, cursor)
   }
 }

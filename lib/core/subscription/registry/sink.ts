@@ -20,9 +20,10 @@ export function toSharedResult (given: Result, cursor?: string): SharedResult {
 /**
  * Why the server ended a subscription. `refused` comes before it was accepted, and `failed` after: its source threw,
  * or it lost its rights. `unavailable` is a broker that can't be reached, and is worth another try.
+ * `gap` is for a client on the network, which must subscribe again to have its rights checked.
  */
 export type EndReason
-  = | { readonly reason: CompleteReason }
+  = | { readonly reason: CompleteReason | 'gap' }
     | { readonly reason: 'refused' | 'failed', readonly errors: readonly GraphQLError[] }
     | { readonly reason: 'unavailable', readonly error: unknown }
 

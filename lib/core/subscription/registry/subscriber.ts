@@ -75,10 +75,14 @@ export class Subscriber implements Subscription {
     return this.#abort.signal
   }
 
-  /** Whether the subscriber has had all that the field has carried for it. */
+  /** Whether all that the field has carried for the subscriber has been sent, or has a slot. */
+  get isInStep (): boolean {
+    return this.backlog === undefined && !this.throttle?.pending && this.topic.subscribers.has(this)
+  }
+
+  /** Whether all of that has been sent. */
   get upToDate (): boolean {
-    return this.backlog === undefined && this.#first === undefined && !this.throttle?.pending
-      && this.topic.subscribers.has(this)
+    return this.#first === undefined && this.isInStep
   }
 
   get cursor (): string | undefined {

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Entry, Position } from '../../history/broker.js'
 import { writeCursor } from '../../history/cursor.js'
+import { estimateBytes } from '../../history/estimate-bytes.js'
 import type { History } from '../../history/history.js'
 import { codedError } from '../../support/errors.js'
 import { attempt, ignore, isPromise } from '../../support/promise.js'
@@ -18,6 +19,8 @@ import type { ReplayGate } from './replay-gate.js'
 
 /** The most events that a subscriber runs side by side, so that slow resolvers don't keep it behind for ever. */
 const BATCH = 64
+/** A batch's results wait unsent if the client falls behind, so large results get a smaller batch. */
+const BATCH_BYTES = 256 * 1024
 
 /** What a new subscriber is owed before its backlog. */
 export interface ReplayPlan {
@@ -51,8 +54,9 @@ type Steps<T = void> = Generator<unknown, T, unknown>
 export class CatchUp {
   readonly #parts: CatchUpParts
   readonly #subscriber: Subscriber
-  /** Results wait unsent while the client is behind, so then the batches start again from one event. */
-  #batchSize = BATCH
+  /** One event, until a result shows how many fit, and again whenever the client is behind. */
+  #batchSize = 1
+  #lastSlot: Slot | undefined
 
   constructor (parts: CatchUpParts, subscriber: Subscriber) {
     this.#parts = parts
@@ -189,6 +193,12 @@ export class CatchUp {
 
   * #recoverFromGap (lostUntil: Position | undefined): Steps {
     const subscriber = this.#subscriber
+    const { subscribe, authorize } = subscriber.topic.hooks
+    // Such a field checks rights in `subscribe`, if anywhere, and only a new request runs that again.
+    if (subscribe !== undefined && authorize === undefined && subscriber.sink.remote) {
+      yield* this.#sendMissed(lostUntil)
+      return subscriber.stop({ reason: 'gap' })
+    }
     yield attempt(() => this.#parts.rights.renew(subscriber), ignore, (error) => {
       subscriber.stop({ reason: 'failed', errors: hookErrors(subscriber, error) })
     })
@@ -196,11 +206,16 @@ export class CatchUp {
   }
 
   * #startOver (position: Position | undefined): Steps {
-    const hasInitial = this.#subscriber.topic.hooks.initial !== undefined
+    const { hooks, subscribers } = this.#subscriber.topic
+    yield* this.#sendMissed(position)
+    // Out of its topic, the subscriber has been completed, which may have been a revocation.
+    if (hooks.initial !== undefined && subscribers.has(this.#subscriber)) yield* this.#sendInitial(position)
+  }
+
+  * #sendMissed (position: Position | undefined): Steps {
     const message = 'Some events were missed, and can no longer be sent. Load the current state again.'
-    const cursor = position && writeCursor(position, hasInitial)
+    const cursor = position && writeCursor(position, this.#subscriber.topic.hooks.initial !== undefined)
     yield* this.#send(toSharedResult({ errors: [codedError('EVENTS_MISSED', message)] }, cursor))
-    if (hasInitial) yield* this.#sendInitial(position)
   }
 
   * #sendInitial (position: Position | undefined): Steps {
@@ -219,16 +234,17 @@ export class CatchUp {
 
   #reserve (key: unknown, createEvent: () => SubscriptionEvent): Slot {
     const { event, members } = this.#parts.batcher.entry(key, createEvent)
-    const slot = this.#subscriber.reserve(event, true)
+    const slot = this.#lastSlot = this.#subscriber.reserve(event, true)
     members.push(slot)
     return slot
   }
 
   /** Has the reserved slots executed, together with those of other subscribers, and waits until they are sent. */
   * #runBatch (): Steps {
-    this.#batchSize = Math.min(2 * this.#batchSize, BATCH)
     this.#parts.batcher.arrived()
     yield this.#queueSent()
+    const sample = (this.#lastSlot?.content as SharedResult | null | undefined)?.result
+    this.#batchSize = Math.min(Math.ceil(BATCH_BYTES / estimateBytes(sample)), BATCH)
   }
 
   /** A promise, unless the queue is empty already. */

@@ -6,6 +6,8 @@ import type { Subscriber } from '../registry/subscriber.js'
 
 const BLOCK_ENTRIES = 128
 const MAX_BLOCKS = 512
+/** A block for more rooms and audiences than this counts as one for anyone, which bounds its memory. */
+const MAX_ADDRESSEES = 256
 const ANYONE = '*'
 
 /** Whom the entries from `first` to `last` may be for. */
@@ -43,7 +45,8 @@ export class SkipIndex {
     }
     if (sequence <= block.last) return
     block.last = sequence
-    for (const addressee of addresseesOf(matcher)) block.addressees.add(addressee)
+    const { addressees } = block
+    for (const addressee of addresseesOf(matcher)) addressees.add(addressees.size < MAX_ADDRESSEES ? addressee : ANYONE)
   }
 
   /** The furthest sequence, from `after` up to `head`, before which no further entry is for the subscriber. */

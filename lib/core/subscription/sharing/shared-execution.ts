@@ -3,6 +3,7 @@ import { detached } from '../registry/detached.js'
 import type { SharedResult } from '../registry/sink.js'
 import type { Recipient, ResultOrigin } from '../registry/slot.js'
 import type { Subscriber } from '../registry/subscriber.js'
+import { holdsCode } from './holds-code.js'
 import { type MemberRead, type OpaqueRead, StateReads } from './state-reads.js'
 
 /** Takes the followers that a shared execution can't serve. */
@@ -67,8 +68,8 @@ export class SharedExecution implements ResultOrigin {
 
   /** A `toJSON` or a getter in the result may read the state, which must be known before the result is shared. */
   #provokeReads ({ hasObjectLeaves }: Execution, { result }: SharedResult): void {
-    this.#mayRunCode = hasObjectLeaves || result.errors !== undefined
     try {
+      this.#mayRunCode = (hasObjectLeaves || result.errors !== undefined) && holdsCode(result)
       if (this.#mayRunCode) JSON.stringify(result)
     } catch {
       // The transport meets the same error, and reports it.
