@@ -16,6 +16,8 @@ export function resuming<Client extends { subscribe (request: never, sink: never
   if (options.onMissed !== undefined && typeof options.onMissed !== 'function') {
     throw new TypeError(`resuming() expects "onMissed" to be a function, got ${typeof options.onMissed}.`)
   }
+  const unknown = Object.keys(options).find((name) => name !== 'onMissed')
+  if (unknown !== undefined) throw new TypeError(`resuming() has only the option "onMissed", got "${unknown}".`)
   const operations = new Set<ResumingOperation>()
 
   const subscribe: Subscribe = (request, sink, ...rest) => {

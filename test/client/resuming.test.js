@@ -108,6 +108,7 @@ async function startOtherServer (t) {
 
 t.test('resuming names a wrong argument', async (t) => {
   t.throws(() => resuming({ url: '/graphql' }), /expects what createClient\(\)/)
+  t.throws(() => resuming({ subscribe () {}, dispose () {} }, { onMiss () {} }), /only the option "onMissed"/)
   t.throws(() => resuming(sse({ port: 0 }), { onMissed: true }), /"onMissed" to be a function, got boolean/)
 })
 

@@ -92,7 +92,8 @@ for (const [name, create] of Object.entries({ ...clients, 'graphql-sse on a sing
       const { service, inbox } = await setUp(t, { expiresAt: () => ++opened <= 8 ? Date.now() + 30 : undefined })
       let n = 0
       while (opened <= 8 && !inbox.failed) {
-        await ticks(service, n + 1, n += 5)
+        // A client that is restarted stays away for a second, in which the history must not run out.
+        if (n - inbox.values.length < 5000) await ticks(service, n + 1, n += 5)
         await nextTurn()
       }
       t.same(await inbox.when(() => inbox.failed || inbox.values.at(-1) === n), range(1, n))

@@ -196,6 +196,17 @@ t.test('fromDeliver', async (t) => {
     t.strictSame(service.logs, [], 'and nothing is logged')
   }
 
+  t.throws(() => fromDeliver('room:1'), /takes no topic, got "room:1"/)
+
+  const generated = using(async function * () {
+    yield { tick: 0 }
+    return fromDeliver()
+  })
+  const afterGenerator = await listen(generated)
+  await nextTurn()
+  await tick(generated, 1)
+  t.strictSame(afterGenerator.values, [0, 1], 'a generator that returns it stays open for deliver')
+
   const wrapped = using(withFilter(fromDeliver, () => true))
   const inbox = await listen(wrapped)
   await tick(wrapped, 1)

@@ -50,6 +50,9 @@ export interface Shape {
   readonly item: Shape | undefined
 }
 
+/** Many fields and deferred selections may lie behind one long chain of fragments, which is charged for once. */
+const chargedPaths = new WeakSet<FragmentPath>()
+
 const shapes = new WeakMap<GraphQLOutputType, Shape>()
 
 export function shapeOf (wrapped: GraphQLOutputType): Shape {
@@ -130,17 +133,16 @@ export class Selection {
     this.isTypeOf = plan.bound.typeTestOf(type)
     const fields: FieldPlan[] = []
     let bytes = SELECTION_BYTES
-    const fragmentPaths = new Set<FragmentPath>()
     for (const [key, collected] of collectedFields) {
       fields.push(new FieldPlan(plan, type, key, collected))
       this.keyChars += key.length + 4
       bytes += FIELD_BYTES + 12 * collected.nodes.length + ARGUMENT_BYTES * (fields.at(-1)!.arguments?.length ?? 0)
-      for (let via = collected.via; via !== undefined && !fragmentPaths.has(via); via = via.outer) {
-        fragmentPaths.add(via)
+      for (let via = collected.via; via !== undefined && !chargedPaths.has(via); via = via.outer) {
+        chargedPaths.add(via)
+        bytes += FRAGMENT_PATH_BYTES
       }
     }
     this.fields = fields
-    bytes += FRAGMENT_PATH_BYTES * fragmentPaths.size
     planner.budget.spend(0, bytes)
     plan.grow?.(bytes)
   }

@@ -63,7 +63,7 @@ export abstract class SocketConnection extends Connection {
     this.maxPayload = maxPayload
     this.inbox = new Inbox(socket)
     const { initTimeout = DEFAULT_INIT_TIMEOUT_MS } = Object(context.options.websocket) as WebSocketOptions
-    this.#initTimer = setTimeout(() => this.disconnect(INIT_TIMED_OUT), initTimeout)
+    this.#initTimer = setTimeout(() => this.#onInitTimeout(), initTimeout)
     // The application's own WebSocket server may allow larger messages, and would buffer or inflate all of one.
     for (const reader of [socket._receiver, socket._extensions?.['permessage-deflate']]) {
       if (reader !== undefined) reader._maxPayload = Math.min(reader._maxPayload || Infinity, maxPayload)
@@ -75,6 +75,11 @@ export abstract class SocketConnection extends Connection {
     connections.set(socket, this)
     socket.on('message', SocketConnection.#onMessage).on('close', SocketConnection.#onClose)
     socket.on('ping', SocketConnection.#onPing).on('pong', SocketConnection.#onPong)
+  }
+
+  /** If the server itself was held up, the timer fires before a `connection_init` that came in time is read. */
+  #onInitTimeout (): void {
+    setImmediate(() => this.#initTimer !== undefined && this.disconnect(INIT_TIMED_OUT))
   }
 
   static #onMessage (this: WebSocket, data: Buffer, isBinary: boolean): void {

@@ -13,7 +13,7 @@ export class Batcher<Event, Member> {
   #batch = new Map<unknown, { event: Event, members: Member[] }>()
   #participants = 0
   #arrived = 0
-  #turnEnd: NodeJS.Immediate | undefined
+  #awaitsTurnEnd = false
   #sliceEnd: number | undefined
 
   constructor (start: (event: Event, members: Member[]) => void) {
@@ -55,8 +55,11 @@ export class Batcher<Event, Member> {
   }
 
   #awaitTurnEnd (): void {
-    this.#turnEnd ??= detached(() => setImmediate(() => {
-      this.#turnEnd = this.#sliceEnd = undefined
+    if (this.#awaitsTurnEnd) return
+    this.#awaitsTurnEnd = true
+    detached(() => setImmediate(() => {
+      this.#awaitsTurnEnd = false
+      this.#sliceEnd = undefined
       this.#flush()
     }))
   }

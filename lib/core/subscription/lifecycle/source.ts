@@ -5,6 +5,7 @@ import type { Logger } from '../../support/types.js'
 import type { SourceValues } from '../delivery/source-values.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import { hookErrors } from '../rights/rights.js'
+import { DeliverOnly } from './from-deliver.js'
 
 /** A source that is always ready would keep the event loop to itself, so it gives way after this many values. */
 const VALUES_A_TURN = 128
@@ -57,7 +58,8 @@ export class Source {
         if (!topic.subscribers.has(subscriber)) return
         if (step.done) {
           this.#exhausted = true
-          return subscriber.complete()
+          // A generator may check rights and then return `fromDeliver()`.
+          return step.value instanceof DeliverOnly ? undefined : subscriber.complete()
         }
         await new Promise<void>((resolve) => {
           values.add(subscriber, step.value, paced ? () => subscriber.afterBacklog(resolve) : resolve)

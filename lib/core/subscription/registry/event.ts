@@ -26,7 +26,7 @@ export class SubscriptionEvent {
   /** The audiences that its filter named, to be checked again if a subscriber's audiences change. */
   audiences: readonly string[] | undefined
   /** What the option `eventState` returned or threw, once it has been called. */
-  common: { readonly members: object } | { readonly error: unknown } | undefined
+  commonState: { readonly members: object } | { readonly error: unknown } | undefined
   /** The subscribers that have yet to get it. */
   holders = 0
 
@@ -54,14 +54,14 @@ export class SubscriptionEvent {
   }
 
   /** Counts the subscription object. Measuring takes time, so only events that have to wait are measured. */
-  countObject (): void {
+  chargeObject (): void {
     if (this.#objectCounted) return
     this.#objectCounted = true
-    this.count(this.object)
+    this.charge(this.object)
   }
 
   /** Counts a value that stays in memory until the last holder has had the event. */
-  count (value: unknown): void {
+  charge (value: unknown): void {
     if (this.holders === 0) return
     const bytes = estimateBytes(value, this.#queued.counted)
     this.#bytes += bytes

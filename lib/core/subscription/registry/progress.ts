@@ -35,8 +35,8 @@ export class Progress {
 
   /** Moves a subscriber to a cursor before which nothing is left for it, and tells it if it asked. */
   advance (subscriber: Subscriber, cursor: string): void {
-    if (subscriber.position === cursor) return
-    subscriber.position = cursor
+    if (subscriber.lastCursor === cursor) return
+    subscriber.lastCursor = cursor
     if (!this.subscribers.has(subscriber)) return
     if (this.#last?.cursor !== cursor) this.#last = toSharedResult({}, cursor)
     subscriber.sink.next(this.#last)

@@ -40,7 +40,7 @@ export class Slot implements Recipient {
   settle (content: SharedResult | (() => void) | null, origin?: ResultOrigin): void {
     this.content = content
     this.origin = origin
-    if (origin === undefined && !this.paced && this.subscriber.isFarBack(this)) this.event?.count(content)
+    if (origin === undefined && !this.paced && this.subscriber.isFarBack(this)) this.event?.charge(content)
     this.subscriber.flush()
   }
 }

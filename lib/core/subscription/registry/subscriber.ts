@@ -45,7 +45,7 @@ export class Subscriber implements Subscription {
   backlog: BacklogItem[] | undefined = []
   throttle: Throttle | undefined
   /** The last cursor that the subscriber was given. */
-  position: string | undefined
+  lastCursor: string | undefined
   accepted = false
   ended = false
   /** Set when `NotifySubscribe` begins. `outcome` settles to whether `NotifyUnsubscribe` is to follow. */
@@ -87,8 +87,8 @@ export class Subscriber implements Subscription {
 
   get cursor (): string | undefined {
     // An up-to-date subscriber is as far as the field is, however many events were for others.
-    if (this.upToDate) this.position = this.topic.headCursor()
-    return this.position
+    if (this.upToDate) this.lastCursor = this.topic.headCursor()
+    return this.lastCursor
   }
 
   /** The events that wait behind the one that is being executed. */
@@ -125,7 +125,7 @@ export class Subscriber implements Subscription {
     const slot = new Slot(this, event, paced)
     if (this.ended) return slot
     event?.hold()
-    if (this.isFarBack(slot)) event?.countObject()
+    if (this.isFarBack(slot)) event?.chargeObject()
     if (this.#last === undefined) this.#first = slot
     else this.#last.next = slot
     this.#last = slot
@@ -136,7 +136,7 @@ export class Subscriber implements Subscription {
   /** Adds an event to the backlog. Whoever takes it out releases it. */
   postpone (event: SubscriptionEvent): void {
     event.hold()
-    event.countObject()
+    event.chargeObject()
     this.backlog!.push(event)
   }
 
@@ -184,7 +184,7 @@ export class Subscriber implements Subscription {
   /** Gives a result to the transport, past the queue. */
   send (shared: SharedResult): void {
     this.#host.counters.results++
-    this.position = shared.cursor ?? this.position
+    this.lastCursor = shared.cursor ?? this.lastCursor
     try {
       this.sink.next(shared)
     } catch (error) {

@@ -25,7 +25,7 @@ export class Replayer {
     const missed = after != null && from === undefined
     const initialDue = hooks.initial !== undefined && (from?.initialDue ?? true)
     // No new cursor goes out before `EVENTS_MISSED` does: resuming from that cursor would hide the loss.
-    if (head !== undefined && !missed) subscriber.position = writeCursor(from ?? head, initialDue)
+    if (head !== undefined && !missed) subscriber.lastCursor = writeCursor(from ?? head, initialDue)
     return { head, from, initialDue, missed }
   }
 

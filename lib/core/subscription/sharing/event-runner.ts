@@ -44,7 +44,7 @@ export class EventRunner {
 
   /** Others may share the execution, so its signal is the service's, and does not abort when the subscriber leaves. */
   prepare (subscriber: Subscriber, event: SubscriptionEvent, reads?: StateReads): Execution {
-    const common = this.#eventState && (event.common ??= this.#makeCommonState(subscriber, event))
+    const common = this.#eventState && (event.commonState ??= this.#makeCommonState(subscriber, event))
     const members = common !== undefined && 'members' in common ? common.members : undefined
     const caller = new EventCaller(subscriber, event.launch, this.#closing, members, reads)
     return new Execution(this.#environment, subscriber.group.operation, caller, event.object)
@@ -53,8 +53,8 @@ export class EventRunner {
   /** Takes what `prepare` was given and gave. */
   run (run: Execution, subscriber: Subscriber, event: SubscriptionEvent, steps: Steps, reads?: StateReads): Outcome {
     const { group: { field }, topic: { hooks: { accepts } } } = subscriber
-    if (event.common !== undefined && 'error' in event.common) {
-      return failedResult(field, event.common.error, event.cursor)
+    if (event.commonState !== undefined && 'error' in event.commonState) {
+      return failedResult(field, event.commonState.error, event.cursor)
     }
     return detached(() => {
       if (accepts === undefined || steps === 'operation') return this.#execute(run, event.cursor)
@@ -89,7 +89,7 @@ export class EventRunner {
     return andThen(execute(run), (result) => toSharedResult(result, cursor))
   }
 
-  #makeCommonState ({ topic }: Subscriber, { object }: SubscriptionEvent): SubscriptionEvent['common'] {
+  #makeCommonState ({ topic }: Subscriber, { object }: SubscriptionEvent): SubscriptionEvent['commonState'] {
     const field = topic.field.name
     try {
       const members: unknown = detached(() => this.#eventState!({ field, subscriptionObject: object as object })) ?? {}

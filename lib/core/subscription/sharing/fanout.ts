@@ -42,7 +42,7 @@ export class Fanout implements Fallback, Waiter {
     if (this.#limit.admits(this.#topic)) return this.#run(cohort)
     if (this.#waiting !== undefined) return void this.#waiting.push(cohort)
     this.#waiting = [cohort]
-    this.event.countObject()
+    this.event.chargeObject()
     this.#limit.enqueue(this.#topic, this)
   }
 
@@ -55,7 +55,7 @@ export class Fanout implements Fallback, Waiter {
   }
 
   stoppedSharing (read: MemberRead | OpaqueRead): void {
-    if (this.event.common === undefined) return
+    if (this.event.commonState === undefined) return
     const what = 'key' in read ? `"${String(read.key)}"` : read.what
     const who = read.reader === undefined ? 'A middleware' : `${read.reader.parentType.name}.${read.reader.name}`
     const message = `Subscribers to "${this.#topic.field.name}" don't all share a result: ${who} read ${what}`
@@ -76,9 +76,7 @@ export class Fanout implements Fallback, Waiter {
     const at = cohort.findIndex(({ subscriber }) => !subscriber.ended)
     if (at === -1) return
     if (at === cohort.length - 1) return this.#runAlone(cohort[at])
-    if (this.#nesting === MAX_NESTING) {
-      return cohort.forEach((each, index) => (index ? this.start(each) : this.#run(each)))
-    }
+    if (this.#nesting === MAX_NESTING) return cohort.forEach((recipient) => this.start(recipient))
     this.#nesting++
     this.#runShared(cohort[at], cohort.slice(at + 1))
     this.#nesting--
