@@ -1,4 +1,5 @@
 // Runs each test/**/*.test.js, or those whose path holds one of the arguments, in a process of its own.
+// An argument such as `!redis` leaves out the files with that word.
 // tap's own runner puts loaders in every process, a test's children included. These tests are plain JavaScript and
 // need none. With coverage off it took 1.7 times the CPU time for a sample of eight files.
 import { execFile } from 'node:child_process'
@@ -8,12 +9,15 @@ import { join } from 'node:path'
 
 const TIMEOUT_SECONDS = Number(process.env.TAP_TIMEOUT ?? 120)
 
-const words = process.argv.slice(2)
+const args = process.argv.slice(2)
+const words = args.filter((word) => !word.startsWith('!'))
+const excluded = args.filter((word) => word.startsWith('!')).map((word) => word.slice(1))
 const files = readdirSync('test', { recursive: true })
   .map((path) => join('test', path))
   .filter((path) => path.endsWith('.test.js') && (words.length === 0 || words.some((word) => path.includes(word))))
+  .filter((path) => !excluded.some((word) => path.includes(word)))
   .sort()
-if (files.length === 0) throw new Error(`No test file matches ${words.join(' or ')}`)
+if (files.length === 0) throw new Error(`No test file matches ${args.join(' ')}`)
 
 function execute (file) {
   const env = { ...process.env, TAP_TIMEOUT: String(TIMEOUT_SECONDS) }
