@@ -7,6 +7,7 @@ import SchemaBuilder from '@pothos/core'
 import DataloaderPlugin from '@pothos/plugin-dataloader'
 import ScopeAuthPlugin from '@pothos/plugin-scope-auth'
 import { createService } from 'fastify-graphql-deliver/core'
+import { versionInfo } from 'graphql'
 import { PubSub } from 'graphql-subscriptions'
 import t from 'tap'
 import * as typeGraphQL from 'type-graphql'
@@ -83,7 +84,11 @@ const libraries = {
   'a Pothos loadable field': { build: (parts) => pothos(parts, { loadable: true }), shares: true },
   'graphql-shield with a contextual cache': { build: (parts) => graphqlShield(parts, 'contextual'), shares: false },
   'graphql-shield with a strict cache': { build: (parts) => graphqlShield(parts, 'strict'), shares: false },
-  'TypeGraphQL\'s authChecker': { build: typeGraphql, shares: true }
+  'TypeGraphQL\'s authChecker': {
+    build: typeGraphql,
+    shares: true,
+    skip: versionInfo.major > 16 && 'Not on graphql 17, which TypeGraphQL refuses'
+  }
 }
 
 const checks = {
@@ -126,8 +131,8 @@ async function run ({ build, isAdmin, send, roles }) {
 
 const postsFor = (role) => Array(EVENTS).fill({ text: 'Hello', secret: role === 'admin' ? SECRET : null })
 
-for (const [library, { build, shares }] of Object.entries(libraries)) {
-  await t.test(`with ${library}, a guest gets nothing of an admin's`, async (t) => {
+for (const [library, { build, shares, skip }] of Object.entries(libraries)) {
+  await t.test(`with ${library}, a guest gets nothing of an admin's`, { skip }, async (t) => {
     for (const [reads, isAdmin] of Object.entries(checks)) {
       for (const [sender, send] of Object.entries(senders)) {
         for (const roles of [['admin', 'guest', 'admin', 'guest'], ['guest', 'admin', 'guest', 'admin']]) {
@@ -138,7 +143,7 @@ for (const [library, { build, shares }] of Object.entries(libraries)) {
     }
   })
 
-  await t.test(`with ${library}, an event runs once for each ${shares ? 'role' : 'subscriber'}`, async (t) => {
+  await t.test(`with ${library}, an event runs once for each ${shares ? 'role' : 'subscriber'}`, { skip }, async (t) => {
     const roles = ['admin', 'guest', 'guest', 'admin', 'guest', 'admin']
     const { executions } = await run({ build, isAdmin: checks['the role'], send: senders['a pub/sub'], roles })
     t.equal(executions / EVENTS, shares ? 2 : roles.length)
