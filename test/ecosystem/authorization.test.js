@@ -143,7 +143,7 @@ for (const [library, { build, shares, skip }] of Object.entries(libraries)) {
     }
   })
 
-  await t.test(`with ${library}, an event runs once for each ${shares ? 'role' : 'subscriber'}`, { skip }, async (t) => {
+  await t.test(`with ${library}, an event runs once a ${shares ? 'role' : 'subscriber'}`, { skip }, async (t) => {
     const roles = ['admin', 'guest', 'guest', 'admin', 'guest', 'admin']
     const { executions } = await run({ build, isAdmin: checks['the role'], send: senders['a pub/sub'], roles })
     t.equal(executions / EVENTS, shares ? 2 : roles.length)
