@@ -1,4 +1,4 @@
-import type { Readable } from 'node:stream'
+import type { Readable, Writable } from 'node:stream'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { codedError, describe } from '../../core/index.js'
 import { type OriginTest, originTest } from '../http/origin.js'
@@ -40,6 +40,9 @@ function responseEnd (reply: FastifyReply): Promise<void> {
     }
     socket?.setMaxListeners(0).on('close', ended)
     reply.raw.once('finish', ended).once('close', ended)
+    // An HTTP/2 response emits those only when its stream closes, which an unread request body prevents.
+    const { stream } = reply.raw as { stream?: Writable }
+    stream?.once('finish', ended)
   })
 }
 
