@@ -300,8 +300,7 @@ redisTest(t, 'an event for a field that a process lacks is logged there, and the
   await newer.deliver({ field: 'added', subscriptionObject: { added: 1 } })
   await tick(newer, 2)
   t.same(await inbox.until(2), [1, 2])
-  await eventually(() => proxied.logs.length > 0)
-  t.match(proxied.logs, [{ field: 'added', message: /lacks/ }])
+  t.match(await eventually(() => proxied.logs.find(({ field }) => field)), { field: 'added', message: /lacks/ })
 })
 
 redisTest(t, 'when Redis is full, deliver says so and stores nothing', async (t) => {

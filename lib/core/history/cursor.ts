@@ -12,5 +12,6 @@ export function writeCursor ({ epoch, sequence }: Position, initialDue = false):
 
 export function readCursor (text: unknown): Cursor | undefined {
   const match = typeof text === 'string' ? /^1\.([\w-]{1,64})\.(0|[1-9]\d{0,14})(\.i)?$/.exec(text) : null
-  return match === null ? undefined : { epoch: match[1], sequence: Number(match[2]), initialDue: match[3] !== undefined }
+  if (match === null) return undefined
+  return { epoch: match[1], sequence: Number(match[2]), initialDue: match[3] !== undefined }
 }
