@@ -49,8 +49,11 @@ for (const name of flags.servers) {
   if (Object.hasOwn(serverNames, name)) continue
   refuse(`--servers expects some of ${Object.keys(serverNames).join(', ')}; got "${name}"`)
 }
-if (flags.write && (flags.profile || flags.small || flags.servers.length > 0)) {
-  refuse('--write records whole rows at full size and speed, so it takes no --servers, --small or --profile')
+if (flags.write && (flags.profile || flags.small)) {
+  refuse('--write records rows at full size and speed, so it takes no --small or --profile')
+}
+if (flags.write && flags.servers.length > 0 && !flags.servers.includes(OURS)) {
+  refuse(`--write expects "${OURS}" among --servers`)
 }
 
 await import('./install.js')
