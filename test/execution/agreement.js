@@ -2,6 +2,7 @@
 // it runs with and without code generation, and because graphql-js leaves rejections unhandled, which would fail a
 // test.
 import assert from 'node:assert/strict'
+import { isDeepStrictEqual } from 'node:util'
 import fc from 'fast-check'
 import { createService } from 'fastify-graphql-deliver/core'
 import { execute, getNamedType, isLeafType, parse, validate, versionInfo } from 'graphql'
@@ -123,6 +124,22 @@ async function outcome (settings, start) {
   return { first, last: plain(result), unhandled }
 }
 
+/** The path of the null in `data` that an error lies at or below. */
+function nullAbove (data, { path = [] }) {
+  let depth = 0
+  for (let value = JSON.parse(data); value != null && depth < path.length;) value = value[path[depth++]]
+  return path.slice(0, depth).join('.')
+}
+
+// Before 16.13, graphql-js also reports errors below a position that an earlier error has nulled. We never do.
+const reportsBelowNull = versionInfo.major === 16 && versionInfo.minor < 13
+
+/** The reference's errors, less those that we left out and that lie below the same null as an earlier one. */
+function withoutErrorsBelowNull ({ data, errors }, ours = []) {
+  return errors?.filter((error, at) => ours.some((each) => isDeepStrictEqual(each, error))
+    || !errors.slice(0, at).some((earlier) => nullAbove(data, earlier) === nullAbove(data, error)))
+}
+
 const seen = { comparisons: 0, withErrors: 0, withoutData: 0 }
 
 async function compare (service, query, settings) {
@@ -135,6 +152,7 @@ async function compare (service, query, settings) {
   seen.comparisons++
   if (expected.errors !== undefined) seen.withErrors++
   if (expected.data === 'null') seen.withoutData++
+  if (reportsBelowNull) expected.errors = withoutErrorsBelowNull(expected, actual.first.errors)
   // graphql-js passes a failed mutation's error through each field that is left, and reports what fails meanwhile.
   if (query.startsWith('mutation') && expected.data === 'null' && settings.timing === 'ticks') {
     for (const result of [actual.first, expected]) result.errors = result.errors.slice(-1)
