@@ -7,6 +7,7 @@ import { abandon, completeField, completeProperty, executeField, failField, inte
 import type { Execution } from './execution.js'
 import { FieldParams, ResolveInfo } from './field-params.js'
 import { CAN_GENERATE, generate, literal } from './generate.js'
+import { mayReadInfo } from './may-read-info.js'
 import type { Path } from './path.js'
 import { Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
@@ -52,10 +53,10 @@ function argumentsSource (field: FieldPlan, at: number): string {
 
 /** An expression that calls the field's resolver, as `callResolver` does. */
 function callSource (field: FieldPlan, at: number): string {
-  const rest = field.plan.bound.native
-    ? `run.caller.readState(field${at}), new ResolveInfo(run, field${at}, path)`
-    : `new FieldParams(run, field${at}, path)`
-  return `resolve${at}(source, ${argumentsSource(field, at)}, ${rest})`
+  const { native } = field.plan.bound
+  const third = native ? `run.caller.readState(field${at})` : `new FieldParams(run, field${at}, path)`
+  const info = native && mayReadInfo(field.resolve!) ? `, new ResolveInfo(run, field${at}, path)` : ''
+  return `resolve${at}(source, ${argumentsSource(field, at)}, ${third}${info})`
 }
 
 /** Statements that leave the field's completed value in `value`. */
