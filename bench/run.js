@@ -13,7 +13,7 @@ const usage = `npm run bench -- [flags]
   --workloads a,b  Only these, in this order. "shared" or "ws" picks each one with that word in its name.
   --servers a,b    Only these: ${Object.keys(serverNames).join(', ')}.
   --against build  Also run another build of this package: a built checkout's folder, or a git revision.
-  --rounds n       Rounds for each workload (5; 3 where a round is long).
+  --rounds n       Rounds for each workload (15; fewer where a round is long).
   --small          A twentieth of the subscribers, to see that the workloads run. The figures mean nothing.
   --profile        Write <workload>.cpuprofile of this server's rounds, and print its top functions. It slows them.
   --write          Put the rows that ran in docs/performance.md and docs/benchmark.svg. The others stay.

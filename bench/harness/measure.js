@@ -4,8 +4,8 @@ import { saveProfile } from './profile.js'
 import { figure, median } from './tools.js'
 
 const ROUND = 400
-const ROUNDS = 5
-const WARM_UP = 1000
+const ROUNDS = 15
+const WARM_UP = 2000
 
 /**
  * Runs a workload on the named contenders, which take turns. In the result, `samples[measure][name]` has a figure for

@@ -42,4 +42,4 @@ export const postgres = [
     measures: measures(),
     start: (scope, name) => start(scope, name, 'for each event')
   }
-].map((workload) => ({ ...workload, needs: [POSTGRES], warmUp: 2000 }))
+].map((workload) => ({ ...workload, needs: [POSTGRES], rounds: 7 }))

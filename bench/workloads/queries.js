@@ -42,7 +42,7 @@ export const applicationQueries = [
 
 export const basicQueries = [
   { name: 'add', title: 'A query of one field', target: { lead: 1 } },
-  { name: 'list', title: '100 authors with 10 books', target: { lead: 1, aim: 1.2 }, warmUp: 1500 },
-  { name: 'list-async', title: '100 authors, an async resolver for each', target: { lead: 1, aim: 1.2 }, warmUp: 1500 },
+  { name: 'list', title: '100 authors with 10 books', target: { lead: 1, aim: 1.2 } },
+  { name: 'list-async', title: '100 authors, an async resolver for each', target: { lead: 1, aim: 1.2 } },
   { name: 'new-document', title: 'A new document with each request', target: { lead: 0.95 }, warmUp: 4000 }
 ].map(queryWorkload)

@@ -65,7 +65,7 @@ export const basicSubscriptions = [
     title: '20 events in a tick',
     measures: cpuPerMessage({ lead: 20 }),
     options: { events: 20 },
-    rounds: 3
+    rounds: 5
   },
   {
     name: 'personal',
