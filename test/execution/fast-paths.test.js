@@ -102,37 +102,6 @@ await t.test('a ready schema\'s resolver gets graphql-js\'s info, as its own pro
   })
 })
 
-await t.test('a resolver gets its info however its parameters are written', async (t) => {
-  const plainly = (_, __, ___, info) => info.fieldName
-  function byArguments () { return arguments[3].fieldName }
-  const fromSource = (source) => new Function(`return ${source}`)()
-  const forms = {
-    plainly,
-    byArguments,
-    method: { async method (_, __, ___, { fieldName }) { return fieldName } }.method,
-    afterDefault: (_, __ = {}, ___, info) => info.fieldName,
-    withDefault: (_, __, ___, info = {}) => info.fieldName,
-    afterPatterns: ({ id: _ }, { n: __ }, { db: ___ }, info) => info.fieldName,
-    rest: (_, ...rest) => rest[2].fieldName,
-    restPattern: (...[, , , info]) => info.fieldName,
-    bound: plainly.bind(null),
-    proxy: new Proxy(() => 'none', { apply: (_, __, args) => args[3].fieldName }),
-    shortLength: Object.defineProperty((_, __, ___, info) => info.fieldName, 'length', { value: 1 }),
-    ownToString: Object.assign((_, __, ___, info) => info.fieldName, { toString: () => '() => 1' }),
-    comment: fromSource('function (a /* ) */, b, c, info) { return info.fieldName }'),
-    quotedName: fromSource('{ "f() {}" (a, b, c, info) { return info.fieldName } }["f() {}"]'),
-    escaped: fromSource('function () { return \\u0061rguments[3].fieldName }'),
-    evaluated: fromSource('function () { return eval("argu" + "ments")[3].fieldName }'),
-    notAtAll: (_, __, ___) => 'notAtAll'
-  }
-  const names = Object.keys(forms)
-  const typeDefs = `type Query { ${names.map((name) => `${name}: String`).join(' ')} }`
-  const ask = asker({ schema: makeExecutableSchema({ typeDefs, resolvers: { Query: forms } }), query: {} })
-  await coldAndHot(() => ask(`{ ${names.join(' ')} }`), (result, when) => {
-    t.strictSame(result, { data: Object.fromEntries(names.map((name) => [name, name])) }, when)
-  })
-})
-
 await t.test('values of abstract types are written with the very text that JSON.stringify gives', async (t) => {
   const root = {}
   const app = Fastify()

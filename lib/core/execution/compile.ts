@@ -1,13 +1,12 @@
 // The fast path of `executeSelection`. With a generated function for each hot selection, V8 sees one shape of parent
 // and one of result, where the interpreter's loop sees them all. The function calls resolvers and handles scalars that
 // need no conversion, and hands every other case back to the interpreter in complete.ts.
-import { enumNamesOf } from '../support/compat.js'
+import { enumNamesOf, INFO_HAS_HELPERS } from '../support/compat.js'
 import { argumentsOf } from './arguments.js'
 import { abandon, completeField, completeProperty, executeField, failField, interpretSelection } from './complete.js'
 import type { Execution } from './execution.js'
-import { FieldParams, ResolveInfo } from './field-params.js'
+import { FieldParams, ResolveInfo, withHelpers } from './field-params.js'
 import { CAN_GENERATE, generate, literal } from './generate.js'
-import { mayReadInfo } from './may-read-info.js'
 import type { Path } from './path.js'
 import { Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
@@ -51,12 +50,28 @@ function argumentsSource (field: FieldPlan, at: number): string {
   return `${names.map((name) => `${read(name)} == null`).join(' || ')} ? ${general} : ${object}`
 }
 
+/** An expression for what `resolveInfo` gives. Written in place, it lets V8 drop an `info` that goes unread. */
+function infoSource (field: string): string {
+  return `(info = new ResolveInfo(run, ${field}),
+    info.fieldName = ${field}.name,
+    info.fieldNodes = ${field}.nodes,
+    info.returnType = ${field}.definition.type,
+    info.parentType = ${field}.parentType,
+    info.path = { prev: path, key: ${field}.key, typename: ${field}.parentType.name },
+    info.schema = ${field}.plan.bound.schema,
+    info.fragments = ${field}.plan.fragments,
+    info.rootValue = run.root,
+    info.operation = ${field}.plan.operation,
+    info.variableValues = run.variables.native,
+    ${INFO_HAS_HELPERS ? 'withHelpers(info, run.caller)' : 'info'})`
+}
+
 /** An expression that calls the field's resolver, as `callResolver` does. */
 function callSource (field: FieldPlan, at: number): string {
-  const { native } = field.plan.bound
-  const third = native ? `run.caller.readState(field${at})` : `new FieldParams(run, field${at}, path)`
-  const info = native && mayReadInfo(field.resolve!) ? `, new ResolveInfo(run, field${at}, path)` : ''
-  return `resolve${at}(source, ${argumentsSource(field, at)}, ${third}${info})`
+  const rest = field.plan.bound.native
+    ? `run.caller.readState(field${at}), ${infoSource(`field${at}`)}`
+    : `new FieldParams(run, field${at}, path)`
+  return `resolve${at}(source, ${argumentsSource(field, at)}, ${rest})`
 }
 
 /** Statements that leave the field's completed value in `value`. */
@@ -105,7 +120,7 @@ export function compile (selection: Selection): SelectionRunner | undefined {
     ${constants.join('\n')}
     return function compiledSelection (run, source, field, shape, path) {
       ${interpretIfLaunched}
-      let value, name, pending, chars = 0
+      let value, name, info, pending, chars = 0
       try {
         ${statements.join('\n')}
         run.budget.spend(0, chars)
@@ -120,6 +135,6 @@ export function compile (selection: Selection): SelectionRunner | undefined {
   const argumentCount = fields.reduce((sum, field) => sum + (field.arguments?.length ?? 0), 0)
   plan.grow?.(CODE_BYTES * fields.length + ARGUMENT_CODE_BYTES * argumentCount + 2 * source.length)
   const interpreter = { abandon, completeField, completeProperty, executeField, failField, interpretSelection }
-  const references = { selection, fields, enumNames, argumentsOf, FieldParams, ResolveInfo, Pending }
+  const references = { selection, fields, enumNames, argumentsOf, FieldParams, ResolveInfo, withHelpers, Pending }
   return generate(source, { ...interpreter, ...references })
 }

@@ -137,23 +137,10 @@ export class ResolveInfo {
   readonly #run: Execution
   readonly #field: FieldPlan
 
-  constructor (run: Execution, field: FieldPlan, parentPath: Path | undefined) {
+  /** Small enough for V8 to inline everywhere. The caller adds graphql-js's members, as `resolveInfo` does. */
+  constructor (run: Execution, field: FieldPlan) {
     this.#run = run
     this.#field = field
-    const { plan, parentType } = field
-    this.fieldName = field.name
-    this.fieldNodes = field.nodes
-    this.returnType = field.definition.type
-    this.parentType = parentType
-    this.path = { prev: parentPath, key: field.key, typename: parentType.name }
-    this.schema = plan.bound.schema
-    this.fragments = plan.fragments
-    this.rootValue = run.root
-    this.operation = plan.operation
-    this.variableValues = run.variables.native
-    if (!INFO_HAS_HELPERS) return
-    this.getAbortSignal = signalGetter(run.caller)
-    this.getAsyncHelpers = getAsyncHelpers
   }
 
   static {
@@ -168,10 +155,29 @@ export class ResolveInfo {
   }
 }
 
-function signalGetter (caller: Caller): () => AbortSignal {
-  return () => caller.abort.signal
+/**
+ * Adds the functions that an `info` has under graphql 17.
+ * @internal
+ */
+export function withHelpers (info: ResolveInfo, caller: Caller): ResolveInfo {
+  const getAbortSignal = (): AbortSignal => caller.abort.signal
+  info.getAbortSignal = getAbortSignal
+  info.getAsyncHelpers = getAsyncHelpers
+  return info
 }
 
 export function resolveInfo (run: Execution, field: FieldPlan, parentPath: Path | undefined): GraphQLResolveInfo {
-  return new ResolveInfo(run, field, parentPath) as unknown as GraphQLResolveInfo
+  const { plan, parentType } = field
+  const info = new ResolveInfo(run, field)
+  info.fieldName = field.name
+  info.fieldNodes = field.nodes
+  info.returnType = field.definition.type
+  info.parentType = parentType
+  info.path = { prev: parentPath, key: field.key, typename: parentType.name }
+  info.schema = plan.bound.schema
+  info.fragments = plan.fragments
+  info.rootValue = run.root
+  info.operation = plan.operation
+  info.variableValues = run.variables.native
+  return (INFO_HAS_HELPERS ? withHelpers(info, run.caller) : info) as unknown as GraphQLResolveInfo
 }
