@@ -173,6 +173,8 @@ export class Subscriber implements Subscription {
       else if (content !== null && origin !== undefined) origin.send(this, content)
       else if (content !== null) this.send(content)
       if (this.ended) break
+      // An event's slots live until its last execution, and must not keep each result so long. A replay reads its own.
+      if (!slot.paced) slot.content = null
       this.#first = slot.next
       if (this.#first === undefined) this.#last = undefined
       this.#slots--

@@ -87,7 +87,7 @@ export class Fanout implements Fallback, Waiter {
     if (subscriber.ended) return
     this.#limit.started(this.#topic)
     const outcome = this.#runner.run(this.#runner.prepare(subscriber, this.event), subscriber, this.event, this.#steps)
-    this.#whenFinished(outcome, (shared) => recipient.settle(shared))
+    this.#whenFinished(outcome, recipient)
   }
 
   #runShared (leader: Recipient, followers: Recipient[]): void {
@@ -95,16 +95,19 @@ export class Fanout implements Fallback, Waiter {
     this.#limit.started(this.#topic)
     const run = this.#runner.prepare(leader.subscriber, this.event, execution.reads)
     const outcome = this.#runner.run(run, leader.subscriber, this.event, this.#steps, execution.reads)
-    this.#whenFinished(outcome, (shared) => execution.finish(run, shared))
+    this.#whenFinished(outcome, { settle: (shared) => execution.finish(run, shared) })
     if (isPromise(outcome)) execution.pending()
   }
 
-  #whenFinished (outcome: Outcome, settle: (shared: SharedResult | null) => void): void {
-    if (isPromise(outcome)) {
-      const finished = outcome.then((shared) => this.#whenFinished(shared, settle))
-      return void this.#running?.push(finished)
-    }
+  #whenFinished (outcome: Outcome, receiver: Pick<Recipient, 'settle'>): void {
+    if (isPromise(outcome)) return this.#waitFor(outcome, receiver)
     this.#limit.finished(this.#topic)
-    settle(outcome)
+    receiver.settle(outcome)
+  }
+
+  /** Apart from `#whenFinished`, since V8 allocates what a closure captures on every call, used or not. */
+  #waitFor (outcome: PromiseLike<SharedResult | null>, receiver: Pick<Recipient, 'settle'>): void {
+    const finished = outcome.then((shared) => this.#whenFinished(shared, receiver))
+    this.#running?.push(finished)
   }
 }

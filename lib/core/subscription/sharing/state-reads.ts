@@ -94,10 +94,12 @@ export class StateReads {
    */
   partition (recipients: Recipient[]): Array<Recipient | Recipient[]> {
     if (this.#personal !== undefined) return recipients
-    return [...groupBy(recipients, ({ shareKey }) => shareKey)].flatMap<Recipient | Recipient[]>(([key, holders]) => {
-      if (key !== undefined) return splitBy(holders, this.#acceptsMembers ?? [])
-      return this.#opaque === undefined ? splitBy(holders, this.#members!.values()) : holders
-    })
+    const unkeyed = recipients.filter(({ subscriber }) => subscriber.shareKey === undefined)
+    const cohorts = this.#opaque === undefined ? splitBy([unkeyed], this.#members!.values()) : unkeyed
+    if (unkeyed.length === recipients.length) return cohorts
+    const byKey = groupBy(recipients, ({ shareKey }) => shareKey)
+    byKey.delete(undefined)
+    return [...cohorts, ...splitBy([...byKey.values()], this.#acceptsMembers ?? [])]
   }
 }
 
@@ -107,10 +109,15 @@ function groupBy (recipients: Recipient[], keyOf: (subscriber: Subscriber) => un
   return groups
 }
 
-function splitBy (recipients: Recipient[], reads: Iterable<MemberRead>): Recipient[][] {
-  let parts = [recipients]
+/** Splits each part until its recipients agree on all these members of their states. */
+function splitBy (parts: Recipient[][], reads: Iterable<MemberRead>): Recipient[][] {
   for (const { key } of reads) {
-    parts = parts.flatMap((part) => [...groupBy(part, ({ state }) => memberOf(state, key)).values()])
+    const finer: Recipient[][] = []
+    for (const part of parts) {
+      if (part.length === 1) finer.push(part)
+      else for (const same of groupBy(part, ({ state }) => memberOf(state, key)).values()) finer.push(same)
+    }
+    parts = finer
   }
   return parts
 }
