@@ -1,9 +1,12 @@
+import { once } from 'node:events'
 import mercurius from 'mercurius'
 import { loadApp } from '../apps/index.js'
 
 export async function setUp (app, options) {
   const { transport, redisPort } = options
   const emitter = redisPort && (await import('mqemitter-redis')).default({ host: '127.0.0.1', port: redisPort })
+  // A subscription that comes before ioredis's ready check makes that check fail.
+  if (emitter) await once(emitter.subConn, 'ready')
   let subscribers = 0
   async function subscribe (_, { room }, { pubsub }) {
     const events = await pubsub.subscribe(room)
