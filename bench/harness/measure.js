@@ -53,6 +53,9 @@ export async function measure (workload, names, { rounds, profile, small, otherD
       })
     }
 
+    // A server that sat idle while the others started has shrunk its heap, and its next round is slow.
+    for (const [name, { round }] of workload.once ? [] : contenders) await attempt(name, 'waking', () => round(ROUND))
+
     const profiled = profile ? contenders.get(OURS)?.server : undefined
     await profiled?.call('startProfile')
     for (let round = 0; round < rounds; round++) {
