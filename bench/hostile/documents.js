@@ -46,23 +46,22 @@ export const hostile = [
   }
 ].map((document) => ({ within: 250, ...document }))
 
-const aliases = Array.from({ length: 5000 }, (_, index) => `a${index}`)
+const aliases = Array.from({ length: 1000 }, (_, index) => `a${index}`)
 
 /** The same for a server with `incrementalDelivery`. A refusal may come in the last part, after others with data. */
 export const incremental = [
   {
     title: '10,000 deferred fragments',
-    query: `{ ${times(10_000, () => '... @defer { hello }')} }`,
-    data: { hello: 'world' }
+    query: `{ ${times(10_000, () => '... @defer { hello }')} }`
   },
   {
-    title: '5,000 deferred fragments, each with its own field',
+    title: '1,000 of them, the most allowed, each with its own field',
     query: `{ ${aliases.map((alias) => `... @defer { viewer { ${alias}: id } }`).join(' ')} }`,
     data: { viewer: Object.fromEntries(aliases.map((alias) => [alias, '0'])) }
   },
   {
-    title: '8,000 deferred fragments inside 500 nested ones',
-    query: `{ ${'... @defer { '.repeat(500)}${times(8000, () => '... @defer { hello }')}${' }'.repeat(500)} }`,
+    title: '500 deferred fragments inside 500 nested ones',
+    query: `{ ${'... @defer { '.repeat(500)}${times(500, () => '... @defer { hello }')}${' }'.repeat(500)} }`,
     data: { hello: 'world' }
   },
   {

@@ -85,7 +85,7 @@ export class Engine {
   ): Operation {
     const planKind = format && PLAN_KINDS[format]
     const operation = new Operation(this.#bound, this.limits, document, node, variables ?? NO_VARIABLES, planKind)
-    const mayDefer = this.incrementalFormat !== undefined && document.stats.uses.incrementalDelivery
+    const mayDefer = this.incrementalFormat !== undefined && document.stats.incrementalDirectives > 0
     if (mayDefer && operation.type === 'subscription') checkSubscription(operation)
     return operation
   }

@@ -98,7 +98,7 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
     // 3. The variables.
     const files = request.receiveFiles?.(selected.node.operation)
     if (files !== undefined) yield files
-    const mayDefer = selected.document.stats.uses.incrementalDelivery && selected.node.operation !== 'subscription'
+    const mayDefer = selected.document.stats.incrementalDirectives > 0 && selected.node.operation !== 'subscription'
     const format = mayDefer ? request.partFormat : undefined
     operation = engine.prepareOperation(selected, request.variables, format)
 

@@ -7,18 +7,21 @@ const long = 'x'.repeat(900_000)
 
 /** By title, a function that makes the request, and the limit that it passes or `'data'`. For `hostileService`. */
 export const hostileIncremental = {
-  '10,000 @defers of one field': [() => ({ query: `{ ${times(10_000, '... @defer { hello }')} }` }), 'data'],
-  '5,000 @defers that share an object and not its fields': [
-    () => ({ query: `{ ${times(5000, (n) => `... @defer { viewer { a${n}: id } }`)} }` }), 'data'
+  '1,000 @defers of one field': [() => ({ query: `{ ${times(1000, '... @defer { hello }')} }` }), 'data'],
+  'one more, which is a @stream': [
+    () => ({ query: `{ ${times(1000, '... @defer { hello }')} viewer { friends @stream { id } } }` }), 'fields'
   ],
-  '4,000 deferred spreads of a fragment with 4,000 fields': [
-    () => ({ query: `{ ${times(4000, '...F @defer')} } fragment F on Query { ${times(4000, 'hello')} }` }), 'fields'
+  '1,000 @defers that share an object and not its fields': [
+    () => ({ query: `{ ${times(1000, (n) => `... @defer { viewer { a${n}: id } }`)} }` }), 'data'
   ],
-  '8,000 @defers below 500 others': [
-    () => ({ query: `{ ${inside(500, times(8000, '... @defer { hello }'))} }` }), 'data'
+  '1,000 deferred spreads of a fragment with 4,000 fields': [
+    () => ({ query: `{ ${times(1000, '...F @defer')} } fragment F on Query { ${times(4000, 'hello')} }` }), 'fields'
   ],
-  '5,000 @defers on each object of a cyclic list': [
-    () => ({ query: below('friends', 20, times(5000, '... @defer { id }')) }), 'resultValues'
+  '500 @defers below 500 others': [
+    () => ({ query: `{ ${inside(500, times(500, '... @defer { hello }'))} }` }), 'data'
+  ],
+  '1,000 @defers on each object of a cyclic list': [
+    () => ({ query: below('friends', 20, times(1000, '... @defer { id }')) }), 'resultValues'
   ],
   'a cyclic list that is deferred at each level': [
     () => ({ query: `{ viewer { ${times(20, '... @defer { friends {')} id ${times(40, '}')} } }` }), 'resultValues'
@@ -26,9 +29,9 @@ export const hostileIncremental = {
   'a cyclic list of promises that is streamed at each level': [
     () => ({ query: below('later @stream', 20, 'id') }), 'resultValues'
   ],
-  '5,000 @defers that one error fails': [
+  '999 @defers that one error fails': [
     () => ({
-      query: `${below('friends', 1, times(5000, '...F @defer'))}
+      query: `${below('friends', 2, times(999, '...F @defer'))}
         fragment F on User { friends @stream(initialCount: -1) { id } }`
     }),
     'resultValues'

@@ -1,6 +1,6 @@
 // That each is answered or refused. How quickly is for `bench/hostile.js`.
 import t from 'tap'
-import { hostileService } from '../document/hostile.js'
+import { hostileService, times } from '../document/hostile.js'
 import { startServer } from '../support/server.js'
 import { hostileIncremental } from './hostile.js'
 import { ask, errorsOf } from './support.js'
@@ -18,3 +18,10 @@ for (const [title, [request, expected]] of Object.entries(hostileIncremental)) {
     t.notOk(parts.at(-1).hasNext, 'the response ends')
   })
 }
+
+await t.test('a higher limits.fields allows more @defers', async (t) => {
+  const query = `{ ${times(1001, '... @defer { hello }')} }`
+  const resolveWith = (fields) => hostileService({ incrementalDelivery: true, limits: { fields } }).resolve({ query })
+  t.match((await resolveWith(20_000)).errors, [{ message: /too many @defer and @stream directives/ }])
+  t.same((await resolveWith(20_020)).data, { hello: 'world' })
+})

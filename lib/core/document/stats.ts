@@ -54,10 +54,11 @@ export class DocumentStats {
   /** The variables that `@skip`, `@include` and `@defer` read, and on which a plan therefore depends. */
   readonly conditions = new Set<string>()
   readonly uses = {
-    fragments: false, variables: false, directives: false, arguments: false, inputObjects: false, introspection: false,
-    incrementalDelivery: false
+    fragments: false, variables: false, directives: false, arguments: false, inputObjects: false, introspection: false
   }
 
+  /** How often `@defer` and `@stream` are written in it. */
+  incrementalDirectives = 0
   /** Roughly, the nodes of the syntax tree. */
   nodes = 0
   /** The fields of its largest operation. */
@@ -160,7 +161,7 @@ export class DocumentStats {
   #directives (nodes: readonly DirectiveNode[] | undefined): void {
     for (const node of nodes ?? []) {
       this.uses.directives = true
-      if (isIncrementalDirective(node)) this.uses.incrementalDelivery = true
+      if (isIncrementalDirective(node)) this.incrementalDirectives++
       this.nodes += 2
       for (const { value } of node.arguments ?? []) {
         this.#argument(value)

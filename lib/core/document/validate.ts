@@ -14,10 +14,10 @@ import {
   type ValidationRule
 } from 'graphql'
 import { isGraphQLError } from '../support/errors.js'
-import type { Limits } from '../support/limits.js'
+import { limitError, type Limits } from '../support/limits.js'
 import { isTraced, validateChannel } from '../support/tracing.js'
 import { locating, maxErrorsFor } from './locate.js'
-import { isCondition, type DocumentStats } from './stats.js'
+import { type DocumentStats, fieldAllowance, isCondition } from './stats.js'
 import { FieldMergingRule } from './field-merging.js'
 
 /** Rules that find nothing in a document without a certain feature. Skipping them saves a third of the time. */
@@ -47,6 +47,8 @@ const RULES = specifiedRules.filter((rule) => {
 /** Up to these sizes, graphql-js's own rule is quick enough to word the conflict. */
 const FEW_FIELDS = 200
 const FEW_CHARS = 20_000
+/** Planning and sending a part costs about as much as this many fields. */
+const FIELDS_A_PART = 20
 
 export interface ValidationSettings {
   readonly schema: GraphQLSchema
@@ -61,7 +63,11 @@ export interface ValidationSettings {
 export function validateDocument (
   document: DocumentNode, stats: DocumentStats, settings: ValidationSettings
 ): readonly GraphQLError[] {
-  const { schema } = settings
+  const { schema, limits, incrementalRule } = settings
+  if (incrementalRule !== undefined && stats.incrementalDirectives > fieldAllowance(limits) / FIELDS_A_PART) {
+    return [limitError(limits, 'fields', 'The document has too many @defer and @stream directives')]
+  }
+
   const rules = RULES.filter(({ name }) => NEEDS[name] === undefined || stats.uses[NEEDS[name]])
   if (!settings.introspection) rules.push(NoSchemaIntrospectionCustomRule)
 
@@ -72,7 +78,7 @@ export function validateDocument (
     if (early.length > 0) return early
     const specified = validate(schema, shown, stats.cyclic ? [NoFragmentCyclesRule] : rules, options)
     if (specified.length > 0) return specified
-    const rule = stats.uses.incrementalDelivery ? settings.incrementalRule : undefined
+    const rule = stats.incrementalDirectives > 0 ? incrementalRule : undefined
     const incremental = rule === undefined ? [] : validate(schema, document, [rule], options)
     return incremental.length > 0 ? incremental : checkFieldMerging(document, stats, settings)
   })
