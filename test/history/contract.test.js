@@ -5,6 +5,7 @@ import fc from 'fast-check'
 import { GraphQLError } from 'graphql'
 import t from 'tap'
 import { redisTest, startRedis } from '../support/redis.js'
+import { seeded } from '../support/seed.js'
 import { deferred } from '../support/server.js'
 import { cursorAfter, listen, MISSED, range, startService, tick, ticks } from './support.js'
 
@@ -118,7 +119,7 @@ async function contract (t, broker) {
       await Promise.all([...delivered, service.complete({ field: 'tick' })])
       await inboxes.at(-1).ended
       deepStrictEqual(inboxes.flatMap(({ values }) => values).filter((n) => n !== -1), expected)
-    }), { seed: Number(process.env.SEED ?? 5), numRuns: 40 }))
+    }), seeded({ seed: 5, numRuns: 40 })))
   })
 
   await t.test('no cursor passes an event that is still running', async (t) => {

@@ -2,6 +2,7 @@ import { deepStrictEqual } from 'node:assert/strict'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import fc from 'fast-check'
 import t from 'tap'
+import { seeded } from '../support/seed.js'
 import { deferred, eventually } from '../support/server.js'
 import { streamingTransports, websocket } from '../support/transports.js'
 import { codeOf, serve, TICK } from '../transports/app.js'
@@ -76,7 +77,7 @@ t.test('a resume that jumps over other rooms\' events gets exactly what a live s
       deepStrictEqual(await inbox.until(n), live[who].values.filter((value) => value > from % n))
     }
     await service.close()
-  }), { seed: 13, numRuns: 40 })
+  }), seeded({ seed: 13, numRuns: 40 }))
   t.pass('in every scene')
 })
 

@@ -2,6 +2,7 @@ import fc from 'fast-check'
 import Fastify from 'fastify'
 import graphql, { rawValue } from 'fastify-graphql-deliver'
 import t from 'tap'
+import { seeded } from '../support/seed.js'
 
 const schema = `
   scalar Any
@@ -54,7 +55,7 @@ t.test('a hot query is answered with the very text that JSON.stringify gives', a
     const result = await app.graphql.resolve({ query })
     const { body } = await app.inject({ method: 'POST', url: '/graphql', payload: { query } })
     return result.errors === undefined && body === JSON.stringify(result)
-  }), { seed: 11, numRuns: 250 }))
+  }), seeded({ seed: 11, numRuns: 250 })))
 })
 
 t.test('so is one that fills the writer\'s buffer many times, whatever stands at each boundary', async (t) => {

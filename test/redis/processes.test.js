@@ -3,6 +3,7 @@ import t from 'tap'
 import { range } from '../history/support.js'
 import { clients, follow } from '../history/wire.js'
 import { redisTest, startProxy, startRedis } from '../support/redis.js'
+import { seedOr } from '../support/seed.js'
 import { startNode } from './support.js'
 
 const events = (first, last) => range(first, last).map((n) => ({ n }))
@@ -37,7 +38,8 @@ await redisTest(
   t,
   '10,000 events from two publishers reach each subscriber once, in one order, through random cuts',
   async (t) => {
-    const seed = Number(process.env.SEED ?? 20_250_105)
+    const seed = seedOr(20_250_105)
+    t.teardown(() => { if (!t.passing()) console.error(`The seed was ${seed}`) })
     const rooms = ['a', 'b', 'c']
     const roomOf = fc.sample(fc.constantFrom(...rooms, undefined), { seed, numRuns: 10_000 })
     const redis = await startRedis(t)
@@ -82,7 +84,7 @@ await redisTest(
     t.same(
       order.filter((n) => n % 2 === 0),
       range(0, 5000).map((n) => n * 2),
-      `the first publisher's events, in its order (seed ${seed})`
+      "the first publisher's events, in its order"
     )
     t.same(order.filter((n) => n % 2 !== 0), range(0, 4999).map((n) => n * 2 + 1), "the second's")
     for (const { room, inbox } of subscribers.slice(1)) {

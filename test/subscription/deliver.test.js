@@ -2,6 +2,7 @@ import fc from 'fast-check'
 import { createService } from 'fastify-graphql-deliver/core'
 import { GraphQLScalarType } from 'graphql'
 import t from 'tap'
+import { seeded } from '../support/seed.js'
 import { gate, nextTurn, plain, POSTED, schema, setUp } from './support.js'
 
 const asking = (selection) => ({ query: `subscription { posted${selection} { text } }` })
@@ -492,7 +493,7 @@ t.test('the indexes find what a plain scan finds', async (t) => {
         }
       }
     }
-  }), { seed: 1, numRuns: 25, endOnFailure: true })
+  }), seeded({ seed: 1, numRuns: 25, endOnFailure: true }))
   t.ok(hits > 5000, `${hits} deliveries were compared`)
 })
 
@@ -567,7 +568,7 @@ t.test('whatever callbacks do, everyone gets each event once, in order', async (
         return agrees
       }
     ),
-    { seed: 2, numRuns: 300 }
+    seeded({ seed: 2, numRuns: 300 })
   )
   t.ok(checked > 3000, `${checked} results were checked`)
 })

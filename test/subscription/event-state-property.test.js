@@ -4,6 +4,7 @@ import fc from 'fast-check'
 import { createService } from 'fastify-graphql-deliver/core'
 import { buildSchema } from 'graphql'
 import t from 'tap'
+import { seeded } from '../support/seed.js'
 import { deferred } from '../support/server.js'
 import { nextTurn, plain } from './support.js'
 
@@ -150,6 +151,6 @@ t.test('with eventState, each subscriber gets what it gets with share: false, an
     deepStrictEqual(actual.written, expected.written)
     shared += actual.executions
     apart += expected.executions
-  }), { seed: 12, numRuns: 300 })
+  }), seeded({ seed: 12, numRuns: 300 }))
   t.ok(shared < 0.95 * apart, `it shared: ${shared} executions against ${apart}`)
 })

@@ -4,6 +4,7 @@ import graphql from 'fastify-graphql-deliver'
 import { GraphQLError } from 'graphql'
 import t from 'tap'
 import { listen, startService } from '../history/support.js'
+import { seeded } from '../support/seed.js'
 import { deferred, startServer } from '../support/server.js'
 import { websocket } from '../support/transports.js'
 import { nextTurn, plain } from './support.js'
@@ -164,7 +165,7 @@ t.test('sharing can\'t be seen on the wire: late reads, waiting results, registr
         return error.extensions.seen.includes(scene.members[at] < USERS.length ? 'second' : 'first')
       })))
       deepStrictEqual(marks.filter(Boolean), [], 'no error has the other registration\'s mark')
-    }), { seed: 10, numRuns: 40 })
+    }), seeded({ seed: 10, numRuns: 40 }))
     const [few, many] = [shared, apart].map(({ service }) => service.stats().executions)
     t.ok(few < many, `it shared: ${few} executions against ${many}`)
   }

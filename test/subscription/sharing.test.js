@@ -2,6 +2,7 @@ import { deepStrictEqual } from 'node:assert/strict'
 import fc from 'fast-check'
 import { createService } from 'fastify-graphql-deliver/core'
 import t from 'tap'
+import { seeded } from '../support/seed.js'
 import { gate, nextTurn, plain, POSTED, setUp } from './support.js'
 
 const READER = 'subscription { posted { text reader } }'
@@ -278,6 +279,6 @@ t.test('sharing can\'t be seen: each subscriber gets exactly what it gets with s
     deepStrictEqual(actual.heard, expected.heard)
     shared += actual.executions
     apart += expected.executions
-  }), { seed: 3, numRuns: 200 })
+  }), seeded({ seed: 3, numRuns: 200 }))
   t.ok(shared < 0.85 * apart, `it shared: ${shared} executions against ${apart}`)
 })

@@ -3,6 +3,7 @@ import { Readable } from 'node:stream'
 import fc from 'fast-check'
 import t from 'tap'
 import { refused, send } from '../http/support.js'
+import { seeded } from '../support/seed.js'
 import { deferred, eventually } from '../support/server.js'
 import { head, openResponse, openTcp } from '../wire/support.js'
 import {
@@ -186,5 +187,5 @@ await t.test('a form in any chunks gives its file, and one that is damaged is st
     const headers = { 'content-type': FORM_TYPE }
     const answer = await app.inject({ method: 'POST', url: '/graphql', headers, body: Readable.from(chunks) })
     return gap === null ? answer.json().data.send.sum === digest(bytes) : [200, 400].includes(answer.statusCode)
-  }), { seed: 1, numRuns: 150, timeout: 20_000 }))
+  }), seeded({ seed: 1, numRuns: 150, timeout: 20_000 })))
 })

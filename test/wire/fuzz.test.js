@@ -4,6 +4,7 @@ import { Agent, request as httpRequest } from 'node:http'
 import fc from 'fast-check'
 import t from 'tap'
 import { WebSocket } from 'ws'
+import { seeded } from '../support/seed.js'
 import { eventually, startServer } from '../support/server.js'
 import { PROTOCOLS } from './support.js'
 
@@ -117,7 +118,7 @@ for (const protocol of PROTOCOLS) {
           return await closed !== 1011
         }
       ),
-      { seed: 1, numRuns: 500 }
+      seeded({ seed: 1, numRuns: 500 })
     )
     await server.checkAtRest()
   })
@@ -186,6 +187,6 @@ await t.test('HTTP: any parameters, body and Accept', async (t) => {
       response.statusCode < 500
       && [JSON.parse(text)].flat().every(({ errors }) => typeof errors[0].message === 'string')
     )
-  }), { seed: 1, numRuns: 800 })
+  }), seeded({ seed: 1, numRuns: 800 }))
   await server.checkAtRest()
 })
