@@ -13,18 +13,33 @@ import type { Launch, Logger } from './support/types.js'
 export interface ServiceOptions<E extends Events = Events> extends SubscriptionOptions<E> {
   /** SDL, whole or in parts, or a schema that another library built. */
   schema: string | DocumentNode | ReadonlyArray<string | DocumentNode> | GraphQLSchema
+  /**
+   * Resolvers by type and field, and the definitions of scalars and enums' values.
+   * @example resolvers: { Query: { book: (_, { id }) => books.get(id) } }
+   */
   resolvers?: Resolvers
   /** The root object of queries. */
   query?: object
   /** The root object of mutations. */
   mutation?: object
-  /** How the resolvers of queries and mutations are called. */
+  /**
+   * How the resolvers of queries and mutations are called.
+   * @default 'sync'
+   */
   launch?: Launch
   /** Makes `params.loaders`, at first use: once for each request, and once for each execution of an event. */
   loaders?: (params: FieldParams) => object
+  /** Bounds on what one document, operation or connection may cost. A limit that is left out keeps its default. */
   limits?: Partial<Limits>
+  /**
+   * `false` refuses `__schema` and `__type`, and leaves "Did you mean" out of the errors that clients get.
+   * @default true
+   */
   introspection?: boolean
-  /** Adds `@defer` and `@stream` to the schema. */
+  /**
+   * Adds `@defer` and `@stream` to the schema.
+   * @default false
+   */
   incrementalDelivery?: boolean | IncrementalOptions
   /** Added to the specified rules. Their verdict is cached with the document. */
   validationRules?: readonly ValidationRule[]
@@ -32,7 +47,12 @@ export interface ServiceOptions<E extends Events = Events> extends SubscriptionO
   onOperation?: (operation: OperationDetails) => unknown
   /** Wraps every execution, outermost first: queries, mutations and a subscription's results. */
   middleware?: readonly Middleware[]
-  logger?: Logger
+  /**
+   * Takes errors and warnings, such as the cause of a masked error. Those of a request go to `request.log` while
+   * Fastify's logger is on. `false` silences them all.
+   * @default Fastify's logger if it is on, and otherwise the console
+   */
+  logger?: Logger | false
 }
 
 export const isLaunch: Rule = [
@@ -70,7 +90,7 @@ export const SERVICE_RULES = {
   onOperation: is.function,
   middleware: functions,
   logger: [
-    'a logger with error() and warn()',
-    (value) => ['error', 'warn'].every((level) => typeof Object(value)[level] === 'function')
+    'a logger with error() and warn(), or false',
+    (value) => value === false || ['error', 'warn'].every((level) => typeof Object(value)[level] === 'function')
   ]
 } as const satisfies Rules & Record<keyof ServiceOptions, Rule>

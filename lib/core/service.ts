@@ -1,4 +1,4 @@
-import { type DocumentNode, Kind } from 'graphql'
+import { type DocumentNode, type GraphQLSchema, Kind } from 'graphql'
 import {
   CALL_RULES, isQuery, type ResolveOptions, type Stats, type SubscribeOptions, type UnsubscribeOptions
 } from './method-options.js'
@@ -36,6 +36,15 @@ export class Service<E extends Events = Events> {
   constructor (engine: Engine) {
     this.#engine = engine
     engines.set(this, engine)
+  }
+
+  /**
+   * The schema that is served, for tools that print, compare or mock one. Run operations with `resolve()`, since
+   * graphql-js's own `execute` knows nothing of root objects, middleware or limits.
+   * @example await writeFile('schema.graphql', printSchema(app.graphql.schema))
+   */
+  get schema (): GraphQLSchema {
+    return this.#engine.schema
   }
 
   /** Runs a query or a mutation. Syntax, validation and variable errors come as a result's `errors`. */

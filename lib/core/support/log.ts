@@ -1,18 +1,28 @@
+import { ignore } from './promise.js'
 import type { Logger } from './types.js'
 
+// A message may hold a client's text. As the format string, a "%c" in it would swallow the details.
 const toConsole: Logger = {
-  error: (details, message) => { console.error(message, details) },
-  warn: (details, message) => { console.warn(message, details) }
+  error: (details, message) => { console.error('%s', message, details) },
+  warn: (details, message) => { console.warn('%s', message, details) }
 }
 
-/** The service's logger: the application's, else that of the first plugin to serve it, else the console. */
+const toNowhere: Logger = { error: ignore, warn: ignore }
+
+/** The service's logger: the option `logger`, else that of the first Fastify application to offer one, else console. */
 export class Log implements Logger {
   #target: Logger | undefined
 
-  constructor (target: Logger | undefined) {
-    this.#target = target
+  constructor (option: Logger | false | undefined) {
+    this.#target = option === false ? toNowhere : option
   }
 
+  /** Whether the application has set `logger: false`. */
+  get silenced (): boolean {
+    return this.#target === toNowhere
+  }
+
+  /** Logs to `target` from now on, unless a logger has been chosen already. */
   offer (target: Logger): void {
     this.#target ??= target
   }
