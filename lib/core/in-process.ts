@@ -57,7 +57,7 @@ export class ResolveRequest extends InProcessRequest implements PipelineRequest<
     return this.#signal ??= new LazyAbort().signal
   }
 
-  checkType (type: OperationType | undefined): void {
+  checkOperationType (type: OperationType): void {
     if (type !== 'subscription') return
     throw wrongMethod('resolve() runs queries and mutations. Start a subscription with subscribe().')
   }
@@ -88,8 +88,8 @@ export class SubscribeRequest extends InProcessRequest implements PipelineReques
     this.#sink = sink
   }
 
-  checkType (type: OperationType | undefined): void {
-    if (type === undefined || type === 'subscription') return
+  checkOperationType (type: OperationType): void {
+    if (type === 'subscription') return
     throw wrongMethod(`subscribe() starts subscriptions. Run a ${type} with resolve().`)
   }
 

@@ -30,9 +30,16 @@ export interface PipelineRequest<Answer> {
   readonly partFormat?: IncrementalFormat
 
   findDocument (): string | DocumentNode
-  /** Checks that this kind of operation can be answered. `type` is `undefined` if the document was refused. */
-  checkType (type: OperationType | undefined): void
+  /**
+   * Lets the transport choose between one answer and a stream, since `makeState` tells the application which it is.
+   * `type` is `undefined` if the document was refused. This must not throw, because the client is not let in yet.
+   */
+  chooseAnswerForm? (type: OperationType | undefined): void
   makeState (): MaybePromise<RequestState | undefined>
+  /** The client is let in and its document is valid, so the document may be kept as a persisted query. */
+  rememberDocument? (): void
+  /** Throws if this request can't carry this type of operation, as a GET can't carry a mutation. */
+  checkOperationType? (type: OperationType): void
   /** Gives a promise if the variables hold uploads, which are still to be read. */
   receiveFiles? (type: OperationType): Promise<void> | undefined
   /** Where the result of a query or mutation goes. `undefined` if the client no longer wants it. */
@@ -79,7 +86,8 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
   let responder: Responder<Answer> | undefined
   let incremental: IncrementalResponse | undefined
   try {
-    // 1. The document. Its errors wait for the state, so that a client that is refused learns nothing of the schema.
+    // 1. The document. Every refusal that depends on it waits for the state, so that a client that the application
+    //    turns away gets one answer whatever it sent, and learns nothing of the schema.
     let selected: SelectedOperation | undefined
     let documentError: unknown
     try {
@@ -87,13 +95,15 @@ function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): 
     } catch (error) {
       documentError = error
     }
-    request.checkType(selected?.node.operation)
+    request.chooseAnswerForm?.(selected?.node.operation)
 
     // 2. The state. A `complete` from here on may revoke what the state is about to say.
     const since = selected?.node.operation === 'subscription' ? engine.subscriptions.mark() : undefined
     const made = request.makeState()
     state = (isPromise(made) ? yield made : made) ?? {}
     if (selected === undefined) throw documentError
+    request.rememberDocument?.()
+    request.checkOperationType?.(selected.node.operation)
 
     // 3. The variables.
     const files = request.receiveFiles?.(selected.node.operation)

@@ -1,7 +1,9 @@
 // GraphQL over HTTP: one request in, and out either one result or a stream.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { IncrementalFormat, MaybePromise, Operation, OperationType, Responder } from '../core/index.js'
-import type { AcceptedTypes, StreamType } from './http/accept.js'
+import {
+  type IncrementalFormat, isRecord, type MaybePromise, type Operation, type OperationType, type Responder
+} from '../core/index.js'
+import type { AcceptedTypes, JsonType, StreamType } from './http/accept.js'
 import { answerBatch } from './http/batch.js'
 import { JsonOrPartsResponder } from './http/json-or-parts.js'
 import { hasDisconnected, JsonResponder, sendRefusal } from './http/reply.js'
@@ -40,6 +42,29 @@ function notAcceptable ({ options }: TransportContext, advice: string): HttpErro
   return badRequest(`${advice} "Accept: ${header}".`, 406)
 }
 
+/** In Apollo's HTTP callback protocol, a router names a URL to which the subgraph is to post each event. */
+function asksForCallbacks ({ extensions }: RequestParams): boolean {
+  return isRecord(extensions?.subscription) && 'callbackUrl' in extensions.subscription
+}
+
+function noCallbackProtocol ({ options }: TransportContext): HttpError {
+  const transports = [
+    options.websocket !== false && 'WebSocket (graphql-transport-ws)',
+    options.sse !== false && 'SSE ("Accept: text/event-stream")',
+    'multipart HTTP ("Accept: multipart/mixed;subscriptionSpec=1.0")'
+  ].filter(Boolean).join(' or ')
+  return badRequest(`This server does not support the HTTP callback protocol. Subscribe over ${transports}.`, 406)
+}
+
+/**
+ * The media type of a refusal that has a status. It depends on `Accept` alone, or it would tell a refused client
+ * whether its subscription is valid. A client that asks for a stream gets plain JSON: Apollo Client would take
+ * application/graphql-response+json for a result, and overlook the status.
+ */
+function refusalType ({ json, stream, prefersStream }: AcceptedTypes): JsonType | undefined {
+  return prefersStream || stream === 'multipart' ? 'application/json' : json
+}
+
 /** A request that is answered on its own response: as JSON, or as a stream with this one operation. */
 class HttpRequest extends NetworkRequest {
   readonly #reply: FastifyReply
@@ -62,20 +87,22 @@ class HttpRequest extends NetworkRequest {
     return this.#accepted.parts?.format
   }
 
-  override checkType (type: OperationType | undefined): void {
-    super.checkType(type)
+  chooseAnswerForm (type: OperationType | undefined): void {
+    const { prefersStream, parts } = this.#accepted
+    const stream = type === 'subscription' ? this.#accepted.stream : parts?.stream ?? this.#accepted.stream
+    if (stream === undefined || !(prefersStream || type === 'subscription')) return
+    this.#streamType = stream
+    this.stateContext.transport = stream === 'sse' ? 'sse' : 'multipart'
+  }
+
+  checkOperationType (type: OperationType): void {
     // Any page can make a browser send a GET, with its cookies.
     if (type === 'mutation' && this.request.method === 'GET') {
       throw badRequest('A mutation cannot be sent with GET. Use POST.', 405, { allow: 'POST' })
     }
-    const { prefersStream, parts } = this.#accepted
-    const stream = type === 'subscription' ? this.#accepted.stream : parts?.stream ?? this.#accepted.stream
-    if (stream !== undefined && (prefersStream || type === 'subscription')) {
-      this.#streamType = stream
-      this.stateContext.transport = stream === 'sse' ? 'sse' : 'multipart'
-    } else if (type === 'subscription') {
-      throw notAcceptable(this.context, 'A subscription has many results, so it cannot be answered as plain JSON. Send')
-    }
+    if (type !== 'subscription' || this.#streamType !== undefined) return
+    if (asksForCallbacks(this.params)) throw noCallbackProtocol(this.context)
+    throw notAcceptable(this.context, 'A subscription has many results, so it cannot be answered as plain JSON. Send')
   }
 
   openResponder (operation: Operation): Responder<void> | undefined {
@@ -92,8 +119,8 @@ class HttpRequest extends NetworkRequest {
   refuse (thrown: unknown): void {
     if (this.#streamOperation !== undefined) return this.#streamOperation.refuse(thrown)
     const error = toRequestError(thrown)
-    if (this.#streamType === undefined) sendRefusal(this.context, this.#reply, error, this.#accepted.json)
-    else if (error instanceof HttpError) sendRefusal(this.context, this.#reply, error)
+    if (error instanceof HttpError) sendRefusal(this.context, this.#reply, error, refusalType(this.#accepted))
+    else if (this.#streamType === undefined) sendRefusal(this.context, this.#reply, error, this.#accepted.json)
     // An error without a status of its own goes down the stream: an EventSource can't read the body of a refusal.
     else this.#openStream()?.refuse(error)
   }

@@ -64,8 +64,7 @@ class BatchedRequest extends NetworkRequest<string> {
     this.#batch = batch
   }
 
-  override checkType (type: OperationType | undefined): void {
-    super.checkType(type)
+  checkOperationType (type: OperationType): void {
     this.#isSubscription = type === 'subscription'
     if (this.#isSubscription) throw badRequest('A subscription cannot be part of a batch. Send it alone, as a stream.')
   }

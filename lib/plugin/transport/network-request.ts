@@ -61,13 +61,12 @@ export abstract class NetworkRequest<Answer = void> implements PipelineRequest<A
     return this.context.documents.textOf(this.params)
   }
 
-  checkType (type: OperationType | undefined): void {
-    // Only a valid document has a type, and only that is worth keeping.
-    if (type !== undefined) this.context.documents.remember(this.params)
-  }
-
   makeState (): MaybePromise<RequestState> {
     return makeState(this.context.options.state, this.request, this.stateContext)
+  }
+
+  rememberDocument (): void {
+    this.context.documents.remember(this.params)
   }
 
   receiveFiles (type: OperationType): Promise<void> | undefined {
