@@ -125,7 +125,9 @@ t.test('extensions.progress', async (t) => {
     const server = await serve(t, { history: { events: 20 }, resolvers })
     const call = await (await websocket.connect(t, server)).subscribe(quiet({ progress: true }))
     for (const n of [...range(1, 5), 0]) await server.tick(n)
-    t.equal((await call.next()).data, undefined)
+    const first = await call.next()
+    t.strictSame(Object.keys(first), ['extensions'], 'it has neither data nor errors')
+    t.match(first, PROGRESS)
   })
 
   t.test('never passes an event that is still being executed', async (t) => {
