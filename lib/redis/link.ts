@@ -18,11 +18,11 @@ export class RedisLink implements BrokerLink {
   readonly #history: HistoryReader | undefined
 
   constructor (client: Client, prefix: string, host: BrokerHost) {
-    const { fields, history, logger } = host
+    const { fields, transientFields, history, logger } = host
     const listener: FeedListener = {
       logger,
       receive: (message, entry) => {
-        this.#history?.remember(message.field, entry)
+        if (!transientFields?.includes(message.field)) this.#history?.remember(message.field, entry)
         void host.receive(message, this.#publisher.takeLaunch(entry.origin))
       },
       missed: (field) => host.missed(field),
@@ -32,7 +32,7 @@ export class RedisLink implements BrokerLink {
     this.#commands = new Connection(clients, 'commands', logger)
     this.#blocking = new Connection(clients, 'reader', logger)
     this.#feeds = new Map(fields.map((field) => [field, new Feed(field, listener)]))
-    const store = new Store(this.#commands, prefix, history)
+    const store = new Store(this.#commands, prefix, host)
     this.#publisher = new Publisher(store)
     this.#history = history && new HistoryReader(store, history, [...this.#feeds.values()])
     this.#reader = new Reader(store, this.#blocking, this.#feeds, logger)

@@ -4,8 +4,9 @@
  *
  * KEYS: the set of published fields, this publisher's last batch, a scratch key, then each field's state, stream and
  * checkpoints.
- * ARGV: the operation, an unused epoch, the bounds (events, milliseconds), then each field's name and the furthest
- * position that the caller knows of (epoch, sequence), then the operation's own arguments.
+ * ARGV: the operation and an unused epoch. Then five for each field: its name (empty to keep it out of the set of
+ * published fields), the furthest position that the caller knows of (epoch, sequence), and the caller's bounds (events,
+ * milliseconds). Then the operation's own arguments.
  */
 export const STATE_SCRIPT = `
 -- Whatever the history's bounds, live readers get GRACE milliseconds to read a burst of up to BURST entries.
@@ -14,9 +15,8 @@ local MINUTE, MAX_ANCESTORS = 60000, 8
 
 local publishedKey, batchKey, scratchKey = KEYS[1], KEYS[2], KEYS[3]
 local operation, unusedEpoch = ARGV[1], ARGV[2]
-local bounds = { events = tonumber(ARGV[3]), ms = tonumber(ARGV[4]) }
 local fieldCount = (#KEYS - 3) / 3
-local ownArguments = 5 + fieldCount * 3
+local ownArguments = 3 + fieldCount * 5
 
 -- Every number goes to Redis as text, because Redis 7.2.0 to 7.2.4 write a large round number as 1e+8.
 local function int (number)
@@ -88,8 +88,8 @@ local function revokeIfLost (field, epoch, sequence)
 end
 
 -- The widest bound of any running process holds, so that a process without history does not trim that of the others.
-local function leaseBound (field, name)
-  local own, held, expiry = bounds[name], tonumber(field[name]) or 0, tonumber(field[name .. 'Until']) or 0
+local function leaseBound (field, name, own)
+  local held, expiry = tonumber(field[name]) or 0, tonumber(field[name .. 'Until']) or 0
   field[name] = held
   if own > held or expiry < now or (own == held and expiry < now + MINUTE / 2) then
     setNumber(field, name, own)
@@ -103,7 +103,7 @@ end
 
 local function loadField (index)
   local key, stream, checkpoints = unpack(KEYS, index * 3 + 1, index * 3 + 3)
-  local name, knownEpoch, knownSequence = unpack(ARGV, index * 3 + 2, index * 3 + 4)
+  local name, knownEpoch, knownSequence, events, ms = unpack(ARGV, index * 5 - 2, index * 5 + 2)
   local field, stored = {}, redis.call('HGETALL', key)
   for i = 1, #stored, 2 do field[stored[i]] = stored[i + 1] end
   field.key, field.stream, field.checkpoints, field.name = key, stream, checkpoints, name
@@ -124,8 +124,8 @@ local function loadField (index)
       revokeIfLost(field, knownEpoch, tonumber(knownSequence))
     end
   end
-  leaseBound(field, 'events')
-  leaseBound(field, 'ms')
+  leaseBound(field, 'events', tonumber(events))
+  leaseBound(field, 'ms', tonumber(ms))
   return field
 end
 
@@ -189,7 +189,7 @@ function operations.append ()
   for _, field in ipairs(fields) do
     setNumber(field, 'sequence', field.sequence)
     redis.call('PEXPIRE', field.stream, int(math.max(field.ms, GRACE)))
-    redis.call('ZADD', publishedKey, time, field.name)
+    if field.name ~= '' then redis.call('ZADD', publishedKey, time, field.name) end
   end
   redis.call('PEXPIRE', publishedKey, int(MINUTE))
   return { now, statesOf(fields) }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import type { HistoryBounds, Position } from '../core/index.js'
+import type { BrokerHost, HistoryBounds, Position } from '../core/index.js'
 import type { Client } from './client-factory.js'
 import type { Connection } from './connection.js'
 import { type FieldState, type RawState, readState } from './field-state.js'
@@ -42,6 +42,10 @@ const BOUNDS_WITHOUT_HISTORY = { seconds: 30, events: 10_000 }
 /** Keeps a bound such as `Infinity` within what Redis takes for an integer. */
 const MAX_BOUND = 1e12
 
+function toArguments ({ events, seconds }: Pick<HistoryBounds, 'events' | 'seconds'>): Argument[] {
+  return [events, seconds * 1000].map((bound) => Math.min(Math.ceil(bound), MAX_BOUND))
+}
+
 export function randomName (): string {
   return randomBytes(9).toString('base64url')
 }
@@ -51,7 +55,7 @@ export class Store {
   readonly #commands: Connection
   /** One hash tag for all keys, since Cluster lets one XREAD or script reach only one slot. */
   readonly #tag: string
-  readonly #bounds: Argument[]
+  readonly #host: BrokerHost
   readonly #publisherName = randomName()
   /** The furthest that this process has seen each field get. The script compares it, to find out if data is lost. */
   readonly #furthest = new Map<string, Position>()
@@ -59,11 +63,10 @@ export class Store {
   /** Redis's clock minus `performance.now()`, to within a round trip. */
   #clockOffset = 0
 
-  constructor (commands: Connection, prefix: string, history: HistoryBounds | undefined) {
-    const { events, seconds } = history ?? BOUNDS_WITHOUT_HISTORY
+  constructor (commands: Connection, prefix: string, host: BrokerHost) {
     this.#commands = commands
     this.#tag = `{${prefix}}`
-    this.#bounds = [events, seconds * 1000].map((bound) => Math.min(Math.ceil(bound), MAX_BOUND))
+    this.#host = host
   }
 
   get down (): boolean {
@@ -139,11 +142,13 @@ export class Store {
   async #call (client: Client, name: string, fields: readonly string[], own: Argument[] = []): Promise<FieldStates> {
     const tag = this.#tag
     const keys = [`${tag}:fields`, `${tag}:publisher:${this.#publisherName}`, `${tag}:scratch`]
-    const args = [name, randomName(), ...this.#bounds]
+    const args: Argument[] = [name, randomName()]
     for (const field of fields) {
       const known = this.#furthest.get(field)
       keys.push(`${tag}:state:${field}`, this.#streamKey(field), `${tag}:checkpoints:${field}`)
-      args.push(field, known?.epoch ?? '', known?.sequence ?? 0)
+      const transient = this.#host.transientFields?.includes(field)
+      const bounds = (transient ? undefined : this.#host.history) ?? BOUNDS_WITHOUT_HISTORY
+      args.push(transient ? '' : field, known?.epoch ?? '', known?.sequence ?? 0, ...toArguments(bounds))
     }
     const sentAt = performance.now()
     const reply = await runScript<StateReply>(client, 'graphqlDeliverState', keys, args.concat(own))

@@ -34,8 +34,14 @@ export interface HistoryBounds {
 
 /** What a service offers its broker. */
 export interface BrokerHost {
-  /** The fields of the subscription type. */
+  /** The fields whose messages this service receives: those of the subscription type, and any of its own. */
   readonly fields: readonly string[]
+  /**
+   * The service's own fields, such as '@live', which nobody resumes. Their messages are kept only as long as it takes
+   * to deliver them, whatever `history` says, and a process that does not receive them is not warned of them.
+   * Name such a field here even if it is not in `fields`, since the publisher decides how long a message is kept.
+   */
+  readonly transientFields?: readonly string[]
   readonly history: HistoryBounds | undefined
   readonly logger: Logger
   /**
@@ -49,6 +55,7 @@ export interface BrokerHost {
 
 /** One service's connection to a broker. */
 export interface BrokerLink {
+  /** The message's field need not be in `BrokerHost.fields`. It then reaches only the services that do list it. */
   publish (message: Message, launch?: Launch): MaybePromise<void>
   /**
    * Runs before a subscription is registered. Once it settles, `head` is known and all that was published before the

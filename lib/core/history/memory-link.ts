@@ -29,6 +29,11 @@ class KeptMessages {
     this.trim()
   }
 
+  /** Gives a message its sequence without keeping it. Only for a field that keeps none. */
+  skip (): void {
+    this.#first = ++this.last + 1
+  }
+
   /** Drops the messages that are too many or too old. */
   trim (): void {
     const now = Date.now()
@@ -74,8 +79,15 @@ export class MemoryLink implements BrokerLink {
   }
 
   publish (message: Message, launch?: Launch): MaybePromise<void> {
-    this.#fields.get(message.field)!.append(message)
-    this.#fitInMemory()
+    const kept = this.#fields.get(message.field)
+    // The service runs alone, so a field that it does not list has no receiver.
+    if (kept === undefined) return
+    if (this.#host.transientFields?.includes(message.field)) {
+      kept.skip()
+    } else {
+      kept.append(message)
+      this.#fitInMemory()
+    }
     return this.#host.receive(message, launch)
   }
 
