@@ -43,5 +43,6 @@ export {
   toSharedResult
 } from './subscription/registry/sink.js'
 export { decodeText } from './support/text.js'
+export { TimeSlice } from './support/time-slice.js'
 export type { MaybePromise, OperationType } from './support/types.js'
 export { describe, didYouMean } from './support/describe.js'

@@ -1,4 +1,4 @@
-import { detached } from '../registry/detached.js'
+import { detached } from '../../support/detached.js'
 
 /** How long batches that follow each other at once may hold the event loop. */
 const SLICE_MS = 10

@@ -1,7 +1,7 @@
 import { append } from '../../support/data.js'
 import { ignore } from '../../support/promise.js'
 import type { MaybePromise } from '../../support/types.js'
-import { detached } from '../registry/detached.js'
+import { detached } from '../../support/detached.js'
 import type { SubscriptionEvent } from '../registry/event.js'
 import type { Recipient } from '../registry/slot.js'
 import type { Subscriber, Throttle } from '../registry/subscriber.js'

@@ -1,7 +1,7 @@
 import { isPromise } from '../../support/promise.js'
 import { subscriptionEndChannel } from '../../support/tracing.js'
 import type { Logger, MaybePromise } from '../../support/types.js'
-import { detached } from '../registry/detached.js'
+import { detached } from '../../support/detached.js'
 import type { SubscriptionRegistry } from '../registry/registry.js'
 import type { EndReason } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'

@@ -1,5 +1,5 @@
 import type { History } from '../../history/history.js'
-import { detached } from './detached.js'
+import { detached } from '../../support/detached.js'
 import { type SharedResult, toSharedResult } from './sink.js'
 import type { Subscriber } from './subscriber.js'
 

@@ -1,6 +1,6 @@
 import { writeCursor } from '../../history/cursor.js'
 import { Batcher } from '../delivery/batcher.js'
-import { detached } from '../registry/detached.js'
+import { detached } from '../../support/detached.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
 import type { EventExecutor } from '../sharing/event-executor.js'

@@ -1,6 +1,6 @@
 import { append } from '../../support/data.js'
 import type { MaybePromise } from '../../support/types.js'
-import { detached } from '../registry/detached.js'
+import { detached } from '../../support/detached.js'
 import type { SubscriptionEvent } from '../registry/event.js'
 import type { Group } from '../registry/group.js'
 import type { SubscriptionOptions } from '../registry/options.js'

@@ -1,4 +1,4 @@
-import { detached } from '../registry/detached.js'
+import { detached } from '../../support/detached.js'
 import type { SubscriptionEvent } from '../registry/event.js'
 import type { Topic } from '../registry/topic.js'
 

@@ -1,5 +1,5 @@
 import type { Execution } from '../../execution/execution.js'
-import { detached } from '../registry/detached.js'
+import { detached } from '../../support/detached.js'
 import type { SharedResult } from '../registry/sink.js'
 import type { Recipient, ResultOrigin } from '../registry/slot.js'
 import type { Subscriber } from '../registry/subscriber.js'

@@ -1,0 +1,37 @@
+import { detached } from './detached.js'
+
+/**
+ * Keeps a long series of small tasks from holding the event loop. Ask `isOver` before each task. The first call in a
+ * turn of the event loop begins a slice, and the next turn ends it. Work that found the slice used up goes on from
+ * `onNextTurn`, or by awaiting `pause`.
+ */
+export class TimeSlice {
+  readonly #ms: number
+  readonly #onNextTurn: (() => void) | undefined
+  #endsAt: number | undefined
+  #paused: Array<() => void> = []
+
+  /** `onNextTurn` is called in the turn after each slice, outside every async context. */
+  constructor (ms: number, onNextTurn?: () => void) {
+    this.#ms = ms
+    this.#onNextTurn = onNextTurn
+  }
+
+  isOver (): boolean {
+    if (this.#endsAt !== undefined) return performance.now() > this.#endsAt
+    this.#endsAt = performance.now() + this.#ms
+    detached(() => setImmediate(() => this.#end()))
+    return false
+  }
+
+  /** A promise for the next turn if the slice is used up, and otherwise `undefined`. */
+  pause (): Promise<void> | undefined {
+    return this.isOver() ? new Promise((resolve) => this.#paused.push(resolve)) : undefined
+  }
+
+  #end (): void {
+    this.#endsAt = undefined
+    for (const resume of this.#paused.splice(0)) resume()
+    this.#onNextTurn?.()
+  }
+}
