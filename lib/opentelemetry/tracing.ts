@@ -2,29 +2,47 @@ import type { Span } from '@opentelemetry/api'
 import type { GraphQLError } from 'graphql'
 import { attempt, checkOptions, is, type MaybePromise, type Middleware, wrapResolvers } from '../core/index.js'
 import { context, SpanKind, SpanStatusCode, trace } from './api.js'
-import { sanitizedText } from './sanitized-text.js'
+import { MAX_TEXT_LENGTH, sanitizedText, truncate } from './sanitized-text.js'
 
+/** What `tracing()` records. */
 export interface TracingOptions {
-  /** Adds a span for each call of a resolver function. */
+  /**
+   * Adds a span for each call of a resolver function. In a list, that is one span for every item.
+   * @default false
+   */
   resolvers?: boolean
+  /**
+   * Records the document's text as `graphql.document`, with `?` in place of each string and number, and cut at 8,192
+   * characters. `false` leaves the text out.
+   * @default true
+   */
+  document?: boolean
 }
 
 /** One result may hold thousands of errors, mostly alike. */
 const RECORDED_ERRORS = 10
+/** Clients choose an operation's name, and the aliases in a field's path. */
+const MAX_NAME_LENGTH = 256
 
-/** A middleware that makes each execution an active span. It never reads the state, so events stay shared. */
+/**
+ * A middleware that makes each execution an active OpenTelemetry span. Put it first, so that its span covers the other
+ * middleware. It never reads the state, so subscribers still share executions.
+ * @example
+ * await app.register(graphql, { schema, resolvers, middleware: [tracing({ resolvers: true })] })
+ */
 export function tracing (options: TracingOptions = {}): Middleware {
-  checkOptions('tracing()', options, { resolvers: is.boolean })
-  const { resolvers = false } = options
+  checkOptions('tracing()', options, { resolvers: is.boolean, document: is.boolean })
+  const { resolvers = false, document = true } = options
   const tracer = trace.getTracer('fastify-graphql-deliver')
 
   return (operation, next) => {
+    const name = operation.operationName && truncate(operation.operationName, MAX_NAME_LENGTH)
     // The semantic conventions keep the operation's name out of the span's, because clients choose it.
     const span = tracer.startSpan(operation.type, {
       kind: SpanKind.SERVER,
-      attributes: { 'graphql.operation.type': operation.type, 'graphql.operation.name': operation.operationName }
+      attributes: { 'graphql.operation.type': operation.type, 'graphql.operation.name': name }
     })
-    if (span.isRecording()) span.setAttribute('graphql.document', sanitizedText(operation.document))
+    if (document && span.isRecording()) span.setAttribute('graphql.document', sanitizedText(operation.document))
 
     if (resolvers && span.isRecording()) {
       // A resolver may be called as its parent's promise settles, when the active span could be any other resolver's.
@@ -34,7 +52,7 @@ export function tracing (options: TracingOptions = {}): Middleware {
           'graphql.parent.name': parentType,
           'graphql.field.name': fieldName,
           'graphql.field.type': fieldType,
-          'graphql.field.path': fieldPath
+          'graphql.field.path': truncate(fieldPath, MAX_NAME_LENGTH)
         }
         const child = tracer.startSpan(`${parentType}.${fieldName}`, { attributes }, parent)
         return runInSpan(child, call, (value) => value instanceof Error ? [value] : undefined)
@@ -61,13 +79,22 @@ function runInSpan<T> (
 }
 
 function end (span: Span, errors: readonly unknown[]): void {
-  const causes = errors.slice(0, RECORDED_ERRORS).map(causeOf)
+  const causes = errors.slice(0, RECORDED_ERRORS).map(causeOf).map(withShortMessage)
   for (const cause of causes) span.recordException(cause)
   if (causes.length > 0) {
     span.setAttribute('error.type', causes[0].name)
     span.setStatus({ code: SpanStatusCode.ERROR, message: causes[0].message })
   }
   span.end()
+}
+
+/** A message may repeat what the client sent, at any length. The stack repeats the message, and keeps its frames. */
+function withShortMessage (error: Error): Error {
+  const { name, message, stack, code } = error as Error & { code?: unknown }
+  if (typeof message !== 'string' || message.length <= MAX_TEXT_LENGTH) return error
+  const short = truncate(message, MAX_TEXT_LENGTH)
+  const shortStack = stack && truncate(stack.replace(message, () => short), 2 * MAX_TEXT_LENGTH)
+  return { name, message: short, stack: shortStack, code } as Error
 }
 
 /** What the application threw, without the `GraphQLError` that gives it a path. */

@@ -85,6 +85,35 @@ await t.test('a long document is cut', async (t) => {
   t.equal(spanNamed('query').attributes['graphql.document'].length, 8192)
 })
 
+await t.test('a long operation name is cut', async (t) => {
+  await ask(t, await start(t), `query ${'a'.repeat(100_000)} { __typename }`)
+  t.equal(spanNamed('query').attributes['graphql.operation.name'], 'a'.repeat(256))
+})
+
+await t.test('a long alias in a field\'s path is cut', async (t) => {
+  await ask(t, await start(t, { resolvers: true }), `{ ${'a'.repeat(100_000)}: book { title } }`)
+  t.equal(spanNamed('Query.book').attributes['graphql.field.path'], 'a'.repeat(256))
+})
+
+await t.test('an error that repeats a long argument is cut', async (t) => {
+  const server = await startServer(t, {
+    schema: 'type Query { find(id: ID): Int }',
+    query: { find ({ id }) { throw new RangeError(`No ${id}`) } },
+    middleware: [tracing()]
+  })
+  await ask(t, server, `{ find(id: "${'a'.repeat(100_000)}") }`)
+  const { status, events: [{ attributes }] } = spanNamed('query')
+  t.equal(status.message.length, 8192)
+  t.equal(attributes['exception.message'].length, 8192)
+  t.equal(attributes['exception.type'], 'RangeError')
+  t.match(attributes['exception.stacktrace'], /^RangeError: No a{8189}\n +at /)
+})
+
+await t.test('document: false leaves the text out', async (t) => {
+  await ask(t, await start(t, { document: false }), `query Named ${BOOK}`)
+  t.same(spanNamed('query').attributes, { 'graphql.operation.type': 'query', 'graphql.operation.name': 'Named' })
+})
+
 for (const field of ['broken', 'rejected', 'returned']) {
   await t.test(`the error of the field "${field}" marks its span and the operation's`, async (t) => {
     const result = await ask(t, await start(t, { resolvers: true }), `{ ${field} book { title } }`)
