@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { cursorAfter, listen, MISSED, range, tick, ticks } from '../history/support.js'
 import { redisTest, replicated, startProxy, startRedis, startReplica } from '../support/redis.js'
@@ -11,13 +12,14 @@ await redisTest(
     const { proxy, proxied, inbox } = await setUp(t)
     const after = inbox.cursor
     const restore = isolate(proxy)
-    const began = performance.now()
-    await Promise.all([
+    const rejections = Promise.all([
       ...range(2, 300).map((n) => tick(proxied, n).then(() => t.fail(`${n} was not rejected`), () => {})),
       t.rejects(tick(proxied, 1001), UNAVAILABLE),
       t.rejects(listen(proxied, { after }), 'a resume is refused, not told that it missed events')
     ])
-    t.ok(performance.now() - began < 5000, 'within five seconds')
+    // Timers fire in the order in which they are due, however late. This one starts after those of the broker.
+    const limit = nextTurn().then(() => sleep(5000, undefined, { ref: false })).then(() => nextTurn('too late'))
+    t.not(await Promise.race([rejections, limit]), 'too late', 'within five seconds')
     t.same(await proxied.resolve({ query: '{ hello }' }), { data: { hello: 'world' } })
     const newcomer = await listen(proxied)
     restore()
@@ -47,18 +49,18 @@ redisTest(t, 'a service starts while Redis is down, and joins it later', async (
 redisTest(t, 'a batch that the network held up is not stored after deliver has rejected', async (t) => {
   const { proxy, direct, proxied, inbox } = await setUp(t)
   proxy.refusing = true
-  let held = false
+  let deadline
   proxy.onRequest = (text, pair) => {
     if (!text.includes('append')) return
-    held = true
+    // The only time among the batch's arguments.
+    deadline = Number(/\r\n(\d{13})\r\n/.exec(text)[1])
     pair.held = []
   }
   await t.rejects(tick(proxied, 2), UNAVAILABLE)
-  t.ok(held)
-  const rejectedAt = Date.now()
+  // Timers and Redis both round to milliseconds. A busy machine only makes the rejection later.
+  t.ok(deadline <= Date.now() + 5, 'the batch is void by the time of the rejection')
   await tick(direct, 3)
-  // Redis counts the deadline in whole milliseconds.
-  await eventually(() => Date.now() > rejectedAt + 1)
+  await eventually(() => Date.now() > deadline)
   await proxy.thaw()
   proxy.refusing = false
   await tick(direct, 4)
