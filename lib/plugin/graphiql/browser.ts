@@ -2,7 +2,7 @@
 // carries the headers that the user typed, so they authenticate as queries do.
 
 // The DOM's types would be visible to the whole server, so the little that is used here is declared by hand.
-declare const document: { getElementById (id: string): { dataset: Record<string, string> } }
+declare const document: { getElementById (id: string): { dataset: Record<string, string>, textContent: string } }
 declare const React: { createElement (component: unknown, props: object): unknown }
 declare const ReactDOM: { createRoot (container: unknown): { render (element: unknown): void } }
 declare const GraphiQL: unknown
@@ -71,4 +71,8 @@ function fetcher (params: object, options?: { headers?: Record<string, string> }
   }
 }
 
-ReactDOM.createRoot(container).render(React.createElement(GraphiQL, { fetcher, defaultEditorToolsVisibility: true }))
+if ([typeof React, typeof ReactDOM, typeof GraphiQL].includes('undefined')) {
+  container.textContent = "GraphiQL's scripts could not be loaded. The browser's console says why."
+} else {
+  ReactDOM.createRoot(container).render(React.createElement(GraphiQL, { fetcher, defaultEditorToolsVisibility: true }))
+}

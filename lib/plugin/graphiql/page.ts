@@ -1,16 +1,34 @@
 import type { Asset } from './assets.js'
 
-/** The browser itself keeps the page from other hosts, even for an image in a schema's description. */
-export const POLICY = [
-  "default-src 'none'",
-  "script-src 'self'",
-  "connect-src 'self'",
-  "style-src 'self' 'unsafe-inline'",
-  "img-src 'self' data:",
-  'font-src data:',
-  "base-uri 'none'",
-  "frame-ancestors 'self'"
-].join('; ')
+const isStylesheet = ({ name }: Asset): boolean => name.endsWith('.css')
+
+/**
+ * With this policy the browser keeps the page from other hosts, even for an image in a schema's description. Files on
+ * the CDN are allowed by their whole URLs, because anybody can publish a script on that host.
+ */
+export function contentSecurityPolicy (assets: readonly Asset[]): string {
+  const onCdn = assets.filter((asset) => 'url' in asset)
+  const styles = onCdn.filter(isStylesheet).map(({ url }) => url)
+  const scripts = onCdn.filter((asset) => !isStylesheet(asset)).map(({ url }) => url)
+  return [
+    "default-src 'none'",
+    ["script-src 'self'", ...scripts].join(' '),
+    "connect-src 'self'",
+    ["style-src 'self' 'unsafe-inline'", ...styles].join(' '),
+    "img-src 'self' data:",
+    'font-src data:',
+    "base-uri 'none'",
+    "frame-ancestors 'self'"
+  ].join('; ')
+}
+
+function renderTag (asset: Asset, base: string): string {
+  const [url, checks] = 'url' in asset
+    ? [asset.url, ` integrity="${asset.integrity}" crossorigin="anonymous" referrerpolicy="no-referrer"`]
+    : [`${base}/graphiql/${asset.name}?v=${asset.version}`, '']
+  if (isStylesheet(asset)) return `<link rel="stylesheet" href="${url}"${checks}>`
+  return `<script ${asset.name === 'start.js' ? 'type="module"' : 'defer'} src="${url}"${checks}></script>`
+}
 
 /**
  * `base` leads from the page to the prefix. Relative addresses hold under a prefix with parameters, and behind a
@@ -19,11 +37,7 @@ export const POLICY = [
 export function renderPage (assets: readonly Asset[], base: '.' | '..', path: string): string {
   // Fastify reads "::" in a route as one colon. encodeURI leaves only "&" for HTML to misread.
   const endpoint = base + encodeURI(path.replaceAll('::', ':')).replaceAll('&', '&amp;')
-  const tags = assets.map(({ name, version }) => {
-    const url = `${base}/graphiql/${name}?v=${version}`
-    if (name.endsWith('.css')) return `<link rel="stylesheet" href="${url}">`
-    return `<script ${name === 'start.js' ? 'type="module"' : 'defer'} src="${url}"></script>`
-  })
+  const tags = assets.map((asset) => renderTag(asset, base))
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
