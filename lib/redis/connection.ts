@@ -10,7 +10,9 @@ export const CALL_TIMEOUT_MS = 4000
 const MAX_BACKOFF_MS = 500
 
 /** Replies that say "not here" or "not now". Any other error from Redis would only come again. */
-const TRANSIENT_REPLY = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|UNBLOCKED)\b|\bREADONLY\b/
+const TRANSIENT_REPLY = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|UNBLOCKED)\b|\b(READONLY|NOREPLICAS)\b/
+/** After a refusal, a connection that is older than this is replaced. */
+const RENEW_REFUSED_MS = 1000
 
 export function unavailableError (cause: unknown): Error {
   const reason = cause instanceof Error ? cause.message : String(cause)
@@ -26,6 +28,7 @@ export function isRefusal (error: unknown): error is Error {
 interface Session {
   readonly client: Client
   readonly ready: Promise<unknown>
+  readonly createdAt: number
   /** Rejects what waits on this client. ioredis may leave a command pending when its connection is ended. */
   readonly pending: Set<(error: unknown) => void>
 }
@@ -84,7 +87,8 @@ export class Connection {
       this.#failures = 0
       return result
     } catch (error) {
-      if (!isRefusal(error) && !(error instanceof DeadlineError)) this.#drop(session, error)
+      if (isRefusal(error)) this.#renewAfterRefusal(session)
+      else if (!(error instanceof DeadlineError)) this.#drop(session, error)
       throw error
     }
   }
@@ -95,11 +99,9 @@ export class Connection {
     return sleep(ms * (1 + Math.random()) / 2)
   }
 
-  /** Has the next task run on a new connection. Call it only while no task is running. */
+  /** Has the next task run on a new connection, and rejects any task that is running. It counts as no failure. */
   renew (): void {
-    const client = this.#session?.client
-    this.#session = undefined
-    client?.disconnect()
+    if (this.#session) this.#end(this.#session, new Error('the connection was replaced'))
   }
 
   close (): void {
@@ -125,16 +127,28 @@ export class Connection {
     const ready = withTimeout(this.#clients.connectTimeout, Promise.race([opened, connecting]), silentError)
       .then(() => withTimeout(REPLY_TIMEOUT_MS, connecting, silentError))
       .catch((error: unknown) => { throw cause ?? error })
-    const session = { client, ready, pending }
+    const session = { client, ready, pending, createdAt: performance.now() }
     ready.catch((error: unknown) => this.#drop(session, error))
     return session
   }
 
-  #drop (session: Session, error: unknown): void {
-    if (this.#session !== session) return
+  /**
+   * The cause of a refusal may lie with one server, such as a full disk, while its address already leads to another.
+   * Only a new connection can tell. A young connection stays, so that steady refusals don't flood Redis with new ones.
+   */
+  #renewAfterRefusal (session: Session): void {
+    if (this.#session === session && performance.now() - session.createdAt > RENEW_REFUSED_MS) this.renew()
+  }
+
+  #end (session: Session, error: unknown): void {
     this.#session = undefined
     for (const reject of session.pending) reject(error)
     if (session.client.status !== 'end') session.client.disconnect()
+  }
+
+  #drop (session: Session, error: unknown): void {
+    if (this.#session !== session) return
+    this.#end(session, error)
     if (this.#failures++ > 0 || this.#closed) return
     this.#logger.warn({ err: error, connection: this.#name }, 'No connection to Redis; trying again')
   }

@@ -40,6 +40,7 @@ export class RedisLink implements BrokerLink {
 
   async publish (message: Message, launch?: Launch): Promise<void> {
     await this.#publisher.publish(message.field, encode(message), launch)
+    if (this.#feeds.has(message.field)) this.#reader.noteActivity()
   }
 
   async catchUp (field: string, resuming: boolean): Promise<void> {

@@ -1,6 +1,6 @@
 import type { Launch } from '../core/index.js'
 import { CALL_TIMEOUT_MS } from './connection.js'
-import { type EncodedMessage, randomName, type Store } from './store.js'
+import { type EncodedMessage, MAX_FIELDS_PER_CALL, randomName, type Store } from './store.js'
 import { withTimeout } from './with-timeout.js'
 
 /** One batch goes in each round trip, so these bound the rate to a distant Redis. A reader's page holds more. */
@@ -94,6 +94,11 @@ export class Publisher {
 function batchLength (queue: readonly QueuedMessage[]): number {
   const most = Math.min(queue.length, BATCH_MESSAGES)
   let [length, characters] = [0, 0]
-  while (length < most && characters < BATCH_CHARACTERS) characters += queue[length++].data.length
+  const fields = new Set<string>()
+  while (length < most && characters < BATCH_CHARACTERS && fields.size < MAX_FIELDS_PER_CALL) {
+    const { field, data } = queue[length++]
+    fields.add(field)
+    characters += data.length
+  }
   return length
 }

@@ -2,17 +2,27 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import type { Logger } from '../core/index.js'
 import { CALL_TIMEOUT_MS, type Connection, isRefusal, unavailableError } from './connection.js'
 import type { Feed } from './feed.js'
+import type { FieldState } from './field-state.js'
 import type { StoredEntry } from './format.js'
 import { LivePages } from './live-pages.js'
-import type { Store } from './store.js'
+import { MAX_FIELDS_PER_CALL, type Store } from './store.js'
 import { withTimeout } from './with-timeout.js'
 
-const BLOCK_MS = 1000
-const SWEEP_MS = 1000
+/** How long a read blocks, and how far apart the sweeps are, while events flow. */
+const BUSY_INTERVAL_MS = 1000
+/** The same for an idle process. The state script's lease on the bounds needs a sweep at least every 30 seconds. */
+const IDLE_INTERVAL_MS = 15_000
 /** How long a backlog may hold the event loop at a time. */
 const SLICE_MS = 25
 
-/** Follows the streams of all fields on a connection of its own, and gives their entries to the feeds. */
+/**
+ * Follows the streams of all fields on a connection of its own, and gives their entries to the feeds.
+ *
+ * Two loops run side by side. The read loop blocks in XREAD, which returns as soon as an entry is stored. The sweep
+ * loop asks for the fields' states on the connection for commands, because a blocked read does not notice that its
+ * stream was lost or that it waits on an old primary. Some hosts bill each command, so both loops slow down while
+ * nothing happens: each waits as long as the process has been idle, from one second up to fifteen.
+ */
 export class Reader {
   readonly #store: Store
   readonly #connection: Connection
@@ -25,6 +35,9 @@ export class Reader {
   readonly #nextCatchUp = new Map<Feed, Promise<void>>()
   #unknownFields = new Set<string>()
   #lastRefusal: string | undefined
+  #activeAt = performance.now()
+  /** Set while a read may block for longer than `BUSY_INTERVAL_MS`. Its timer, once started, ends that read. */
+  #longRead: { timer?: NodeJS.Timeout } | undefined
 
   constructor (store: Store, connection: Connection, feeds: ReadonlyMap<string, Feed>, logger: Logger) {
     this.#store = store
@@ -37,6 +50,7 @@ export class Reader {
 
   /** Resolves once the feed has received all that Redis had at the call. */
   catchUp (feed: Feed): Promise<void> {
+    this.noteActivity()
     // A request that was already sent may predate an event that the caller knows of, so callers share the next one.
     let shared = this.#nextCatchUp.get(feed)
     if (shared) return shared
@@ -56,6 +70,11 @@ export class Reader {
     return shared
   }
 
+  /** Brings the next sweep forward to the pace of a busy process. */
+  noteActivity (): void {
+    this.#activeAt = performance.now()
+  }
+
   stop (): void {
     this.#stopping.abort()
     for (const feed of this.#feeds.values()) feed.releaseWaiters()
@@ -67,24 +86,50 @@ export class Reader {
 
   async #refresh (feed: Feed): Promise<void> {
     const state = await this.#store.state(feed.field)
-    if (!this.#stopped) feed.update(state)
+    if (!this.#stopped) this.#update(feed, state)
   }
 
-  /** A blocked read does not notice that its stream was lost or has expired. A sweep does, and it trims the streams. */
+  #update (feed: Feed, state: FieldState): void {
+    const { epoch } = feed.head
+    feed.update(state)
+    if (!feed.unreadUntil && feed.head.epoch === epoch) return
+    this.noteActivity()
+    // The read should return now. If it does not, its connection is silent or leads to another server.
+    if (this.#longRead) this.#longRead.timer ??= setTimeout(() => this.#connection.renew(), BUSY_INTERVAL_MS)
+  }
+
+  /** How long to wait after a command that was sent at `time`. */
+  #intervalAfter (time: number): number {
+    return Math.min(Math.max(Math.floor(time - this.#activeAt), BUSY_INTERVAL_MS), IDLE_INTERVAL_MS)
+  }
+
   async #sweepLoop (): Promise<void> {
     const feeds = [...this.#feeds.values()]
     let reading: Promise<void> | undefined
     while (!this.#stopped) {
       try {
-        const { states, published } = await this.#store.sweep([...this.#feeds.keys()])
-        if (this.#stopped) return
-        feeds.forEach((feed, index) => feed.update(states[index]))
-        this.#logUnknownFields(published)
+        await this.#sweep(feeds)
         reading ??= this.#readLoop(feeds)
       } catch (error) {
+        this.noteActivity()
         this.#logRefusal(error)
       }
-      await sleep(SWEEP_MS, undefined, { signal: this.#stopping.signal }).catch(() => {})
+      const sweptAt = performance.now()
+      // In steps, since activity shortens the interval.
+      for (let waited = 0; waited + BUSY_INTERVAL_MS <= this.#intervalAfter(sweptAt); waited += BUSY_INTERVAL_MS) {
+        await sleep(BUSY_INTERVAL_MS, undefined, { signal: this.#stopping.signal }).catch(() => {})
+      }
+    }
+  }
+
+  /** Brings the fields' states up to date, and has Redis trim their streams. */
+  async #sweep (feeds: readonly Feed[]): Promise<void> {
+    for (let first = 0; first < feeds.length; first += MAX_FIELDS_PER_CALL) {
+      const some = feeds.slice(first, first + MAX_FIELDS_PER_CALL)
+      const { states, published } = await this.#store.sweep(some.map(({ field }) => field))
+      if (this.#stopped) return
+      some.forEach((feed, index) => this.#update(feed, states[index]))
+      this.#logUnknownFields(published)
     }
   }
 
@@ -102,6 +147,7 @@ export class Reader {
         renewed = !consistent
       } catch (error) {
         if (this.#stopped) return
+        this.noteActivity()
         this.#logRefusal(error)
         this.#pages.reset()
         await this.#connection.backOff()
@@ -113,7 +159,13 @@ export class Reader {
   async #readPage (feeds: readonly Feed[], renewed: boolean): Promise<boolean> {
     const expected = feeds.map((feed) => feed.unreadUntil)
     const after = new Map(feeds.map((feed) => [feed.field, feed.entryId()]))
-    const page = await this.#pages.next(after, expected.some(Boolean) ? 1 : BLOCK_MS)
+    const blockMs = expected.some(Boolean) ? 1 : this.#intervalAfter(performance.now())
+    if (blockMs > BUSY_INTERVAL_MS) this.#longRead = {}
+    const page = await this.#pages.next(after, blockMs).finally(() => {
+      clearTimeout(this.#longRead?.timer)
+      this.#longRead = undefined
+    })
+    if (page.entries.size > 0) this.noteActivity()
     let consistent = true
     for (const [index, feed] of feeds.entries()) {
       const entries = page.entries.get(feed.field)

@@ -7,6 +7,7 @@
  * ARGV: the operation and an unused epoch. Then five for each field: its name (empty to keep it out of the set of
  * published fields), the furthest position that the caller knows of (epoch, sequence), and the caller's bounds (events,
  * milliseconds). Then the operation's own arguments.
+ * Returns Redis's time, its replication ID (empty where INFO is refused), each field's state, and the published fields.
  */
 export const STATE_SCRIPT = `
 -- Whatever the history's bounds, live readers get GRACE milliseconds to read a burst of up to BURST entries.
@@ -171,20 +172,21 @@ end
 
 local operations = {}
 
--- Arguments: the batch's number, the time after which the batch is void, the format's version, then each message's
--- field (as an index), origin and data.
+-- Arguments: the batch's number, the time after which the batch is void, the format's version, a list with
+-- "<index of the field>:<origin>" for each message, then each message's data.
 function operations.append ()
-  local batch, deadline, version = unpack(ARGV, ownArguments, ownArguments + 2)
-  if tonumber(batch) <= (tonumber(redis.call('GET', batchKey)) or 0) then return { now, statesOf(loadFields()) } end
-  if now > tonumber(deadline) then return { now } end
+  local batch, deadline, version, headers = unpack(ARGV, ownArguments, ownArguments + 3)
+  if tonumber(batch) <= (tonumber(redis.call('GET', batchKey)) or 0) then return loadFields() end
+  if now > tonumber(deadline) then return {} end
   redis.call('SET', batchKey, batch, 'PX', int(MINUTE))
   local fields, time = loadFields(), int(now)
   for _, field in ipairs(fields) do field.maxLength = int(math.max(field.events, BURST)) end
-  for i = ownArguments + 3, #ARGV, 3 do
-    local field = fields[tonumber(ARGV[i])]
-    field.sequence = field.sequence + 1
+  local argument = ownArguments + 3
+  for index, origin in string.gmatch(headers, '(%d+):(%S*)') do
+    local field = fields[tonumber(index)]
+    field.sequence, argument = field.sequence + 1, argument + 1
     redis.call('XADD', field.stream, 'MAXLEN', field.maxLength, entryId(field, field.sequence),
-      'v', version, 'epoch', field.epoch, 'time', time, 'origin', ARGV[i + 1], 'data', ARGV[i + 2])
+      'v', version, 'epoch', field.epoch, 'time', time, 'origin', origin, 'data', ARGV[argument])
   end
   for _, field in ipairs(fields) do
     setNumber(field, 'sequence', field.sequence)
@@ -192,11 +194,11 @@ function operations.append ()
     if field.name ~= '' then redis.call('ZADD', publishedKey, time, field.name) end
   end
   redis.call('PEXPIRE', publishedKey, int(MINUTE))
-  return { now, statesOf(fields) }
+  return fields
 end
 
 function operations.states ()
-  return { now, statesOf(loadFields()) }
+  return loadFields()
 end
 
 -- Also returns the fields that were published in the last minute.
@@ -204,8 +206,9 @@ function operations.sweep ()
   local fields = loadFields()
   for _, field in ipairs(fields) do trim(field) end
   redis.call('ZREMRANGEBYSCORE', publishedKey, '-inf', int(now - MINUTE))
-  return { now, statesOf(fields), redis.call('ZRANGE', publishedKey, '0', '-1') }
+  return fields, redis.call('ZRANGE', publishedKey, '0', '-1')
 end
 
-return operations[operation]()
+local fields, published = operations[operation]()
+return { now, server, statesOf(fields), published or {} }
 `

@@ -29,7 +29,7 @@ export interface Page {
 }
 
 type Argument = string | number
-type StateReply = [now: Argument, states?: RawState[], published?: string[]]
+type StateReply = [now: Argument, server: string, states: RawState[], published: string[]]
 
 interface FieldStates {
   readonly states: FieldState[]
@@ -41,6 +41,15 @@ interface FieldStates {
 const BOUNDS_WITHOUT_HISTORY = { seconds: 30, events: 10_000 }
 /** Keeps a bound such as `Infinity` within what Redis takes for an integer. */
 const MAX_BOUND = 1e12
+
+/**
+ * ElastiCache Serverless takes at most 3,999 arguments in a request. The state script needs eight for each field and
+ * one for each message, so this many fields leave room for a batch of 2,000 messages.
+ */
+export const MAX_FIELDS_PER_CALL = 200
+
+const INFO_REFUSED = 'Redis refuses INFO in scripts, so the broker cannot see that the server has changed. '
+  + 'Events that a failover or a restart loses may then go unreported. Allow INFO for this user if you can'
 
 function toArguments ({ events, seconds }: Pick<HistoryBounds, 'events' | 'seconds'>): Argument[] {
   return [events, seconds * 1000].map((bound) => Math.min(Math.ceil(bound), MAX_BOUND))
@@ -60,6 +69,7 @@ export class Store {
   /** The furthest that this process has seen each field get. The script compares it, to find out if data is lost. */
   readonly #furthest = new Map<string, Position>()
   #batches = 0
+  #warnedOfInfo = false
   /** Redis's clock minus `performance.now()`, to within a round trip. */
   #clockOffset = 0
 
@@ -81,7 +91,8 @@ export class Store {
   /** Stores the messages once, however often they must be sent. Call it again only when it has settled. */
   async append (messages: readonly EncodedMessage[], deadline: number): Promise<void> {
     const fields = [...new Set(messages.map(({ field }) => field))]
-    const args = messages.flatMap(({ field, origin, data }) => [fields.indexOf(field) + 1, origin, data])
+    const headers = messages.map(({ field, origin }) => `${fields.indexOf(field) + 1}:${origin}`).join(' ')
+    const args = [headers, ...messages.map(({ data }) => data)]
     const batch = ++this.#batches
     // A batch that the network holds up must not be stored after its callers were told that it failed, so Redis gets
     // the deadline too. If Redis refuses the batch because our clock offset was wrong, its reply corrects the offset.
@@ -152,7 +163,11 @@ export class Store {
     }
     const sentAt = performance.now()
     const reply = await runScript<StateReply>(client, 'graphqlDeliverState', keys, args.concat(own))
-    const [now, rawStates = [], published = []] = reply
+    const [now, server, rawStates, published] = reply
+    if (server === '' && !this.#warnedOfInfo) {
+      this.#warnedOfInfo = true
+      this.#host.logger.warn({}, INFO_REFUSED)
+    }
     // Redis read its clock between the call and the reply. An offset that fits is kept, so a late reply does no harm.
     const [lowest, highest] = [Number(now) - performance.now(), Number(now) + 1 - sentAt]
     if (this.#clockOffset < lowest || this.#clockOffset > highest) this.#clockOffset = lowest

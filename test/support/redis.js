@@ -6,12 +6,16 @@ import { connect, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Redis } from 'ioredis'
+import { range } from './range.js'
 import { eventually } from './server.js'
 
 export const HOST = '127.0.0.1'
 
 const MISSING = 'redis-server was not found on PATH'
-const installed = !spawnSync('redis-server', ['--version']).error
+const version = spawnSync('redis-server', ['--version'])
+const installed = !version.error
+/** Redis 6 has no option for the port of a Cluster's bus, which is 10,000 above the node's own. */
+const fixedBusPort = / v=6\./.test(version.stdout)
 
 // A test that crashes or times out runs no teardown.
 const servers = new Set()
@@ -30,7 +34,7 @@ export function redisTest (parent, name, body) {
 /** A port below the range that the system hands out, so that no other connection takes it before Redis binds it. */
 export async function freePort () {
   for (;;) {
-    const port = randomInt(20_000, 32_000)
+    const port = randomInt(20_000, fixedBusPort ? 22_000 : 32_000)
     const server = createServer().listen(port, HOST)
     if (!await once(server, 'listening').catch(() => false)) continue
     await once(server.close(), 'close')
@@ -139,10 +143,10 @@ export async function startSentinels (t) {
 
 async function startClusterNode (t, others) {
   const bus = await freePort()
-  const node = await startRedis(t, ['--cluster-enabled', 'yes', '--cluster-port', bus])
+  const node = await startRedis(t, ['--cluster-enabled', 'yes', ...fixedBusPort ? [] : ['--cluster-port', bus]])
   // Equal epochs take a while to settle, and until then an election can fail.
   await node.admin.call('CLUSTER', 'SET-CONFIG-EPOCH', others.length + 1)
-  for (const other of others) await other.admin.call('CLUSTER', 'MEET', HOST, node.port, bus)
+  for (const other of others) await other.admin.call('CLUSTER', 'MEET', HOST, node.port, ...fixedBusPort ? [] : [bus])
   return node
 }
 
@@ -155,7 +159,7 @@ export async function startCluster (t) {
   const nodes = []
   for (const [first, last] of [[0, 5460], [5461, 10922], [10923, 16383]]) {
     const node = await startClusterNode(t, nodes)
-    await node.admin.call('CLUSTER', 'ADDSLOTSRANGE', first, last)
+    await node.admin.call('CLUSTER', 'ADDSLOTS', range(first, last))
     nodes.push(node)
   }
   await Promise.all(nodes.map(servesCluster))
