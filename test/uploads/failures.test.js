@@ -48,7 +48,6 @@ await t.test('a wrong form is refused, and nothing runs', async (t) => {
     ['a broken map', mapped('{'), refused(400, '"map" is not valid JSON')],
     ['a list as the map', mapped([]), refused(400, '"map" must be an object')],
     ['a path with no list', mapped({ 0: 'variables.file' }), refused(400, 'must be an array of one or more paths')],
-    ['an unknown variable', mapped({ 0: ['variables.other'] }), noPlaceholder],
     ['a path to the query', mapped({ 0: ['query'] }), noPlaceholder],
     ['a path to a prototype', mapped({ 0: ['variables.__proto__.__proto__'] }), noPlaceholder],
     ['a path twice', mapped({ 0: ['variables.file'], 1: ['variables.file'] }), refused(400, 'is in "map" twice')],

@@ -7,6 +7,11 @@ import { badRequest, HttpError } from '../wire/http-error.js'
 import { type ParseJSON, readJSON } from '../wire/request-params.js'
 import { CONTENT_TYPE_ADVICE, queryOf } from './request.js'
 
+// Patterns and not strings, because early versions of Fastify 5 compare a string with regard to case.
+const JSON_TYPE = /^application\/json\s*(;|$)/i
+const GRAPHQL_TYPE = /^application\/graphql\s*(;|$)/i
+export const FORM_DATA = /^multipart\/form-data\s*(;|$)/i
+
 const USUAL_CHARSET = /^[^;]*(?:; ?charset=utf-8)?$/i
 
 /** `what` starts the message of the `HttpError` that this throws. */
@@ -66,21 +71,27 @@ export function addBodyParsers (scope: FastifyInstance, parseJSON: ParseJSON): v
     done(null, payload === raw && raw.readableEnded ? bodyReadByHost(raw) : payload)
   })
   scope.removeAllContentTypeParsers()
-  // Early versions of Fastify 5 compare a string with regard to case.
-  add(/^application\/json\s*(;|$)/i, (_, text) => readJSON(text, 'The body', parseJSON))
-  add(/^application\/graphql\s*(;|$)/i, (request, query) => ({ ...queryOf(request), query }))
+  add(JSON_TYPE, (_, text) => readJSON(text, 'The body', parseJSON))
+  add(GRAPHQL_TYPE, (request, query) => ({ ...queryOf(request), query }))
+}
+
+/** Fastify has one error for a Content-Type that is missing, malformed or without a parser. This says which it is. */
+function contentTypeProblem ({ headers, server }: FastifyRequest): string {
+  const type = headers['content-type']
+  if (type === undefined) return `The request has no Content-Type. ${CONTENT_TYPE_ADVICE}`
+  const isForm = FORM_DATA.test(type)
+  const hasParser = isForm ? server.hasContentTypeParser(FORM_DATA) : JSON_TYPE.test(type) || GRAPHQL_TYPE.test(type)
+  if (hasParser) return `The Content-Type ${describe(type)} has a malformed parameter. Write each as name="value".`
+  const hint = isForm ? ' Files need the server\'s option "uploads".' : ''
+  return `The Content-Type ${describe(type)} is not supported. ${CONTENT_TYPE_ADVICE}${hint}`
 }
 
 /** Turns Fastify's own complaint about a body into a refusal. Gives `undefined` for any other error. */
 export function bodyRefusal (error: FastifyError, request: FastifyRequest): HttpError | undefined {
   if (error instanceof HttpError) return error
   switch (error?.code) {
-    case 'FST_ERR_CTP_INVALID_MEDIA_TYPE': {
-      const type = request.headers['content-type']
-      if (type === undefined) return badRequest(`The request has no Content-Type. ${CONTENT_TYPE_ADVICE}`, 415)
-      const hint = /^multipart\/form-data/i.test(type) ? ' Files need the server\'s option "uploads".' : ''
-      return badRequest(`The Content-Type ${describe(type)} is not supported. ${CONTENT_TYPE_ADVICE}${hint}`, 415)
-    }
+    case 'FST_ERR_CTP_INVALID_MEDIA_TYPE':
+      return badRequest(contentTypeProblem(request), 415)
     case 'FST_ERR_CTP_BODY_TOO_LARGE': {
       const message = `The body is too large: the limit "bodyLimit" is ${request.routeOptions.bodyLimit} bytes.`
       return new HttpError(413, [codedError('LIMIT_EXCEEDED', message)])

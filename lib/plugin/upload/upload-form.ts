@@ -89,7 +89,7 @@ export class UploadForm implements PendingFiles {
         this.#awaited.delete(part.name)
         received.add(part.name)
         const file = await this.#storeFile(part)
-        for (const { holder, key } of placeholders) holder[key] = file
+        for (const { container, key } of placeholders) container[key] = file
       } else if (received.has(part.name) || part.name === 'operations' || part.name === 'map') {
         throw badRequest(`The form has the field ${describe(part.name)} twice.`)
       } else if (part.filename) {

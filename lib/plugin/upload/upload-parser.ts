@@ -1,6 +1,7 @@
 import type { Readable, Writable } from 'node:stream'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { codedError, describe } from '../../core/index.js'
+import { FORM_DATA } from '../http/body.js'
 import { type OriginTest, originTest } from '../http/origin.js'
 import { hasDisconnected } from '../http/reply.js'
 import type { TransportContext } from '../transport/transport-context.js'
@@ -8,9 +9,12 @@ import { HttpError } from '../wire/http-error.js'
 import type { UploadOptions } from '../wire/options.js'
 import { UploadForm } from './upload-form.js'
 
-const FORM_DATA = /^multipart\/form-data\s*(;|$)/i
+/** A boundary without quotes that has a character which a header's parameter may hold only in quotes. */
+const BARE_BOUNDARY = /(;\s*boundary=)(?=[^;]*[(),/:=?])([^";\\]+)(?=;|$)/i
 /** A page on another site can send one of these only if CORS allows it. */
-const PREFLIGHT_HEADERS = ['apollo-require-preflight', 'x-apollo-operation-name', 'x-graphql-yoga-csrf']
+const PREFLIGHT_HEADERS = [
+  'graphql-require-preflight', 'apollo-require-preflight', 'x-apollo-operation-name', 'x-graphql-yoga-csrf'
+]
 /** How long the rest of a refused body is read and dropped. Many clients read no answer until they have sent all. */
 const DRAIN_MS = 10_000
 
@@ -26,6 +30,13 @@ async function checkOrigin (request: FastifyRequest, isAllowed: OriginTest): Pro
   request.log.warn({ origin: headers.origin }, `An upload from the origin ${origin} was refused. ${advice}`)
   const message = `The origin ${origin} may upload here only with the header "apollo-require-preflight".`
   throw new HttpError(403, [codedError('FORBIDDEN', message)])
+}
+
+/** Clients send a boundary such as `k7/Qz` without quotes, and Fastify would refuse that Content-Type as invalid. */
+function quoteBoundary ({ raw: { headers } }: FastifyRequest): void {
+  headers['content-type'] &&= headers['content-type'].replace(BARE_BOUNDARY, (_, name: string, boundary: string) => {
+    return `${name}"${boundary.trim()}"`
+  })
 }
 
 /** Resolves when the response has ended, or its client has gone. */
@@ -84,9 +95,12 @@ export function addUploadParser (scope: FastifyInstance, context: TransportConte
     return await form.readOperations(context.parseJSON)
   }
 
-  // A parser does not get the reply.
   scope.addHook('preParsing', (request, reply, payload, done) => {
-    if (FORM_DATA.test(request.headers['content-type'] ?? '')) replies.set(request, reply)
+    if (FORM_DATA.test(request.headers['content-type'] ?? '')) {
+      quoteBoundary(request)
+      // A parser does not get the reply.
+      replies.set(request, reply)
+    }
     done(null, payload)
   })
   scope.addContentTypeParser(FORM_DATA, parse)
