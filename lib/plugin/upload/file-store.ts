@@ -1,26 +1,18 @@
 import { Blob } from 'node:buffer'
-import { createReadStream, openAsBlob, openSync, type ReadStream } from 'node:fs'
+import { openAsBlob } from 'node:fs'
 import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { Readable } from 'node:stream'
-import { ignore } from '../../core/index.js'
-import { blobStream, type OpenStream, type ReadStreamOptions } from './file-upload.js'
+import type { StoredFile } from './file-upload.js'
+import { TemporaryFile } from './temporary-file.js'
 
 /** What one request's files may hold in memory together. A chunk counts as at least `CHUNK_BYTES`, its own cost. */
 const MEMORY_BYTES = 1024 * 1024
 const CHUNK_BYTES = 1024
-/** How long a stream that outlasts its response may go unread, before its file descriptor is closed. */
-const ABANDONED_MS = 60_000
-
-export interface StoredFile {
-  readonly bytes: Blob
-  readonly openStream: OpenStream
-}
 
 /** The bytes of one request's files: small ones in memory, and large ones in a private temporary folder. */
 export class FileStore {
-  readonly #streams = new Set<ReadStream>()
+  readonly #temporaryFiles: TemporaryFile[] = []
   #memoryLeft = MEMORY_BYTES
   #folder: string | undefined
   #count = 0
@@ -43,21 +35,23 @@ export class FileStore {
     } finally {
       await file?.handle.close()
     }
+    const isReleased = (): boolean => this.#released
     if (file === undefined) {
       this.#memoryLeft -= heldBytes
-      const bytes = new Blob(held)
-      return { bytes, openStream: this.#whileKept((options) => blobStream(bytes, options)) }
+      return { bytes: new Blob(held), isReleased }
     }
     const { path } = file
     const bytes = await openAsBlob(path)
     if (bytes.size !== size) throw new RangeError(`This version of Node cannot make a File of ${size} bytes.`)
-    return { bytes, openStream: this.#whileKept((options) => this.#readFile(path, options)) }
+    const temporaryFile = new TemporaryFile(path)
+    this.#temporaryFiles.push(temporaryFile)
+    return { bytes, temporaryFile, isReleased }
   }
 
   /** Deletes the files. No `add` may be pending. A stream that is open may still be read to its end. */
   async release (): Promise<void> {
     this.#released = true
-    for (const stream of this.#streams) closeIfAbandoned(stream)
+    for (const file of this.#temporaryFiles) file.markDeleted()
     if (this.#folder !== undefined) await rm(this.#folder, { recursive: true, force: true })
   }
 
@@ -67,28 +61,4 @@ export class FileStore {
     const path = join(this.#folder, String(this.#count++))
     return { path, handle: await open(path, 'wx', 0o600) }
   }
-
-  /** A small file could be read for longer, but then a late read would pass every test and fail in production. */
-  #whileKept (openStream: OpenStream): OpenStream {
-    return (options) => {
-      if (this.#released) throw new Error('The upload was deleted when its response ended. Read it before that.')
-      return openStream(options)
-    }
-  }
-
-  #readFile (path: string, { encoding, highWaterMark }: ReadStreamOptions = {}): Readable {
-    // Opened at once, so that the stream works even if the file is deleted before its first read.
-    const stream = createReadStream(path, { fd: openSync(path, 'r'), encoding, highWaterMark })
-    this.#streams.add(stream)
-    return stream.once('close', () => this.#streams.delete(stream))
-  }
-}
-
-function closeIfAbandoned (stream: ReadStream): void {
-  let { bytesRead } = stream
-  const timer = setInterval(() => {
-    if (stream.bytesRead === bytesRead) stream.on('error', ignore).destroy(new Error('The upload was left unread.'))
-    bytesRead = stream.bytesRead
-  }, ABANDONED_MS).unref()
-  stream.once('close', () => clearInterval(timer))
 }

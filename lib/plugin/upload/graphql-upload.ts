@@ -1,7 +1,7 @@
 import { File } from 'node:buffer'
 import { GraphQLError, GraphQLScalarType } from 'graphql'
 import { describe } from '../../core/index.js'
-import { blobStream, FileUpload } from './file-upload.js'
+import { type FileUpload, UploadedFile } from './file-upload.js'
 
 const ADVICE = 'Send the file in a multipart request, and pass it as a variable.'
 
@@ -9,10 +9,10 @@ export const GraphQLUpload = new GraphQLScalarType<FileUpload, never>({
   name: 'Upload',
   description: 'A file, sent by the GraphQL multipart request specification.',
   parseValue (value) {
-    if (value instanceof FileUpload) return value
+    if (value instanceof UploadedFile) return value
     if (!(value instanceof File)) throw new GraphQLError(`Upload expects a file, got ${describe(value)}. ${ADVICE}`)
     // A caller in the same process, such as a test, passes a plain `File`.
-    return new FileUpload(value, value.name, value.type, '7bit', (options) => blobStream(value, options))
+    return new UploadedFile({ bytes: value, filename: value.name, mimetype: value.type, encoding: '7bit' })
   },
   parseLiteral (node) {
     throw new GraphQLError(`An Upload cannot be written in the document. ${ADVICE}`, { nodes: node })

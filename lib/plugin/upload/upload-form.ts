@@ -7,7 +7,7 @@ import { badRequest } from '../wire/http-error.js'
 import { type ParseJSON, readJSON } from '../wire/request-params.js'
 import { type Placeholder, readFileMap } from './file-map.js'
 import { FileStore } from './file-store.js'
-import { FileUpload } from './file-upload.js'
+import { type FileUpload, UploadedFile } from './file-upload.js'
 import { type Part, PartReader, tooLarge } from './part-reader.js'
 
 export interface FormLimits {
@@ -103,12 +103,12 @@ export class UploadForm implements PendingFiles {
   }
 
   async #storeFile (part: Part): Promise<FileUpload | null> {
-    const { bytes, openStream } = await this.#store.add(this.#within(part, 'maxFileSize'))
+    const stored = await this.#store.add(this.#within(part, 'maxFileSize'))
     // This is how a browser sends a file input that was left empty.
-    if (!part.filename && bytes.size === 0) return null
+    if (!part.filename && stored.bytes.size === 0) return null
     // Browsers and curl write a quotation mark in a name so.
     const filename = (part.filename ?? '').replaceAll('%22', '"')
-    return new FileUpload(bytes, filename, part.mimetype, part.encoding, openStream)
+    return new UploadedFile({ ...stored, filename, mimetype: part.mimetype, encoding: part.encoding })
   }
 
   async * #within ({ name, filename, body }: Part, limit: 'maxFileSize' | 'bodyLimit'): AsyncGenerator<Buffer> {
