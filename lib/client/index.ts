@@ -5,7 +5,21 @@ import type { OperationRequest, ResumingOptions, Subscribe } from './types.js'
 
 export type { OperationRequest, ResumingOptions }
 
-/** Wraps a graphql-ws or graphql-sse client, so that its subscriptions resume after their last event. */
+/** If its last operation is stopped while it waits to reconnect, graphql-ws rejects with a close event of its own. */
+function ignoreNormalClosure (reason: unknown): void {
+  if (Object(reason).code !== 1000) throw reason
+}
+
+/**
+ * Wraps a graphql-ws or graphql-sse client, so that after a disconnect its subscriptions go on from their last event.
+ * The server replays what they missed if it has the option `history`. Queries and mutations are passed through.
+ *
+ * @param client What `createClient` of either package returns. Its own options decide how often it reconnects.
+ * @returns A client with the same methods, for use wherever the wrapped one would go.
+ * @example
+ * const client = resuming(createClient({ url, retryAttempts: Infinity }), { onMissed: () => reloadRoom() })
+ * for await (const { data } of client.iterate({ query: 'subscription { posted { text } }' })) show(data.posted)
+ */
 export function resuming<Client extends { subscribe (request: never, sink: never): () => void, dispose (): unknown }> (
   client: Client,
   options: ResumingOptions = {}
@@ -45,7 +59,7 @@ export function resuming<Client extends { subscribe (request: never, sink: never
       const disposed = client.dispose()
       // An operation that waits for its restart is unknown to the client, and would connect it again.
       for (const operation of operations) operation.stop()
-      return disposed
+      return disposed instanceof Promise ? disposed.catch(ignoreNormalClosure) : disposed
     }
   }
 }

@@ -18,6 +18,8 @@ export class ResumingOperation {
   /** The present call of the client's `subscribe`. What an earlier one still reports is ignored. */
   #attempt: Attempt | undefined
   #restartTimer: ReturnType<typeof setTimeout> | undefined
+  /** The error that the present attempt is to recover from, until a result shows that it has. */
+  #lastFailure: unknown
   #stopped = false
 
   constructor (subscribe: Subscribe, request: OperationRequest, sink: Sink, options: ResumingOptions) {
@@ -58,8 +60,9 @@ export class ResumingOperation {
         if (this.#attempt !== attempt) return
         if (this.#stopped || !this.#acknowledged || !isLostConnection(error, attempt)) {
           this.#end()
-          return this.#sink.error(error)
+          return this.#sink.error(isStuckClient(error) ? this.#lastFailure ?? error : error)
         }
+        this.#lastFailure = error
         this.#abandonAttempt()
         this.#scheduleRestart()
       },
@@ -74,6 +77,7 @@ export class ResumingOperation {
   #receive (result: Result): void {
     const { data, errors, hasNext, extensions } = result
     clearTimeout(this.#restartTimer)
+    this.#lastFailure = undefined
     // The later parts of a deferred result have `hasNext`, and may have neither data nor errors.
     if (data === undefined && errors === undefined && hasNext === undefined) {
       if (extensions?.live === true) this.#acknowledged = true
@@ -84,8 +88,7 @@ export class ResumingOperation {
       return
     }
     this.#keepCursor(result)
-    const missed = data === undefined && errors?.[0]?.extensions?.code === 'EVENTS_MISSED'
-    if (missed && this.#options.onMissed) this.#options.onMissed(this.#request)
+    if (reportsMissedEvents(result) && this.#options.onMissed) this.#options.onMissed(this.#request)
     else this.#sink.next(result)
   }
 
@@ -120,6 +123,20 @@ interface Attempt {
   /** graphql-sse reports what the application's sink throws as an error, which must not pass for the network's. */
   sinkThrew: boolean
   unsubscribe?: Unsubscribe
+}
+
+/** A server with `formatError` adds `extensions.missed`, since its formatter may have moved the error's code. */
+function reportsMissedEvents ({ data, errors, extensions }: Result): boolean {
+  return data === undefined && (extensions?.missed === true || errors?.[0]?.extensions?.code === 'EVENTS_MISSED')
+}
+
+/**
+ * In single-connection mode, graphql-sse 2.6 closes its connection when its last operation fails. If it was
+ * reconnecting at the time, it refuses all later operations with this error, which says nothing of the cause.
+ * With `lazy: false` it does not close the connection, and a restart works.
+ */
+function isStuckClient (error: unknown): boolean {
+  return Object(error).message === 'Connection aborted by the client'
 }
 
 /** The two failures of the network that the clients do not retry by default. */

@@ -2,14 +2,23 @@
 
 /** An operation as the application passed it to `subscribe` or `iterate`. */
 export interface OperationRequest {
+  /** The document's text. */
   readonly query?: string
+  /** Which of the document's operations to run, if it has several. */
   readonly operationName?: string | null
+  /** The values of the operation's variables. */
   readonly variables?: Record<string, unknown> | null
+  /** Sent to the server. `after` is a cursor to start from, such as one that an earlier page has stored. */
   readonly extensions?: Record<string, unknown> | null
 }
 
+/** The second argument of `resuming`. */
 export interface ResumingOptions {
-  /** Called when a subscription has missed events for good. Without it, the `EVENTS_MISSED` result is passed on. */
+  /**
+   * Called with a subscription that has missed events which the server can't replay. The subscription goes on, and
+   * the application should load its data again. Without this option it gets a result with the error `EVENTS_MISSED`.
+   * @example onMissed: () => apollo.refetchQueries({ include: 'active' })
+   */
   onMissed?: (request: OperationRequest) => void
 }
 
