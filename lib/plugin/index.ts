@@ -8,6 +8,7 @@ import { checkPluginOptions, type PluginOptions, serviceOptionsOf } from './opti
 import { DocumentStore } from './persisted/document-store.js'
 import { addRoutes } from './routes.js'
 import { TransportContext } from './transport/transport-context.js'
+import { isLoggingOff, SERVICE_LOG } from './wire/request-log.js'
 
 async function register (app: FastifyInstance, options: PluginOptions & RegisterOptions): Promise<void> {
   checkRenamed(options)
@@ -18,11 +19,12 @@ async function register (app: FastifyInstance, options: PluginOptions & Register
     throw new UsageError('FST_GQL_PLUGIN_CONFLICT', `This Fastify scope has "app.${name}" already. ${advice}`)
   }
 
-  const service = options.service ?? createService({ logger: app.log, ...serviceOptionsOf(options) })
+  const logger = isLoggingOff(app.log) ? undefined : app.log
+  const service = options.service ?? createService({ logger, ...serviceOptionsOf(options) })
   if (options.service === undefined) app.addHook('onClose', () => service.close())
   const engine = engineOf(service)!
   checkSubscriptionObject(engine)
-  engine.log.offer(app.log)
+  if (logger !== undefined) engine.log.offer(logger)
   app.decorate('graphql', service)
   app.decorate('deliver', service.deliver.bind(service))
 
@@ -31,12 +33,18 @@ async function register (app: FastifyInstance, options: PluginOptions & Register
   const { prefix, logLevel, logSerializers } = options
   await app.register(async function graphqlRoutes (scope) {
     const context = new TransportContext(engine, options, documents)
+    scope.decorate(SERVICE_LOG, engine.log)
     context.shutdown.watch(scope)
     await addRoutes(scope, context)
     if (options.graphiql === true) await addGraphiqlRoutes(scope, options)
   }, { prefix, logLevel, logSerializers })
 }
 
+/**
+ * Serves a GraphQL schema over HTTP, server-sent events and WebSocket, and adds `app.graphql` and `app.deliver`.
+ * @example
+ * await app.register(graphql, { schema: 'type Query { hello: String }', query: { hello: 'world' } })
+ */
 export const fastifyGraphqlDeliver: FastifyPluginAsync<PluginOptions> = fastifyPlugin(register, {
   fastify: '5.x',
   name: 'fastify-graphql-deliver'

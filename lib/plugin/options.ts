@@ -16,15 +16,25 @@ export type { StateContext } from './wire/options.js'
 
 type Without<T> = { [Name in keyof T]?: undefined }
 
-/** The options of a service for the plugin to make, or a ready one. */
+interface ExistingService {
+  /**
+   * A service from `createService()`, in place of the options for one. The application then closes it itself.
+   * @example await app.register(graphql, { service, path: '/api' })
+   */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- A service of any schema will do.
+  service: Service<any>
+}
+
+/** The plugin's own options, with either the options of a service for it to make or an existing service. */
 export type PluginOptions = WireOptions & (
   | (ServiceOptions & { service?: undefined })
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- A service of any schema will do.
-  | (Without<ServiceOptions> & { service: Service<any> })
+  | (Without<ServiceOptions> & ExistingService)
 )
 
 const isText = (value: unknown): boolean => typeof value === 'string'
 const location: Rule = ['a path or a file URL', (value) => isText(value) || value instanceof URL]
+/** `checkOriginList` checks a list's items, so that its message can name the wrong one. */
+const origins: Rule = ['origins as strings', (value) => isText(value) || Array.isArray(value)]
 
 const WIRE_RULES: Record<keyof WireOptions | 'service', Rule> = {
   service: ['what createService() returns', (value) => engineOf(value) !== undefined],
@@ -32,12 +42,13 @@ const WIRE_RULES: Record<keyof WireOptions | 'service', Rule> = {
   routeOptions: is.object,
   state: is.function,
   onConnect: is.function,
-  allowedOrigins: either(['origins as strings', (value) => [value].flat().every(isText)], is.function, is.boolean),
+  allowedOrigins: either(origins, is.function, is.boolean),
   sse: either(is.boolean, is.object),
   websocket: either(is.boolean, is.object),
   json: is.object,
   maskErrors: is.boolean,
   formatError: is.function,
+  httpStatus: is.function,
   graphiql: is.boolean,
   persistedDocuments: is.object,
   automaticPersistedQueries: is.boolean,
@@ -77,10 +88,19 @@ export function checkPluginOptions (options: PluginOptions): void {
     const option = options[name as keyof WireOptions]
     if (typeof option === 'object') checkOptions(name, option, rules)
   }
+  if (Array.isArray(options.allowedOrigins)) checkOriginList(options.allowedOrigins)
   const reserved = RESERVED_ROUTE_OPTIONS.find((name) => name in (options.routeOptions ?? {}))
   if (reserved !== undefined) {
     throw new UsageError('FST_GQL_INVALID_OPTION', `routeOptions cannot set "${reserved}": the plugin does.`)
   }
+}
+
+function checkOriginList (origins: readonly unknown[]): void {
+  const index = origins.findIndex((origin) => !isText(origin))
+  if (index === -1) return
+  const problem = `"allowedOrigins" expects origins as strings, got ${describe(origins[index])} at index ${index}.`
+  const hint = origins[index] === undefined ? 'Is an environment variable unset?' : 'Use a function for a pattern.'
+  throw new UsageError('FST_GQL_INVALID_OPTION', `${problem} ${hint}`)
 }
 
 export function serviceOptionsOf (options: PluginOptions): ServiceOptions {

@@ -4,11 +4,13 @@ import { handleRequest } from './http-handler.js'
 import { Negotiator } from './http/accept.js'
 import { addBodyParsers, bodyRefusal } from './http/body.js'
 import { handleCookieHookError } from './http/cookies.js'
+import { refuseOtherMethods } from './http/other-methods.js'
 import { sendRefusal } from './http/reply.js'
 import { SingleConnections } from './sse/single-connection.js'
 import type { TransportContext } from './transport/transport-context.js'
 import { addWebSocketRoute } from './websocket/route.js'
 import { toRequestError } from './wire/http-error.js'
+import { RequestLog } from './wire/request-log.js'
 
 type Handler = (request: FastifyRequest, reply: FastifyReply) => MaybePromise<void>
 
@@ -23,8 +25,10 @@ export async function addRoutes (scope: FastifyInstance, context: TransportConte
   const { path = '/graphql', routeOptions, sse, websocket, uploads } = context.options
   const negotiator = new Negotiator(sse !== false, context.engine.incrementalFormat)
   const refuse = (reply: FastifyReply, error: unknown): void => {
-    if (reply.sent) reply.log.error({ err: error }, 'A GraphQL request failed after its response had begun')
-    else sendRefusal(context, reply, toRequestError(error), negotiator.read(reply.request.headers.accept).json)
+    const { request } = reply
+    const tooLate = 'A GraphQL request failed after its response had begun'
+    if (reply.sent) new RequestLog(request).error({ err: error }, tooLate)
+    else sendRefusal(context, reply, toRequestError(error), negotiator.read(request.headers.accept).json)
   }
 
   const route = (method: RouteOptions['method'], url: string, handle: Handler): RouteOptions => ({
@@ -68,6 +72,7 @@ export async function addRoutes (scope: FastifyInstance, context: TransportConte
   })
   if (websocket === false) scope.route(get)
   else await scope.register(function graphqlWebSocket (inner) { return addWebSocketRoute(inner, context, get) })
+  refuseOtherMethods(scope, context, path)
 
   if (sse === false) return
   const single = new SingleConnections(context)

@@ -47,11 +47,12 @@ class Batch extends ReplyEncoder implements Responder<string> {
   }
 
   respond (result: Result, operation: Operation): string {
-    return this.encode(result, operation)
+    return this.encodeExecuted(result, operation)
   }
 
-  encodeRefusal (error: unknown): string {
-    return this.context.encoder.encodeText({ errors: toRequestError(error).errors }, this.reply.log)
+  encodeRefusal (thrown: unknown): string {
+    const error = toRequestError(thrown)
+    return this.encode({ errors: error.errors }, undefined, error instanceof HttpError ? error.statusCode : undefined)
   }
 }
 

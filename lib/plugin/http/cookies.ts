@@ -1,6 +1,7 @@
 // Cookies on responses whose headers do not go out with a result, through Fastify's `send`.
 import { ServerResponse } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { RequestLog } from '../wire/request-log.js'
 
 type SetCookie = ReturnType<FastifyReply['getHeader']>
 
@@ -44,13 +45,15 @@ export function collectCookies (reply: FastifyReply, done: (cookies: SetCookie) 
 /** Takes the error of a hook that `collectCookies` ran, so that the stream goes on. False for any other reply. */
 export function handleCookieHookError (reply: FastifyReply, error: unknown): boolean {
   if (!(reply.raw instanceof DiscardedResponse)) return false
-  reply.log.warn({ err: error }, 'An onSend hook failed for a stream, which may therefore lack a cookie')
+  const message = 'An onSend hook failed for a stream, which may therefore lack a cookie'
+  new RequestLog(reply.request).warn({ err: error }, message)
   reply.raw.finish()
   return true
 }
 
-function warnTooLate ({ log }: FastifyReply | FastifyRequest, what: string): void {
-  log.warn(`${what} after the response's headers were sent, so the change is lost. Send this operation as plain HTTP.`)
+function warnTooLate (request: FastifyRequest, what: string): void {
+  const problem = `${what} after the response's headers were sent, so the change is lost.`
+  new RequestLog(request).warn({}, `${problem} Send this operation as plain HTTP.`)
 }
 
 type Method = (this: FastifyReply, ...args: unknown[]) => unknown
@@ -58,7 +61,7 @@ type Method = (this: FastifyReply, ...args: unknown[]) => unknown
 function warningIfLate (name: string): Method {
   return function (...args) {
     const isCookie = name !== 'header' || String(args[0]).toLowerCase() === 'set-cookie'
-    if (isCookie && this.sent) warnTooLate(this, 'A cookie was set')
+    if (isCookie && this.sent) warnTooLate(this.request, 'A cookie was set')
     return this.constructor.prototype[name].apply(this, args)
   }
 }

@@ -3,6 +3,8 @@ import { LazyAbort, type Operation, type RequestError, type Responder, type Resu
 import { isAnswered } from '../transport/answered.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { HttpError } from '../wire/http-error.js'
+import { RequestLog } from '../wire/request-log.js'
+import type { StatusChoice } from '../wire/result-encoder.js'
 import type { JsonType } from './accept.js'
 
 const CONTENT_TYPES = {
@@ -28,13 +30,16 @@ export function sendRefusal (
   refusal: RequestError,
   type: JsonType = 'application/json'
 ): void {
-  const text = context.encoder.encodeText({ errors: refusal.errors }, reply.log)
+  // Under application/json, the specification keeps error statuses for malformed requests.
+  const byMediaType = type === 'application/json' ? reply.statusCode : 400
+  const status: StatusChoice = { byDefault: refusal instanceof HttpError ? refusal.statusCode : byMediaType }
+  const log = new RequestLog(reply.request, context.engine.log)
+  const text = context.encoder.encodeText({ errors: refusal.errors }, log, undefined, status)
   if (isAnswered(reply)) return
   // A cache that kept "PersistedQueryNotFound", which may come with a 200, would go on saying so.
   reply.header('cache-control', 'no-store')
-  // Under application/json, the specification keeps error statuses for malformed requests.
-  if (refusal instanceof HttpError) reply.code(refusal.statusCode).headers(refusal.headers ?? {})
-  else if (type !== 'application/json') reply.code(400)
+  if (refusal instanceof HttpError) reply.headers(refusal.headers ?? {})
+  reply.code(status.chosen ?? status.byDefault)
   sendJSON(context, reply, type, text)
 }
 
@@ -49,6 +54,8 @@ export class ReplyEncoder {
   protected readonly reply: FastifyReply
   #abort: LazyAbort | undefined
   #sent = false
+  /** With the option `httpStatus`, one for each result that was encoded. */
+  #statuses: StatusChoice[] | undefined
 
   constructor (context: TransportContext, reply: FastifyReply) {
     this.context = context
@@ -72,12 +79,23 @@ export class ReplyEncoder {
   }
 
   /** Takes the result of an execution that `shutdown` was told of. */
-  encode (result: Result, operation: Operation): string {
+  encodeExecuted (result: Result, operation: Operation): string {
     this.context.shutdown.executionFinished(operation.type)
-    return this.context.encoder.encodeText(this.#dropAbortErrors(result), this.reply.log, operation)
+    return this.encode(this.#dropAbortErrors(result), operation)
   }
 
+  protected encode (result: Result, operation?: Operation, ownStatus?: number): string {
+    const { context: { encoder, engine, options }, reply } = this
+    const status = options.httpStatus && { byDefault: ownStatus ?? reply.statusCode }
+    if (status !== undefined) (this.#statuses ??= []).push(status)
+    return encoder.encodeText(result, new RequestLog(reply.request, engine.log), operation, status)
+  }
+
+  /** A batch takes a status from `httpStatus` only if that chose the same one for each of its results. */
   send (type: JsonType, text: string): void {
+    const status = this.#statuses?.[0].chosen
+    const isUnanimous = status !== undefined && this.#statuses!.every(({ chosen }) => chosen === status)
+    if (isUnanimous && !isAnswered(this.reply)) this.reply.code(status)
     this.#sent = !this.reply.sent
     sendJSON(this.context, this.reply, type, text)
   }
@@ -100,6 +118,6 @@ export class JsonResponder extends ReplyEncoder implements Responder<void> {
   }
 
   respond (result: Result, operation: Operation): void {
-    this.send(this.#type, this.encode(result, operation))
+    this.send(this.#type, this.encodeExecuted(result, operation))
   }
 }

@@ -64,7 +64,7 @@ export abstract class ResponseStream extends Connection {
 
   constructor (context: TransportContext, reply: FastifyReply, contentType: string) {
     const stream = hijack(reply, contentType)
-    super(context, reply.log, context.heartbeats.http, stream, stream !== reply.raw)
+    super(context, reply.request, context.heartbeats.http, stream, stream !== reply.raw)
     const request = reply.request.raw
     this.response = reply.raw
     this.#reply = reply

@@ -1,7 +1,9 @@
 import type { Writable } from 'node:stream'
+import type { FastifyRequest } from 'fastify'
 import type { GraphQLError } from 'graphql'
-import { codedError, limitError, type Logger, type SharedResult } from '../../core/index.js'
+import { codedError, limitError, type SharedResult } from '../../core/index.js'
 import type { Bytes, ByteString } from '../wire/bytes.js'
+import { RequestLog } from '../wire/request-log.js'
 import { CloseCode, type CloseReason, GOING_AWAY, NORMAL_CLOSURE } from './close-reason.js'
 import type { Heartbeat } from './heartbeat.js'
 import { Outbox, type OutboxOwner } from './outbox.js'
@@ -26,7 +28,7 @@ type State = 'open' | 'draining' | 'closing' | 'closed'
  */
 export abstract class Connection implements OutboxOwner {
   readonly context: TransportContext
-  readonly log: Logger
+  readonly log: RequestLog
   readonly outbox: Outbox
   protected readonly operations = new Map<string, StreamOperation>()
   readonly #heartbeat: Heartbeat
@@ -36,9 +38,12 @@ export abstract class Connection implements OutboxOwner {
   /** The tasks that have started and not settled, including those of cancelled operations. */
   #pendingTasks = 0
 
-  constructor (context: TransportContext, log: Logger, heartbeat: Heartbeat, stream: Writable, chunked = false) {
+  /** `request` is the one that opened the stream, such as a WebSocket's handshake. */
+  constructor (
+    context: TransportContext, request: FastifyRequest, heartbeat: Heartbeat, stream: Writable, chunked = false
+  ) {
     this.context = context
-    this.log = log
+    this.log = new RequestLog(request)
     this.outbox = new Outbox(stream, chunked, context.engine.limits.bufferedBytes, this)
     this.#heartbeat = heartbeat
     heartbeat.add(this)

@@ -57,7 +57,7 @@ export abstract class SocketConnection extends Connection {
 
   constructor (context: TransportContext, webSocket: WebSocket, handshake: FastifyRequest, maxPayload: number) {
     const socket = webSocket as Internals
-    super(context, handshake.log, context.heartbeats.websocket, socket._socket)
+    super(context, handshake, context.heartbeats.websocket, socket._socket)
     this.#socket = socket
     this.handshake = handshake
     this.maxPayload = maxPayload

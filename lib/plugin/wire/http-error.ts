@@ -1,4 +1,4 @@
-import { GraphQLError } from 'graphql'
+import type { GraphQLError } from 'graphql'
 import { codedError, isRecord, isUnexpected, refusal, RequestError } from '../../core/index.js'
 
 /** A refusal that has an HTTP status of its own, whatever the client accepts. */
@@ -17,18 +17,16 @@ export function badRequest (message: string, statusCode = 400, headers?: Record<
   return new HttpError(statusCode, [codedError('BAD_REQUEST', message)], headers)
 }
 
-/** Apollo Server and Yoga take a status and headers from `extensions.http`, and do not send that member. */
-function fromHttpExtension (error: GraphQLError, others: readonly GraphQLError[]): HttpError {
-  const { http, ...extensions } = error.extensions
-  const { status, headers = {} } = http as { status?: unknown, headers?: object }
-  const { message, path, locations, originalError = error } = error
-  const sent = Object.assign(new GraphQLError(message, { path, originalError, extensions }), { locations })
+/** Apollo Server and Yoga take a status and headers from `extensions.http`. The encoder leaves that member out. */
+function fromHttpExtension (errors: readonly GraphQLError[]): HttpError {
+  const { status, headers = {} } = errors[0].extensions.http as { status?: unknown, headers?: object }
   // Apollo's are a `Map`, and Yoga's an object.
   const entries = Symbol.iterator in Object(headers) ? headers as Map<string, string> : Object.entries(headers ?? {})
-  return new HttpError(isStatus(status, 200) ? status : 400, [sent, ...others], Object.fromEntries(entries))
+  return new HttpError(isStatus(status, 200) ? status : 400, errors, Object.fromEntries(entries))
 }
 
-function isStatus (value: unknown, least: number): value is number {
+/** Whether `value` is an HTTP status code of `least` or above. */
+export function isStatus (value: unknown, least: number): value is number {
   return Number.isInteger(value) && (value as number) >= least && (value as number) < 600
 }
 
@@ -39,8 +37,8 @@ function isStatus (value: unknown, least: number): value is number {
 export function toRequestError (thrown: unknown, fallbackStatus?: number): RequestError {
   if (thrown instanceof HttpError) return thrown
   const errors = thrown instanceof RequestError ? thrown.errors : [refusal(thrown)]
-  const [first, ...others] = errors
-  if (isRecord(first.extensions?.http) && !isUnexpected(first)) return fromHttpExtension(first, others)
+  const [first] = errors
+  if (isRecord(first.extensions?.http) && !isUnexpected(first)) return fromHttpExtension(errors)
   const { statusCode, headers } = ('statusCode' in first ? first : first.originalError ?? {}) as Partial<HttpError>
   if (isStatus(statusCode, 400)) {
     // An unexpected error may carry the headers of another server's response.

@@ -13,8 +13,10 @@ import {
   type SharedResult
 } from '../../core/index.js'
 import { type Bytes, toBytes } from './bytes.js'
-import { withChangesUndone } from './with-changes-undone.js'
+import { isStatus } from './http-error.js'
 import type { WireOptions } from './options.js'
+import type { RequestLog } from './request-log.js'
+import { withChangesUndone } from './with-changes-undone.js'
 
 /** How many of a result's errors are logged. It may hold thousands, mostly alike. */
 const MOST_LOGGED = 10
@@ -30,10 +32,17 @@ interface Wording {
   readonly extensions?: GraphQLError['extensions']
 }
 
+/** The status of a JSON answer: the plugin's own, and the one that the option `httpStatus` chose instead, if any. */
+export interface StatusChoice {
+  readonly byDefault: number
+  chosen?: number
+}
+
 /** Writes results as clients get them: errors masked, logged and formatted, then JSON. */
 export class ResultEncoder {
   readonly #toJSON: ((value: object) => string) | undefined
   readonly #formatError: WireOptions['formatError']
+  readonly #httpStatus: WireOptions['httpStatus']
   readonly #masks: boolean
   readonly #hints: boolean
   readonly #log: Logger
@@ -43,28 +52,60 @@ export class ResultEncoder {
   constructor (options: WireOptions, introspection: boolean, log: Logger) {
     this.#toJSON = options.json?.toJSON?.bind(options.json)
     this.#formatError = options.formatError
+    this.#httpStatus = options.httpStatus
     this.#masks = options.maskErrors ?? true
     this.#hints = introspection
     this.#log = log
   }
 
-  /** Never throws: a result that JSON can't write becomes an error result. With `operation` it is faster. */
-  encodeText (result: Result, log: Logger = this.#log, operation?: Operation): string {
+  /**
+   * Never throws: a result that JSON can't write becomes an error result.
+   * @param log That of the request which the result answers. There is none for a result that clients may share.
+   * @param operation Lets the operation's compiled writer do the work, which is faster.
+   * @param status For the body of an HTTP response. If the text has errors, the option `httpStatus` fills this in.
+   */
+  encodeText (result: Result, log?: RequestLog, operation?: Operation, status?: StatusChoice): string {
+    let sent = result
+    let text: string
     try {
-      if (operation !== undefined && result.errors === undefined && this.#toJSON === undefined) {
-        return operation.stringify(result)
-      }
-      if (result.errors === undefined) return this.#write(result)
-      return this.#write({ ...result, errors: this.#format(result.errors, log) })
-    } catch (error) {
-      const errors = this.#unwritable(error, log)
-      const data = result.data === undefined ? undefined : null
-      return JSON.stringify({ errors, data, extensions: result.extensions })
+      text = this.#writeResult(withoutHttpExtension(result), log, operation)
+    } catch (cause) {
+      const error = unwritableError(cause)
+      sent = { errors: [error], data: result.data === undefined ? undefined : null, extensions: result.extensions }
+      text = JSON.stringify({ ...withoutHttpExtension(sent), errors: this.#formatUnwritable(error, log) })
+    }
+    if (status !== undefined) status.chosen = this.#chooseStatus(sent, log!, status.byDefault)
+    return text
+  }
+
+  #writeResult (result: Result, log: RequestLog | undefined, operation: Operation | undefined): string {
+    if (result.errors === undefined) {
+      return operation !== undefined && this.#toJSON === undefined ? operation.stringify(result) : this.#write(result)
+    }
+    const formatted = { ...result, errors: this.#format(result.errors, log) }
+    // A formatter may move or drop the code by which `resuming` knows of lost events, so the result says it too.
+    const flagsGap = this.#formatError !== undefined && reportsMissedEvents(result)
+    return this.#write(flagsGap ? { ...formatted, extensions: { ...result.extensions, missed: true } } : formatted)
+  }
+
+  /** Asks the option `httpStatus`. If that fails, the answer still goes out, with the plugin's own status. */
+  #chooseStatus (result: Result, log: RequestLog, byDefault: number): number | undefined {
+    const httpStatus = this.#httpStatus
+    if (httpStatus === undefined || !result.errors?.length) return undefined
+    try {
+      const errors = result.errors.map((error) => reworded(error, this.#masking(error)))
+      const status: unknown = httpStatus({ ...result, errors }, { request: log.request, status: byDefault })
+      if (status === undefined || isStatus(status, 200)) return status
+      if (status instanceof Promise) status.catch(ignore)
+      throw new TypeError(`"httpStatus" must return a number from 200 to 599 or undefined, got ${describe(status)}.`)
+    } catch (failure) {
+      log.error({ err: failure }, '"httpStatus" failed')
+      return undefined
     }
   }
 
   /** Encodes a result for a stream, once however many subscribers share it. */
-  encodeShared (shared: SharedResult, log?: Logger): Bytes {
+  encodeShared (shared: SharedResult, log?: RequestLog): Bytes {
     if (shared.encoder === this) return shared.encoded as Bytes
     const known = shared.encoder === undefined ? undefined : this.#encodings.get(shared)
     if (known !== undefined) return known
@@ -75,19 +116,20 @@ export class ResultEncoder {
   }
 
   /** A part of a response with `@defer` or `@stream`. One that JSON can't write becomes an error, and the last. */
-  encodePart (part: Result | LaterPart, log: Logger): { body: Bytes, isLast: boolean } {
+  encodePart (part: Result | LaterPart, log: RequestLog): { body: Bytes, isLast: boolean } {
     try {
       return { body: this.#oneLine(this.#write(this.#formatPart(part, log))), isLast: part.hasNext !== true }
     } catch (error) {
       const rest = 'data' in part ? { data: null } : { hasNext: false }
-      return { body: toBytes(JSON.stringify({ errors: this.#unwritable(error, log), ...rest })), isLast: true }
+      const errors = this.#formatUnwritable(unwritableError(error), log)
+      return { body: toBytes(JSON.stringify({ errors, ...rest })), isLast: true }
     }
   }
 
   /** An error that many fragments share is logged and formatted once. */
-  #formatPart (part: Result & Partial<LaterPart>, log: Logger): object {
+  #formatPart (part: Result & Partial<LaterPart>, log: RequestLog): object {
     // The entries are made for this one part, and may be changed. Middleware may have kept a first part.
-    const copy = { ...part }
+    const copy = { ...withoutHttpExtension(part) }
     const holders: Array<{ errors?: readonly object[] }> = [copy, ...part.incremental ?? [], ...part.completed ?? []]
     const errors = [...new Set(holders.flatMap((holder) => holder.errors ?? []))] as GraphQLError[]
     const formatted = new Map<object, object>(this.#format(errors, log).map((sent, index) => [errors[index], sent]))
@@ -96,11 +138,11 @@ export class ResultEncoder {
   }
 
   /** Errors on their own, for a stream. `shape` puts the formatted ones in the form that the protocol wants. */
-  encodeErrors (errors: readonly GraphQLError[], log: Logger, shape: (formatted: object[]) => object): Bytes {
+  encodeErrors (errors: readonly GraphQLError[], log: RequestLog, shape: (formatted: object[]) => object): Bytes {
     try {
       return this.#oneLine(this.#write(shape(this.#format(errors, log))))
     } catch (error) {
-      return toBytes(JSON.stringify(shape(this.#unwritable(error, log))))
+      return toBytes(JSON.stringify(shape(this.#formatUnwritable(unwritableError(error), log))))
     }
   }
 
@@ -116,10 +158,8 @@ export class ResultEncoder {
     return toBytes(this.#toJSON === undefined ? text : text.replace(/[\r\n]+/g, ' '))
   }
 
-  #unwritable (cause: unknown, log: Logger): object[] {
-    const originalError = cause instanceof Error ? cause : new Error(String(cause))
-    const message = `The result cannot be written as JSON: ${originalError.message}`
-    const error = markUnexpected(new GraphQLError(message, { originalError }))
+  /** Gives errors that JSON can write for certain, whatever `formatError` returns. */
+  #formatUnwritable (error: GraphQLError, log: RequestLog | undefined): object[] {
     const formatted = this.#format([error], log)
     try {
       JSON.stringify(formatted)
@@ -129,7 +169,8 @@ export class ResultEncoder {
     }
   }
 
-  #format (errors: readonly GraphQLError[], log: Logger): object[] {
+  #format (errors: readonly GraphQLError[], requestLog: RequestLog | undefined): object[] {
+    const log = requestLog ?? this.#log
     const unexpected = errors.filter(isUnexpected)
     for (const error of unexpected.slice(0, MOST_LOGGED)) {
       log.error({ err: error.originalError ?? error, path: error.path }, error.message)
@@ -142,9 +183,10 @@ export class ResultEncoder {
     return errors.map((error) => {
       if (formatError === undefined) return this.#plain(error)
       try {
-        const wording = this.#rewording(error)
-        const given = wording === undefined ? error : reworded(error, wording)
-        return withChangesUndone(given, () => checkFormatted(formatError(given) ?? this.#plain(error)))
+        const given = reworded(error, this.#rewording(error))
+        const details = requestLog === undefined ? {} : { request: requestLog.request }
+        const format = (): object => checkFormatted(formatError(given, details) ?? this.#plain(error))
+        return withoutHttpExtension(withChangesUndone(given, format))
       } catch (failure) {
         log.error({ err: failure }, '"formatError" failed')
         return this.#plain(error)
@@ -154,11 +196,18 @@ export class ResultEncoder {
 
   /** The default form. It makes no further `GraphQLError`, whose stack trace costs more than all the rest. */
   #plain (error: GraphQLError): object {
-    return { ...error.toJSON(), ...this.#rewording(error) }
+    return withoutHttpExtension({ ...error.toJSON(), ...this.#masking(error) })
   }
 
-  /** What a client is told in place of the error's own words. */
+  /** How an error is changed before `formatError` sees it. A formatter can't pass on what it is not given. */
   #rewording (error: GraphQLError): Wording | undefined {
+    const masking = this.#masking(error)
+    if (masking?.extensions !== undefined || error.extensions?.http === undefined) return masking
+    return { message: masking?.message ?? error.message, extensions: withoutHttpExtension(error).extensions ?? {} }
+  }
+
+  /** What a client is told in place of the error's own words, if anything. */
+  #masking (error: GraphQLError): Wording | undefined {
     if (this.#masks && isUnexpected(error)) {
       return { message: 'Unexpected error', extensions: { code: 'INTERNAL_SERVER_ERROR' } }
     }
@@ -178,7 +227,30 @@ function checkFormatted (formatted: unknown): object {
   throw new TypeError(`"formatError" must return an error or an object, got ${describe(formatted)}.`)
 }
 
-function reworded (error: GraphQLError, { message, extensions = error.extensions }: Wording): GraphQLError {
+function reworded (error: GraphQLError, wording: Wording | undefined): GraphQLError {
+  if (wording === undefined) return error
+  const { message, extensions = error.extensions } = wording
   const { path, locations, originalError } = error
   return Object.assign(new GraphQLError(message, { path, extensions, originalError }), { locations })
+}
+
+/**
+ * Gives a result or an error without `extensions.http`. By the custom of Apollo Server and Yoga, that member tells the
+ * server a status and headers, which may include a cookie. It is not for the body.
+ */
+function withoutHttpExtension<T extends object> (holder: T): T {
+  const { extensions } = holder as { extensions?: Record<string, unknown> }
+  if (extensions?.http === undefined) return holder
+  const { http, ...others } = extensions
+  return { ...holder, extensions: Object.keys(others).length === 0 ? undefined : others }
+}
+
+function reportsMissedEvents ({ data, errors }: Result): boolean {
+  return data === undefined && errors?.[0]?.extensions?.code === 'EVENTS_MISSED'
+}
+
+function unwritableError (cause: unknown): GraphQLError {
+  const originalError = cause instanceof Error ? cause : new Error(String(cause))
+  const message = `The result cannot be written as JSON: ${originalError.message}`
+  return markUnexpected(new GraphQLError(message, { originalError }))
 }
