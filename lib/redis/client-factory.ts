@@ -6,7 +6,7 @@ export type Client = Redis | Cluster
 export const REPLY_TIMEOUT_MS = 2000
 /** Finding the primary through Sentinel or Cluster may mean trying several dead nodes first. */
 const DISCOVERY_TIMEOUT_MS = 10_000
-/** Where nodes come and go with new addresses, the dead ones must not add up. */
+/** How many discovered sentinels are remembered. Where they restart at new addresses, dead ones would pile up. */
 const MAX_SENTINELS = 16
 
 /** The broker does all waiting and retrying: a command that ioredis queued could run long after its caller gave up. */
@@ -26,7 +26,7 @@ const OVERRIDES = {
 
 type Address = Partial<Pick<SentinelAddress, 'host' | 'port'>>
 
-/** Private members of ioredis 5.4 to 6. A release without them is served with the nodes that its client lists. */
+/** Private members of ioredis 5.4 to 6. If a release lacks them, the broker uses the nodes that the client lists. */
 interface Internals {
   readonly connector?: { readonly sentinelIterator?: { readonly sentinels?: Address[] } }
   readonly startupNodes?: ClusterNode[]

@@ -9,7 +9,7 @@ type Task<T> = (client: Client) => Promise<T>
 export const CALL_TIMEOUT_MS = 4000
 const MAX_BACKOFF_MS = 500
 
-/** Replies that say "not here" or "not now". Any other error from Redis would only come again. */
+/** Errors that a retry may get past, later or on another server. Any other error from Redis would only come again. */
 const TRANSIENT_REPLY = /^(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|UNBLOCKED)\b|\b(READONLY|NOREPLICAS)\b/
 /** After a refusal, a connection that is older than this is replaced. */
 const RENEW_REFUSED_MS = 1000
@@ -36,7 +36,10 @@ interface Session {
 /** The caller's deadline passed before its command could be sent. */
 class DeadlineError extends Error {}
 
-/** A connection to Redis that is opened anew when it breaks or goes silent. */
+/**
+ * A connection to Redis that is opened anew when it breaks or goes silent. ioredis's own reconnecting is turned off, so
+ * each new connection is a new client. That looks up the primary again, and carries over no queued command.
+ */
 export class Connection {
   readonly #clients: ClientFactory
   readonly #name: string
@@ -51,7 +54,7 @@ export class Connection {
     this.#logger = logger
   }
 
-  /** The connection broke, and so did the next. */
+  /** Whether Redis seems to be down: the connection broke, and the attempt to replace it failed too. */
   get down (): boolean {
     return this.#failures > 1
   }
@@ -93,7 +96,7 @@ export class Connection {
     }
   }
 
-  /** Waits before a retry: longer with each failure, and longest where the connection was not at fault. */
+  /** Waits before a retry, twice as long after each failure. On a sound connection, it waits the longest. */
   backOff (): Promise<void> {
     const ms = this.#failures === 0 ? MAX_BACKOFF_MS : Math.min(5 * 2 ** this.#failures, MAX_BACKOFF_MS)
     return sleep(ms * (1 + Math.random()) / 2)

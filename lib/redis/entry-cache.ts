@@ -5,7 +5,10 @@ import type { StoredEntry } from './format.js'
 export interface CachedEntry {
   readonly field: string
   readonly stored: StoredEntry
-  /** Made for the first replay, and shared by later ones. A live event has its own copy, which resolvers may change. */
+  /**
+   * Decoded for the first replay, and shared by later ones. The live event was decoded separately, since its resolvers
+   * may have changed that copy.
+   */
   decoded?: Entry
 }
 
@@ -37,7 +40,7 @@ export class EntryCache {
     return this.#fields.get(field)?.bySequence.get(sequence)
   }
 
-  /** Returns the entry that is cached for this sequence. One that is too large for the cache is returned too. */
+  /** Caches an entry unless its sequence is cached already, and returns it. One that is too large is only returned. */
   add (field: string, stored: StoredEntry): CachedEntry {
     let entries = this.#fields.get(field)
     if (entries === undefined) this.#fields.set(field, entries = { bySequence: new Map(), lowest: Infinity })

@@ -11,20 +11,32 @@ export interface FeedListener {
   receive (message: Message, entry: StoredEntry): void
   /** Events up to the feed's head were lost. */
   missed (field: string): void
-  /** The sequences that the feed has passed may now stand for other entries. */
+  /** Redis may have given the sequences up to the head to other entries, so what is cached by sequence is void. */
   diverged (field: string): void
 }
 
-/** How far this process has read one field's stream. It hands on each entry once, or reports that entries are lost. */
+/**
+ * How far this process has read one field's stream. It passes each entry to its listener once, or reports it as lost.
+ *
+ * A feed compares two inputs, which come on different connections: entries (`accept`), and the field's state as the
+ * state script reports it (`update`). `head` is the position of the last entry that was passed on. A loss shows in one
+ * of three ways:
+ * - An entry's sequence is more than one past the head. The entries in between were trimmed.
+ * - The state does not continue the head. Redis was flushed, or the new primary lacks entries that this process read.
+ * - The state has a new gap. The new primary lacks entries that only another process saw.
+ *
+ * Each ends in `#skipTo`, which moves the head past the loss and tells the listener.
+ */
 export class Feed {
   readonly field: string
   head: Position = { epoch: '', sequence: 0 }
   readonly #listener: FeedListener
   #state: FieldState | undefined
-  /** The sequence since which subscribers have had every entry, as far as they know. */
+  /** The sequence at which the feed started, or last reported a loss. A gap before it needs no report. */
   #gaplessSince = 0
   /** The head before the stream last diverged. In a failover, Redis can seem to switch back to that stream. */
   #abandonedHead: Position | undefined
+  /** The last entry that did not fit the state. If it still does not fit when it is read again, it is skipped. */
   #lastMisfit: StoredEntry | undefined
   readonly #waiters = new Set<{ sequence: number, resolve (): void }>()
 
@@ -42,6 +54,7 @@ export class Feed {
     return this.#state && this.#state.sequence > this.head.sequence ? this.#state : undefined
   }
 
+  /** The ID in Redis of the entry with this sequence. */
   entryId (sequence = this.head.sequence): string {
     return `${this.#state!.base}-${sequence}`
   }
@@ -66,9 +79,9 @@ export class Feed {
       this.#diverge(previous, state)
     } else if (state.gap && state.gap.epoch !== previous.gap?.epoch && state.gap.sequence >= this.#gaplessSince) {
       // This process had passed the failover before another one, which had seen more, revealed the loss.
-      this.#skipTo(Math.max(this.head.sequence, this.#alreadyHandedOn()), LOST)
+      this.#skipTo(Math.max(this.head.sequence, this.#readBeforeDiverging()), LOST)
     } else {
-      this.#moveTo(Math.max(this.head.sequence, this.#alreadyHandedOn()))
+      this.#moveTo(Math.max(this.head.sequence, this.#readBeforeDiverging()))
     }
   }
 
@@ -113,20 +126,20 @@ export class Feed {
     for (const { resolve } of this.#waiters) resolve()
   }
 
-  /** The stream in Redis does not lead on from the head. Goes on from the first entry that is certain to be new. */
+  /** Handles a stream that does not continue the head, by skipping to the first entry that is certain to be new. */
   #diverge (previous: FieldState, state: FieldState): void {
     let sequence = state.sequence
     if (state.base > previous.base) sequence = 0
     else if (state.base === previous.base && state.gap) sequence = state.gap.sequence
-    sequence = Math.max(sequence, this.#alreadyHandedOn())
+    sequence = Math.max(sequence, this.#readBeforeDiverging())
     this.#abandonedHead = this.head
     for (const waiter of this.#waiters) waiter.sequence = state.sequence
     this.#listener.diverged(this.field)
     this.#skipTo(sequence, LOST)
   }
 
-  /** How far this process had read the present stream before it followed another server's, or 0. */
-  #alreadyHandedOn (): number {
+  /** If the feed has left the present stream for another server's and come back, how far it had read it. Else 0. */
+  #readBeforeDiverging (): number {
     return this.#abandonedHead && this.continues(this.#abandonedHead) ? this.#abandonedHead.sequence : 0
   }
 

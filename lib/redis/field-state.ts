@@ -2,7 +2,7 @@ import type { Position } from '../core/index.js'
 
 /** What Redis holds about one field. The position is that of the field's last entry. */
 export interface FieldState extends Position {
-  /** The first half of its entries' IDs. */
+  /** An entry's ID is `<base>-<sequence>`. The base grows each time the stream starts afresh. */
   readonly base: number
   /** The earlier epochs that this epoch continues, each with its last sequence. */
   readonly ancestors: ReadonlyMap<string, number>
@@ -23,7 +23,7 @@ export function readState ([epoch, base, sequence, ancestorList]: RawState): Fie
   return { epoch, base: Number(base), sequence: Number(sequence), ancestors, gap }
 }
 
-/** Whether the field's entries lead on from `position` with no known loss. */
+/** Whether a position is in the current epoch or in an ancestor's valid part, with no known loss after it. */
 export function continuesFrom (state: FieldState, { epoch, sequence }: Position): boolean {
   if (sequence < (state.gap?.sequence ?? 0)) return false
   return epoch === state.epoch || sequence <= (state.ancestors.get(epoch) ?? -1)

@@ -12,7 +12,7 @@ export interface StoredEntry {
   readonly epoch?: string
   /** When it was stored, by Redis's clock. */
   readonly time: number
-  /** A name by which the publishing process finds the event's `launch` again. Empty where there is none. */
+  /** The key under which the publishing process keeps the call's `launch` option. Empty where it kept none. */
   readonly origin?: string
   readonly data?: string
 }

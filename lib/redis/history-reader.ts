@@ -5,9 +5,9 @@ import type { Feed } from './feed.js'
 import { decode, type StoredEntry } from './format.js'
 import type { Store } from './store.js'
 
-/** One request to Redis. It shares its connection with `deliver`, which must not wait long behind it. */
+/** The most that one request fetches. It shares its connection with `deliver`, which must not wait long behind it. */
 const FETCH = { entries: 2500, bytes: 1024 * 1024 }
-/** What a replay gets at a time. It holds the event loop while it looks through them, and keeps them in memory. */
+/** The most that a replay gets at a time. A replay keeps its page in memory, and filters it without yielding. */
 const REPLAY_PAGE = { entries: 250, characters: 1024 * 1024 }
 const TRIM_MS = 1000
 
@@ -21,8 +21,12 @@ interface Waiter {
 }
 
 /**
- * Reads the past for replays. When a server goes, all its clients resume at once. So entries come from the cache where
- * they can, and each field has one request to Redis at a time, which serves every replay that waits within its page.
+ * Reads stored entries for clients that resume.
+ *
+ * When a process stops, thousands of its clients resume at once, from nearly the same position. A request for each
+ * would fetch the same entries thousands of times. So entries come from the cache where they can. A replay that misses
+ * the cache waits in its field's queue. Each field has one request to Redis under way at a time, and its reply serves
+ * every waiting replay whose next entry is in it.
  */
 export class HistoryReader {
   readonly #store: Store
@@ -80,7 +84,7 @@ export class HistoryReader {
           entry.decoded = { position: { epoch: until.epoch, sequence }, message }
         }
       } catch {
-        // For its subscriber, an entry that can't be read is one that is not kept.
+        // An entry that can't be decoded counts as no longer kept, so its subscriber is told that it missed events.
         return undefined
       }
       page.push(entry.decoded)
@@ -96,7 +100,7 @@ export class HistoryReader {
         this.#waiters.get(feed)!.push(waiter)
       } else {
         this.#waiters.set(feed, [waiter])
-        // Replays that one catch-up has released all get here within this turn.
+        // Replays that waited for the same catch-up all get here within this turn, and so share the first request.
         setImmediate(() => void this.#serveWaiters(feed))
       }
     })
@@ -105,7 +109,7 @@ export class HistoryReader {
   async #serveWaiters (feed: Feed): Promise<void> {
     try {
       for (let waiters; (waiters = this.#waiters.get(feed)!).length > 0;) {
-        // The replay that has waited longest chooses the region, and the page begins with the earliest replay near it.
+        // The replay that has waited longest is served first. The page starts earlier if it can serve others that way.
         const floor = waiters[0].sequence - FETCH.entries
         const first = waiters.reduce((min, { sequence }) => sequence > floor ? Math.min(min, sequence) : min, Infinity)
         const { last, entries } = await this.#fetch(feed, first)
@@ -120,7 +124,10 @@ export class HistoryReader {
     this.#waiters.delete(feed)
   }
 
-  /** Reads the entries from `first` up to the next that is cached. What is absent up to `last` is no longer kept. */
+  /**
+   * Fetches the entries from `first` up to the next one that is cached. The answer covers the sequences up to `last`:
+   * any of them that `entries` lacks is no longer kept in Redis.
+   */
   async #fetch (feed: Feed, first: number): Promise<{ last: number, entries: Map<number, CachedEntry> }> {
     if (this.#store.down) throw unavailableError('there is no connection to read the history on')
     const { field } = feed

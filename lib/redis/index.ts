@@ -2,18 +2,28 @@ import { type Broker, checkOptions, connect } from '../core/index.js'
 import type { Client } from './client-factory.js'
 import { RedisLink } from './link.js'
 
+/** Which Redis the broker uses, and under which keys. */
 export interface RedisBrokerOptions {
   /**
-   * An ioredis `Redis` or `Cluster`. The broker opens two connections of its own with this client's settings, and
-   * neither uses nor closes the client itself.
+   * An ioredis `Redis`, with or without Sentinel, or a `Cluster`. The broker opens two connections of its own with this
+   * client's settings. It neither uses nor closes the client itself, so `lazyConnect: true` saves a connection.
    */
   // Described by its shape, so that any release of ioredis fits, and any copy of it.
   client: { readonly isCluster: boolean, duplicate (): unknown }
-  /** Services with the same prefix share their events. The default is `'graphql'`. */
+  /**
+   * Services with the same prefix share their events. Every key starts with `{prefix}:`, so a prefix has no braces.
+   * @default 'graphql'
+   */
   prefix?: string
 }
 
-/** Carries `deliver` and `complete` to every process over Redis Streams, and holds the history there. */
+/**
+ * Carries `deliver` and `complete` to every process over Redis Streams, and holds the history there, so that a client
+ * can resume on any process. While Redis is down, those calls reject with the code `FST_GQL_BROKER_UNAVAILABLE`.
+ * @example
+ * const client = new Redis(process.env.REDIS_URL, { lazyConnect: true })
+ * await app.register(graphql, { schema, resolvers, history: true, broker: redisBroker({ client }) })
+ */
 export function redisBroker (options: RedisBrokerOptions): Broker {
   checkOptions('redisBroker()', options, {
     client: ['an ioredis Redis or Cluster', isClient],

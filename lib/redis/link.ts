@@ -8,7 +8,12 @@ import { Publisher } from './publisher.js'
 import { Reader } from './reader.js'
 import { Store } from './store.js'
 
-/** One service's use of Redis: a connection for commands, and one on which its reader blocks. */
+/**
+ * One service's use of Redis, with a connection for commands and one on which its reader blocks.
+ *
+ * A message goes out through `Publisher`, which batches it, and `Store`, which runs the state script. It comes back to
+ * every process, its own included, through `Reader` and the field's `Feed`. `HistoryReader` serves clients that resume.
+ */
 export class RedisLink implements BrokerLink {
   readonly #commands: Connection
   readonly #blocking: Connection
@@ -45,7 +50,8 @@ export class RedisLink implements BrokerLink {
 
   async catchUp (field: string, resuming: boolean): Promise<void> {
     const feed = this.#feeds.get(field)!
-    // A new subscriber is owed no past. It can start from the last known position, and the reader brings it the rest.
+    // A subscriber that is not resuming can start without Redis, from the last position that this process has read.
+    // The reader brings it the rest once Redis is back.
     const optional = !resuming && feed.started
     if (optional && (this.#commands.down || this.#blocking.down)) return
     try {

@@ -3,14 +3,20 @@ import { CALL_TIMEOUT_MS } from './connection.js'
 import { type EncodedMessage, MAX_FIELDS_PER_CALL, randomName, type Store } from './store.js'
 import { withTimeout } from './with-timeout.js'
 
-/** One batch goes in each round trip, so these bound the rate to a distant Redis. A reader's page holds more. */
+/**
+ * The largest batch. One batch goes in each round trip, so its size limits the rate of events to a distant Redis.
+ * A reader's page is larger, so that readers can keep up. See also `MAX_FIELDS_PER_CALL`.
+ */
 const BATCH_MESSAGES = 2000
 const BATCH_CHARACTERS = 2 * 1024 * 1024
-/** Bounds the launches whose entries never come back, because they were lost or never stored. */
+/** How many `launch` options are kept. One whose entry was lost or never stored would otherwise stay for good. */
 const MAX_LAUNCHES = 100_000
 const DRAIN_MS = 500
 
-/** The calls of one synchronous run of the application's code. Their time starts when that run ends. */
+/**
+ * The calls that the application makes in one synchronous run of its code. Their time limit starts when that run ends,
+ * since nothing can be sent before then.
+ */
 interface Burst {
   deadline: number
 }
@@ -25,7 +31,7 @@ interface QueuedMessage extends EncodedMessage {
 export class Publisher {
   readonly #store: Store
   readonly #name = randomName()
-  /** A launch can't be stored, so it waits here for its entry to come back through the reader. */
+  /** A call's `launch` option can't be stored in Redis. It waits here until the reader brings its entry back. */
   readonly #launches = new Map<string, Launch>()
   #launchCount = 0
   #queue: QueuedMessage[] = []
@@ -78,7 +84,7 @@ export class Publisher {
     while (this.#queue.length > 0) {
       const batch = this.#queue.splice(0, batchLength(this.#queue))
       try {
-        // Time in the queue counts, or the queue would grow without end where Redis is too slow.
+        // The time in the queue counts towards the deadline. Otherwise a slow Redis would let the queue grow for ever.
         await this.#store.append(batch, batch[0].burst.deadline)
         for (const { resolve } of batch) resolve()
       } catch (error) {

@@ -133,12 +133,15 @@ export class Reader {
     }
   }
 
+  /**
+   * When a page disagrees with the states, either this connection leads to an old primary, or the entries are really
+   * gone. The loop reads again on a new connection, and only if that disagrees too do the entries count as lost.
+   */
   async #readLoop (feeds: readonly Feed[]): Promise<void> {
     let renewed = false
     while (!this.#stopped) {
       try {
         const consistent = await this.#readPage(feeds, renewed)
-        // After a failover this connection may be left on the old server. Only a new connection can tell.
         if (!consistent) {
           this.#connection.renew()
           this.#pages.reset()
@@ -170,7 +173,7 @@ export class Reader {
     for (const [index, feed] of feeds.entries()) {
       const entries = page.entries.get(feed.field)
       if (entries) {
-        if (!await this.#handOn(feed, after.get(feed.field)!, entries)) consistent = false
+        if (!await this.#passToFeed(feed, after.get(feed.field)!, entries)) consistent = false
       } else if (expected[index] && !page.truncated && !this.#stopped) {
         if (renewed) feed.skipTrimmed(expected[index])
         else consistent = false
@@ -179,10 +182,10 @@ export class Reader {
     return consistent
   }
 
-  /** Returns false if an entry does not fit its field, even by the field's newest state. */
-  async #handOn (feed: Feed, after: string, entries: readonly StoredEntry[]): Promise<boolean> {
+  /** Gives a page's entries to their feed. Returns false if one does not fit even the field's newest state. */
+  async #passToFeed (feed: Feed, after: string, entries: readonly StoredEntry[]): Promise<boolean> {
     let sliceEnd = performance.now() + SLICE_MS
-    // A loss that a sweep finds meanwhile moves the head, and the rest of the page then no longer follows it.
+    // A sweep may find a loss while this page is fetched or handled. That moves the head, and voids the page's rest.
     let headMoved = feed.entryId() !== after
     for (const entry of entries) {
       if (this.#stopped) break
@@ -210,7 +213,7 @@ export class Reader {
     this.#unknownFields = unknown
   }
 
-  /** A connection logs its own loss. What Redis refuses (a permission, a key of another type) is logged here, once. */
+  /** Logs a refusal, such as a missing permission, unless it repeats the last. `Connection` logs lost connections. */
   #logRefusal (error: unknown): void {
     const refusal = [error, (error as Error).cause].find(isRefusal)
     if (!refusal || refusal.message === this.#lastRefusal) return

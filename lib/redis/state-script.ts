@@ -1,6 +1,20 @@
 /**
- * All that changes the keys, as one Lua script, so that each operation is atomic. It never reads an entry, since that
- * would copy the entry's data into Lua.
+ * Everything that changes the keys, as one Lua script, so that each operation is atomic. It never reads an entry, since
+ * that would copy the entry's data into Lua. docs/scaling.md lists the keys.
+ *
+ * The script's job is to make every loss visible. Each field has a stream, whose entries it numbers 1, 2, 3 with no
+ * holes, so a reader that sees 7 after 4 knows that two were trimmed. Numbers alone can't show a failover: a replica
+ * that lacks entries 5 and 6 would give those numbers to new events. So a position is an epoch, which is a random name,
+ * together with a number. When the script finds itself on another server it starts a new epoch, and records the old one
+ * as an ancestor with the last number that this server has, say "A:4". A cursor at A:3 is then still good, and one at
+ * A:6 is not. But the client at A:3 has lost 5 and 6 too, and only a process that saw them can know it. So every call
+ * brings the furthest position that its process has seen. If that is past the ancestor's end, the script revokes the
+ * ancestor, and every process finds the gap in the state that it gets back.
+ *
+ * Every operation begins with `loadField`, which makes those checks and repairs the keys. Then:
+ * - `append` stores a batch of messages. A publisher numbers its batches, so one that is sent twice is stored once.
+ * - `states` only reports where each stream stands.
+ * - `sweep` also trims the streams to the history's bounds.
  *
  * KEYS: the set of published fields, this publisher's last batch, a scratch key, then each field's state, stream and
  * checkpoints.
@@ -24,8 +38,8 @@ local function int (number)
   return string.format('%.0f', number)
 end
 
--- A full Redis refuses a script only at its first write, and only if that write can add data. So an append begins
--- with such a write and is refused whole, and the other operations begin with a removal and go on.
+-- A Redis that is out of memory refuses a script only at its first write, and only if that write can add data. An
+-- append begins with such a write, so it is refused whole. The other operations begin with this removal, so they run.
 if operation ~= 'append' then redis.call('DEL', scratchKey) end
 
 local function readClock ()
@@ -52,7 +66,8 @@ local function entryId (field, sequence)
   return string.format('%.0f-%.0f', field.base, sequence)
 end
 
--- A greater base wakes the readers that are blocked on the old stream.
+-- Starts the field afresh, with no entries and no ancestors. An entry's ID is "<base>-<sequence>", and the new base is
+-- greater than the old, so the next entry wakes the readers that are blocked on an ID of the old stream.
 local function resetStream (field)
   field.epoch, field.base, field.sequence, field.ancestors = field.unusedEpoch, math.max(now, field.base + 1), 0, ''
   redis.call('HSET', field.key,
@@ -88,7 +103,8 @@ local function revokeIfLost (field, epoch, sequence)
   redis.call('HSET', field.key, 'ancestors', field.ancestors)
 end
 
--- The widest bound of any running process holds, so that a process without history does not trim that of the others.
+-- Processes may have different bounds, and one without history must not trim the history of the others. So the widest
+-- bound holds, as a lease of a minute. A process with that bound renews the lease once half of it has passed.
 local function leaseBound (field, name, own)
   local held, expiry = tonumber(field[name]) or 0, tonumber(field[name .. 'Until']) or 0
   field[name] = held
@@ -98,6 +114,7 @@ local function leaseBound (field, name, own)
   end
 end
 
+-- Whether the stream has an entry beyond the last one that this script stored.
 local function hasForeignEntry (field)
   return redis.call('XRANGE', field.stream, entryId(field, field.sequence + 1), '+', 'COUNT', '1')[1] ~= nil
 end
@@ -119,7 +136,8 @@ local function loadField (index)
     if redis.call('XLEN', stream) == 0 then redis.call('DEL', stream) end
     if server ~= '' and field.server ~= server then startEpoch(field) end
     if knownEpoch == field.epoch then
-      -- The change of server went unnoticed, so nothing tells the lost entries from those that took their numbers.
+      -- The caller has seen more of this epoch than this server has, so the server changed unnoticed. Nothing then
+      -- tells the lost entries from those that took their numbers.
       if tonumber(knownSequence) > field.sequence then resetStream(field) end
     elseif knownEpoch ~= '' then
       revokeIfLost(field, knownEpoch, tonumber(knownSequence))
@@ -142,8 +160,9 @@ local function statesOf (fields)
   return states
 end
 
--- A checkpoint is an entry's ID, scored by a time at which the entry was already stored. It gives 0 if there is none,
--- or if it belongs to an earlier stream.
+-- Checkpoints let a sweep trim by age without reading entries. Each sweep adds the ID of the newest entry to a sorted
+-- set, scored by the time, which says that all entries up to that one are at least so old.
+-- This returns a checkpoint's sequence, or 0 if there is no checkpoint or it belongs to an earlier stream.
 local function sequenceOf (field, checkpoint)
   local base, sequence = string.match(checkpoint or '', '(%d+)-(%d+)')
   return tonumber(base) == field.base and tonumber(sequence) or 0
@@ -154,6 +173,7 @@ local function lastOlderThan (field, ms)
   return sequenceOf(field, found[1])
 end
 
+-- Removes the entries that are out of bounds and older than GRACE, and then the checkpoints of removed entries.
 local function trim (field)
   local length = redis.call('XLEN', field.stream)
   if length == 0 then return end

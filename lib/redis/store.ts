@@ -66,7 +66,7 @@ export class Store {
   readonly #tag: string
   readonly #host: BrokerHost
   readonly #publisherName = randomName()
-  /** The furthest that this process has seen each field get. The script compares it, to find out if data is lost. */
+  /** The furthest position that this process has seen in each field. The state script detects losses by it. */
   readonly #furthest = new Map<string, Position>()
   #batches = 0
   #warnedOfInfo = false
@@ -99,6 +99,7 @@ export class Store {
     const send = (client: Client): Promise<FieldStates> => {
       return this.#call(client, 'append', fields, [batch, Math.floor(deadline + this.#clockOffset), VERSION, ...args])
     }
+    // The script returns no states for a batch that it found past its deadline.
     let stored = false
     while (!stored) stored = (await this.#commands.runWithRetries(send, deadline)).states.length > 0
   }
@@ -130,7 +131,7 @@ export class Store {
     const reply = await connection.run((client) => {
       return client.xread('COUNT', count, 'BLOCK', blockMs, 'STREAMS', ...streams, ...after.values())
     }, blockMs) as Array<[key: string, entries: RawEntry[]]> | null
-    // The keys come back with the client's keyPrefix.
+    // The keys come back with the client's keyPrefix, so a key's field is read from its end.
     const entries = new Map(reply?.map(([key, raw]) => [key.slice(key.lastIndexOf(':') + 1), raw.map(readEntry)]))
     return { entries, truncated: [...entries.values()].some(({ length }) => length === count) }
   }
@@ -168,7 +169,8 @@ export class Store {
       this.#warnedOfInfo = true
       this.#host.logger.warn({}, INFO_REFUSED)
     }
-    // Redis read its clock between the call and the reply. An offset that fits is kept, so a late reply does no harm.
+    // Redis read its clock between the call and the reply, which gives a range for the offset. The offset changes only
+    // if it is outside that range, so a reply that was handled late does not make it less exact.
     const [lowest, highest] = [Number(now) - performance.now(), Number(now) + 1 - sentAt]
     if (this.#clockOffset < lowest || this.#clockOffset > highest) this.#clockOffset = lowest
 

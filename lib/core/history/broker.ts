@@ -20,15 +20,28 @@ export interface Position {
   readonly sequence: number
 }
 
+/** A message, and its place in its field's order. */
 export interface Entry {
   readonly position: Position
   readonly message: Message
 }
 
+/** How much of the past is kept for clients that resume. An event goes as soon as it is outside any one bound. */
 export interface HistoryBounds {
+  /**
+   * How long an event is kept. A client that was away for longer is told `EVENTS_MISSED`.
+   * @default 120
+   */
   readonly seconds: number
+  /**
+   * How many events are kept for each field.
+   * @default 10000
+   */
   readonly events: number
-  /** Of what a process keeps in its own memory, over all fields. */
+  /**
+   * How much of its own memory a process may use for the history of all fields together, by an estimate.
+   * @default a quarter of the heap's limit
+   */
   readonly bytes: number
 }
 
@@ -64,16 +77,17 @@ export interface BrokerLink {
   catchUp (field: string, resuming: boolean): MaybePromise<void>
   /** The position of the last message received. Asked only under history, and after `catchUp`. */
   head (field: string): Position
-  /** How many of the field's messages are kept, where something holds that below `HistoryBounds.events`. */
+  /** How many of the field's messages are kept, if the bound on bytes allows fewer than `HistoryBounds.events`. */
   capacity? (field: string): number | undefined
   /**
-   * Whether a position lies on the way that `head` takes. An epoch can carry on an earlier one, numbers and all: then
-   * `head` changes its epoch with nothing missed.
+   * Whether `position` is in the current epoch, or in an earlier one that the current epoch continues. After a failover
+   * that lost nothing, for example, `head` has a new epoch, and its sequence counts on from the old one's.
    */
   continues (field: string, position: Position): boolean
   /**
-   * The entries that directly follow `after`, up to `until` at most: at least one, and not to be changed, since others
-   * read them too. `undefined` where the next is no longer kept. `until` was once the head, and continues `after`.
+   * Returns a page of one or more entries, which starts right after `after` and ends at `until` or earlier. Returns
+   * `undefined` if the first of them is no longer kept. `until` must be a position that `head` once had, and must
+   * continue `after`. Don't change the entries, since other replays get the same objects.
    */
   read (field: string, after: Position, until: Position): MaybePromise<Entry[] | undefined>
   close (): MaybePromise<void>

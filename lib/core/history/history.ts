@@ -2,7 +2,7 @@ import type { MaybePromise } from '../support/types.js'
 import type { BrokerLink, Entry, HistoryBounds, Position } from './broker.js'
 import { type Cursor, readCursor, writeCursor } from './cursor.js'
 
-/** The kept past of a service's fields, wherever its broker keeps that. */
+/** The recent messages of a service's fields, whether its broker keeps them in memory or in Redis. */
 export class History {
   readonly bounds: HistoryBounds
   readonly #link: BrokerLink
@@ -26,7 +26,7 @@ export class History {
     return this.#link.capacity?.(field) ?? this.bounds.events
   }
 
-  /** Reads a client's cursor. `undefined` where it names no place in this field's past. */
+  /** Parses a client's cursor. Returns `undefined` if it is malformed, or is no position in this field's history. */
   locate (field: string, text: unknown): Cursor | undefined {
     const cursor = readCursor(text)
     if (cursor === undefined || cursor.sequence > this.head(field).sequence) return undefined

@@ -11,7 +11,7 @@ class KeptMessages {
   readonly epoch = randomBytes(9).toString('base64url')
   last = 0
   bytes = 0
-  /** How many messages were left when one last had to go for the bound on bytes. */
+  /** How many messages fitted when the bound on bytes last dropped one. Unset once another bound drops one. */
   capacity: number | undefined
   #first = 1
   readonly #kept = new Map<number, { message: Message, bytes: number, until: number }>()
@@ -43,7 +43,7 @@ class KeptMessages {
     }
   }
 
-  freeMemory (): void {
+  dropForMemory (): void {
     this.#dropOldest()
     this.capacity = this.#kept.size
   }
@@ -91,7 +91,7 @@ export class MemoryLink implements BrokerLink {
     return this.#host.receive(message, launch)
   }
 
-  /** The field that takes the most gives way, so that a busy field does not cost a quiet one its past. */
+  /** Drops messages from whichever field uses the most memory, so that a busy field can't evict a quiet one's. */
   #fitInMemory (): void {
     for (;;) {
       let total = 0
@@ -101,7 +101,7 @@ export class MemoryLink implements BrokerLink {
         if (largest === undefined || kept.bytes > largest.bytes) largest = kept
       }
       if (total <= this.#maxBytes) return
-      largest!.freeMemory()
+      largest!.dropForMemory()
     }
   }
 

@@ -1,5 +1,5 @@
-// Runs in the page. Subscriptions come as multipart HTTP: no option turns that off, and unlike a WebSocket it
-// carries the headers that the user typed, so they authenticate as queries do.
+// Runs in the page. It asks for subscriptions as multipart HTTP, for two reasons. No option turns that transport off.
+// And unlike a WebSocket it carries the headers that the user typed, so subscriptions authenticate as queries do.
 
 // The DOM's types would be visible to the whole server, so the little that is used here is declared by hand.
 declare const document: { getElementById (id: string): { dataset: Record<string, string>, textContent: string } }
@@ -13,7 +13,8 @@ interface Observer {
   complete (): void
 }
 
-// GraphiQL puts the parts of `@defer` and `@stream` together itself. Only in v0.1 does it show all their errors.
+// GraphiQL puts the parts of `@defer` and `@stream` together itself. It shows all their errors only in the
+// format that `deferSpec=20220824` asks for.
 const ACCEPT = 'multipart/mixed;subscriptionSpec=1.0, multipart/mixed;deferSpec=20220824, '
   + 'application/graphql-response+json, application/json'
 

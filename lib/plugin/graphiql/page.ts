@@ -31,8 +31,8 @@ function renderTag (asset: Asset, base: string): string {
 }
 
 /**
- * `base` leads from the page to the prefix. Relative addresses hold under a prefix with parameters, and behind a
- * proxy that adds one of its own.
+ * `base` is the relative URL from the page to the plugin's prefix. Relative URLs keep working under a prefix with
+ * parameters, and behind a proxy that adds a prefix of its own.
  */
 export function renderPage (assets: readonly Asset[], base: '.' | '..', path: string): string {
   // Fastify reads "::" in a route as one colon. encodeURI leaves only "&" for HTML to misread.

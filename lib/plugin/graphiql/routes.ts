@@ -8,7 +8,8 @@ export async function addGraphiqlRoutes (scope: FastifyInstance, options: WireOp
   const { path = '/graphql', routeOptions } = options
   const assets = await loadAssets(engineOf(scope.graphql)!.log)
   const policy = contentSecurityPolicy(assets)
-  // The files hold nothing of the application's, and an address bar can't send the token that its hooks may ask for.
+  // Of `routeOptions`, only the host applies here. The hooks there may ask for a token, which an address bar can't
+  // send, and these files hold nothing of the application's.
   const host = routeOptions?.constraints?.host
   const constraints = host === undefined ? {} : { host }
 
