@@ -99,6 +99,11 @@ await t.test('a Content-Type with a broken parameter is taken, or called malform
   }
 })
 
+await t.test('a form whose lines end in LF is told so', async (t) => {
+  const body = formWith('a').toString().replaceAll('\r\n', '\n')
+  t.match(await postForm(await serve(t), body), refused(400, 'check that its lines end in CRLF'))
+})
+
 await t.test('the header GraphQL-Require-Preflight lets another origin upload', async (t) => {
   const headers = { origin: 'https://other.example', 'GraphQL-Require-Preflight': '1' }
   t.equal((await postForm(await serve(t), formWith('a'), headers)).status, 200)

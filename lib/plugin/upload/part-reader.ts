@@ -3,6 +3,10 @@ import { Busboy, type BusboyInstance } from '@fastify/busboy'
 import { codedError } from '../../core/index.js'
 import { badRequest, HttpError } from '../wire/http-error.js'
 
+/** The parser finds no boundary in a form with other line ends or another boundary, so the three look alike. */
+const CUT_SHORT = 'The form ends before its closing boundary. If it was sent whole, check that its lines end in CRLF, '
+  + 'and that each boundary line is exactly "--" and the Content-Type\'s boundary.'
+
 export interface Part {
   readonly name: string
   /** `undefined` for a text field. */
@@ -39,7 +43,7 @@ export class PartReader {
     } catch {
       throw badRequest('The Content-Type names no boundary. Leave that header to the client that builds the form.')
     }
-    const cutShort = (): void => this.fail(badRequest('The form ends before its closing boundary.'))
+    const cutShort = (): void => this.fail(badRequest(CUT_SHORT))
     this.#parser.on('error', cutShort)
     this.#parser.on('partsLimit', () => this.fail(tooLarge(`The form has more than ${limits.parts} parts.`)))
     this.#parser.on('file', (name, body, filename: string | undefined, encoding, mimetype) => {
