@@ -12,9 +12,10 @@ const JSON_TYPE = /^application\/json\s*(;|$)/i
 const GRAPHQL_TYPE = /^application\/graphql\s*(;|$)/i
 export const FORM_DATA = /^multipart\/form-data\s*(;|$)/i
 
-const USUAL_CHARSET = /^[^;]*(?:; ?charset=utf-8)?$/i
+/** A Content-Type with no parameter, or only `charset=utf-8`. Nearly all are like this, and need no parsing. */
+const PLAIN_UTF8_TYPE = /^[^;]*(?:; ?charset=utf-8)?$/i
 
-/** `what` starts the message of the `HttpError` that this throws. */
+/** Decodes text, or throws an `HttpError`. `what` names the text in the error's message, such as "The body". */
 export function decodeBody (bytes: Buffer, what: string, charset?: string): string {
   try {
     return decodeText(bytes, what, charset)
@@ -29,30 +30,34 @@ export function decodeBody (bytes: Buffer, what: string, charset?: string): stri
 
 function bodyText (request: FastifyRequest, body: Buffer): string {
   const header = request.headers['content-type']!
-  const charset = USUAL_CHARSET.test(header) ? undefined : parseMediaType(header).parameters.charset || undefined
+  const charset = PLAIN_UTF8_TYPE.test(header) ? undefined : parseMediaType(header).parameters.charset || undefined
   const text = decodeBody(body, 'The body', charset)
   if (text.trim() === '') throw badRequest('The body is empty. Send a GraphQL request in it.')
   return text
 }
 
-/** Google Cloud Functions, Firebase and Express read the body before Fastify does, and leave it on the request. */
+/**
+ * Google Cloud Functions, Firebase and Express read the body before Fastify does, and leave it on the request. This
+ * makes a stream of that body again.
+ */
 function bodyReadByHost (raw: IncomingMessage & { rawBody?: unknown, body?: unknown }): Readable {
   const length = Number(raw.headers['content-length'] ?? 0)
   const body = raw.rawBody ?? raw.body
   if (body === undefined && length > 0) {
     throw new Error('The body was read before it reached Fastify, and the request has it in neither rawBody nor body.')
   }
-  // Text that the host has decoded is UTF-8 now, whatever charset the header names. The byte-order mark says so.
+  // Text that the host has decoded is encoded here as UTF-8. A byte-order mark overrides the header's charset.
   const text = (): string => `\uFEFF${typeof body === 'string' ? body : JSON.stringify(body)}`
   const isEmpty = body === undefined || raw.headers['content-length'] === '0'
   const chunks = isEmpty ? [] : [body instanceof Uint8Array ? body : Buffer.from(text())]
-  // Fastify compares this with the Content-Length.
+  // Fastify compares `receivedEncodedLength` with the Content-Length, which the new bytes need not match.
   return Object.assign(Readable.from(chunks, { objectMode: false }), { receivedEncodedLength: length })
 }
 
 /**
- * Takes only types that a page on another site can't send without a CORS preflight. A form or `text/plain` would let
- * it run mutations with the visitor's cookies. So the application's parsers are dropped, for these routes alone.
+ * Adds the parsers for JSON and `application/graphql`, which a page on another site can't send without a CORS
+ * preflight. A parser for forms or `text/plain` would let such a page run mutations with the visitor's cookies. So the
+ * application's own parsers are removed, for these routes alone.
  */
 export function addBodyParsers (scope: FastifyInstance, parseJSON: ParseJSON): void {
   const add = (type: RegExp, parse: (request: FastifyRequest, text: string) => unknown): void => {
@@ -86,7 +91,7 @@ function contentTypeProblem ({ headers, server }: FastifyRequest): string {
   return `The Content-Type ${describe(type)} is not supported. ${CONTENT_TYPE_ADVICE}${hint}`
 }
 
-/** Turns Fastify's own complaint about a body into a refusal. Gives `undefined` for any other error. */
+/** Gives the `HttpError` for an error from reading the body, Fastify's or ours, and `undefined` for any other. */
 export function bodyRefusal (error: FastifyError, request: FastifyRequest): HttpError | undefined {
   if (error instanceof HttpError) return error
   switch (error?.code) {

@@ -6,18 +6,20 @@ import { join } from 'node:path'
 import type { StoredFile } from './file-upload.js'
 import { TemporaryFile } from './temporary-file.js'
 
-/** What one request's files may hold in memory together. A chunk counts as at least `CHUNK_BYTES`, its own cost. */
+/** How many bytes all the files of one request may keep in memory. A file that does not fit goes to the disk. */
 const MEMORY_BYTES = 1024 * 1024
-const CHUNK_BYTES = 1024
+/** A chunk counts as at least this many bytes, because even a tiny buffer costs memory of its own. */
+const MIN_CHUNK_BYTES = 1024
 
 /** The bytes of one request's files: small ones in memory, and large ones in a private temporary folder. */
 export class FileStore {
   readonly #temporaryFiles: TemporaryFile[] = []
   #memoryLeft = MEMORY_BYTES
   #folder: string | undefined
-  #count = 0
+  #nextFileName = 0
   #released = false
 
+  /** Reads one file to its end. Its chunks are held in memory until they no longer fit, and then all go to the disk. */
   async add (chunks: AsyncIterable<Buffer>): Promise<StoredFile> {
     const held: Buffer[] = []
     let heldBytes = 0
@@ -27,7 +29,7 @@ export class FileStore {
       for await (const chunk of chunks) {
         size += chunk.length
         held.push(chunk)
-        heldBytes += Math.max(chunk.length, CHUNK_BYTES)
+        heldBytes += Math.max(chunk.length, MIN_CHUNK_BYTES)
         if (file === undefined && heldBytes <= this.#memoryLeft) continue
         file ??= await this.#createFile()
         for (const each of held.splice(0)) await file.handle.appendFile(each)
@@ -48,17 +50,17 @@ export class FileStore {
     return { bytes, temporaryFile, isReleased }
   }
 
-  /** Deletes the files. No `add` may be pending. A stream that is open may still be read to its end. */
+  /** Deletes the files. Call it only once every `add` has settled. An open stream may still be read to its end. */
   async release (): Promise<void> {
     this.#released = true
     for (const file of this.#temporaryFiles) file.markDeleted()
     if (this.#folder !== undefined) await rm(this.#folder, { recursive: true, force: true })
   }
 
-  /** The name is a number, so nothing that the client sent reaches a path. */
+  /** The file's name is a number, so that nothing the client sent becomes part of a path. */
   async #createFile (): Promise<{ path: string, handle: FileHandle }> {
     this.#folder ??= await mkdtemp(join(tmpdir(), 'graphql-upload-'))
-    const path = join(this.#folder, String(this.#count++))
+    const path = join(this.#folder, String(this.#nextFileName++))
     return { path, handle: await open(path, 'wx', 0o600) }
   }
 }

@@ -105,7 +105,7 @@ export class UploadedFile extends File implements FileUpload {
     this.encoding = source.encoding
     this.createReadStream = copiedAsValue((options?: ReadStreamOptions) => openStream(source, options))
     this.#source = { ...source, lastModified: this.lastModified }
-    source.temporaryFile?.serve(this)
+    source.temporaryFile?.takeOverReads(this)
     if (given === undefined) this.#makeMembersEnumerable()
   }
 

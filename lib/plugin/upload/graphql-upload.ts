@@ -5,6 +5,18 @@ import { type FileUpload, UploadedFile } from './file-upload.js'
 
 const ADVICE = 'Send the file in a multipart request, and pass it as a variable.'
 
+/**
+ * The scalar `Upload`. It gives a resolver a `FileUpload`, and refuses any value that is not a file. The plugin takes
+ * files only with the option `uploads`.
+ *
+ * @example
+ * app.register(graphql, {
+ *   schema: 'scalar Upload  type Query { hello: String }  type Mutation { read(file: Upload!): String! }',
+ *   resolvers: { Upload: GraphQLUpload },
+ *   mutation: { read: ({ file }) => file.text() },
+ *   uploads: true
+ * })
+ */
 export const GraphQLUpload = new GraphQLScalarType<FileUpload, never>({
   name: 'Upload',
   description: 'A file, sent by the GraphQL multipart request specification.',

@@ -3,10 +3,11 @@ import { Busboy, type BusboyInstance } from '@fastify/busboy'
 import { codedError } from '../../core/index.js'
 import { badRequest, HttpError } from '../wire/http-error.js'
 
-/** The parser finds no boundary in a form with other line ends or another boundary, so the three look alike. */
+/** To the parser, a form with the wrong line ends or the wrong boundary looks like one that was cut short. */
 const CUT_SHORT = 'The form ends before its closing boundary. If it was sent whole, check that its lines end in CRLF, '
   + 'and that each boundary line is exactly "--" and the Content-Type\'s boundary.'
 
+/** One text field or file of a form. */
 export interface Part {
   readonly name: string
   /** `undefined` for a text field. */
@@ -21,24 +22,28 @@ export function tooLarge (message: string): HttpError {
 }
 
 /**
- * Gives the parts of a multipart/form-data body one by one. The request is read only as fast as their bodies are.
- * After a failure, `next` and every unread body reject with the same `HttpError`.
+ * Gives the parts of a multipart/form-data body one by one. The request is read only as fast as the caller reads
+ * the parts' bodies. After a failure, `next` and every unread body reject with the same `HttpError`.
  */
 export class PartReader {
   readonly #payload: Readable
   readonly #parser: BusboyInstance
   readonly #parts: Part[] = []
-  #taken = 0
+  #nextIndex = 0
   #finished = false
   #failure: HttpError | undefined
+  /** Resumes a call of `next` that waits for the parser. */
   #wake: (() => void) | undefined
 
-  /** Throws an `HttpError`. `limits.bytes` also bounds what belongs to no part, which the parser skips. */
+  /**
+   * `limits.bytes` bounds the whole body. That includes the bytes outside any part, such as a preamble, which the
+   * parser skips and no other limit counts. Throws an `HttpError`.
+   */
   constructor (payload: Readable, contentType: string, limits: { parts: number, bytes: number }) {
     this.#payload = payload
     try {
-      // Text fields come as bytes too, since busboy would replace those that are not UTF-8 and say nothing.
       const headers = { 'content-type': contentType }
+      // Text fields are taken as files too. In a text field, busboy would silently replace bytes that are not UTF-8.
       this.#parser = new Busboy({ headers, limits: { parts: limits.parts }, isPartAFile: () => true })
     } catch {
       throw badRequest('The Content-Type names no boundary. Leave that header to the client that builds the form.')
@@ -65,16 +70,17 @@ export class PartReader {
     payload.pipe(this.#parser)
   }
 
-  /** `undefined` after the closing boundary. The body of the part before must have been read. */
+  /** Gives the next part, or `undefined` after the closing boundary. Read the previous part's body first. */
   async next (): Promise<Part | undefined> {
     for (;;) {
       if (this.#failure !== undefined) throw this.#failure
-      if (this.#taken < this.#parts.length) return this.#parts[this.#taken++]
+      if (this.#nextIndex < this.#parts.length) return this.#parts[this.#nextIndex++]
       if (this.#finished) return undefined
       await new Promise<void>((resolve) => { this.#wake = resolve })
     }
   }
 
+  /** Stops reading the request. Only the first failure counts. */
   fail (error: HttpError): void {
     if (this.#failure !== undefined) return
     this.#failure = error

@@ -25,12 +25,12 @@ export function deletedError (): Error {
  * A `Blob` from `fs.openAsBlob` differs from one in memory in two ways. It opens its file by name when the first bytes
  * are wanted, so a read that began before the file was deleted can fail, with a message that names no cause. And once
  * it is wrapped in a `File` or sliced, Node lets it pass to a worker thread, where a read aborts the process. So
- * `serve` replaces such a blob's methods with ones that open the file at once, and that clone it by copying its bytes.
+ * `takeOverReads` gives such a blob methods that open the file at once, and that clone it by copying its bytes.
  */
 export class TemporaryFile {
   readonly #path: string
-  /** For each open stream, a function that starts to watch whether anybody still reads it. */
-  readonly #watchers = new Set<() => void>()
+  /** For each open stream, the function that starts its timer of `ABANDONED_MS`. Each read restarts that timer. */
+  readonly #openStreams = new Set<() => void>()
   #deleted = false
 
   constructor (path: string) {
@@ -38,7 +38,7 @@ export class TemporaryFile {
   }
 
   /** Makes `blob`, which stands for this file's bytes from `offset` on, read them through this object. */
-  serve (blob: Blob, offset = 0): void {
+  takeOverReads (blob: Blob, offset = 0): void {
     const stream = (): ReadableStream<Uint8Array> => this.stream(offset, blob.size)
     const nativeSlice = Blob.prototype.slice.bind(blob)
     const methods: Record<PropertyKey, unknown> = {
@@ -50,7 +50,7 @@ export class TemporaryFile {
       slice: (start?: number, end?: number, type?: string) => {
         const slice = nativeSlice(start, end, type)
         // `start` may be negative or too large. The size of all that follows it tells where Node took it to be.
-        this.serve(slice, offset + blob.size - nativeSlice(start).size)
+        this.takeOverReads(slice, offset + blob.size - nativeSlice(start).size)
         return slice
       }
     }
@@ -72,10 +72,10 @@ export class TemporaryFile {
     let position = offset
     let reading: Promise<unknown> = Promise.resolve()
     let timer: NodeJS.Timeout | undefined
-    let watch: () => void
+    let startTimer: () => void
 
     const finish = (): void => {
-      if (!this.#watchers.delete(watch)) return
+      if (!this.#openStreams.delete(startTimer)) return
       clearTimeout(timer)
       // The system may give the descriptor's number to another file, so no read may be under way when it is closed.
       reading.catch(ignore).then(() => close(fd, ignore))
@@ -84,13 +84,13 @@ export class TemporaryFile {
     return new ReadableStream({
       type: 'bytes',
       start: (controller) => {
-        watch = () => {
+        startTimer = () => {
           timer = setTimeout(() => {
             controller.error(new Error('The upload was left unread.'))
             finish()
           }, ABANDONED_MS).unref()
         }
-        this.#watchers.add(watch)
+        this.#openStreams.add(startTimer)
       },
       pull: async (controller) => {
         timer?.refresh()
@@ -119,7 +119,7 @@ export class TemporaryFile {
   /** Refuses new reads. A stream that is open may be read to its end, and is closed if nobody reads it. */
   markDeleted (): void {
     this.#deleted = true
-    for (const watch of this.#watchers) watch()
+    for (const startTimer of this.#openStreams) startTimer()
   }
 
   #open (): number {

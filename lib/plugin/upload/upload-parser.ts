@@ -9,16 +9,19 @@ import { HttpError } from '../wire/http-error.js'
 import type { UploadOptions } from '../wire/options.js'
 import { UploadForm } from './upload-form.js'
 
-/** A boundary without quotes that has a character which a header's parameter may hold only in quotes. */
+/** Matches a boundary that has no quotes but needs them, because it holds a character such as "/" or "=". */
 const BARE_BOUNDARY = /(;\s*boundary=)(?=[^;]*[(),/:=?])([^";\\]+)(?=;|$)/i
-/** A page on another site can send one of these only if CORS allows it. */
+/** A page on another site can send one of these headers only after a preflight, so the CORS settings decide. */
 const PREFLIGHT_HEADERS = [
   'graphql-require-preflight', 'apollo-require-preflight', 'x-apollo-operation-name', 'x-graphql-yoga-csrf'
 ]
 /** How long the rest of a refused body is read and dropped. Many clients read no answer until they have sent all. */
 const DRAIN_MS = 10_000
 
-/** Any page can send a form with a visitor's cookies, and with no preflight. */
+/**
+ * Guards against cross-site request forgery: any page can make a browser send a form, with the visitor's cookies and
+ * without a CORS preflight. Rejects with an `HttpError`.
+ */
 async function checkOrigin (request: FastifyRequest, isAllowed: OriginTest): Promise<void> {
   const { headers } = request
   if (PREFLIGHT_HEADERS.some((name) => headers[name] !== undefined)) return
@@ -43,7 +46,7 @@ function quoteBoundary ({ raw: { headers } }: FastifyRequest): void {
 function responseEnd (reply: FastifyReply): Promise<void> {
   return new Promise((resolve) => {
     if (reply.raw.writableFinished || hasDisconnected(reply)) return resolve()
-    // A pipelined response that never got its socket hears nothing when that closes.
+    // A pipelined response has no socket until its turn comes, so it emits nothing if the connection closes first.
     const socket = reply.raw.socket === null ? reply.request.raw.socket : undefined
     const ended = (): void => {
       socket?.off('close', ended)
@@ -51,7 +54,7 @@ function responseEnd (reply: FastifyReply): Promise<void> {
     }
     socket?.setMaxListeners(0).on('close', ended)
     reply.raw.once('finish', ended).once('close', ended)
-    // An HTTP/2 response emits those only when its stream closes, which an unread request body prevents.
+    // An HTTP/2 response emits those two events only when its stream closes, and an unread request body keeps it open.
     const { stream } = reply.raw as { stream?: Writable }
     stream?.once('finish', ended)
   })
@@ -62,9 +65,12 @@ export function addUploadParser (scope: FastifyInstance, context: TransportConte
   const { maxFileSize = 10 * 1024 * 1024, maxFiles = 10 } = options
   const isAllowed = originTest(context.options.allowedOrigins)
   const replies = new WeakMap<FastifyRequest, FastifyReply>()
+  /** The deletions of temporary files that are under way. Closing the server waits for them. */
   const cleanUps = new Set<Promise<void>>()
+  /** The requests that were answered while their clients are still sending. Closing the server cuts them off. */
   const draining = new Set<FastifyRequest['raw']>()
 
+  /** Reads and drops the rest of a body, and closes the connection if that takes longer than `DRAIN_MS`. */
   function drain ({ raw }: FastifyRequest, payload: Readable): void {
     payload.resume()
     if (raw.complete !== false || raw.destroyed) return
@@ -98,7 +104,7 @@ export function addUploadParser (scope: FastifyInstance, context: TransportConte
   scope.addHook('preParsing', (request, reply, payload, done) => {
     if (FORM_DATA.test(request.headers['content-type'] ?? '')) {
       quoteBoundary(request)
-      // A parser does not get the reply.
+      // Fastify does not pass the reply to a parser, and `parse` must know when the response ends.
       replies.set(request, reply)
     }
     done(null, payload)
