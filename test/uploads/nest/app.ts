@@ -25,7 +25,7 @@ class PublishArgs {
 
 @InputType()
 class AvatarInput {
-  @Field(() => GraphQLUpload) @Allow() @Transform(({ obj }) => obj.file, { toClassOnly: true })
+  @Field(() => GraphQLUpload) @Allow() @Transform(({ obj }) => obj.file)
   file!: FileUpload
 }
 
