@@ -50,7 +50,7 @@ await t.test('a client that accepts only SSE gets a clean end at a disconnect', 
   const server = await serve(t)
   const stream = await openResponse(t, server.url + asked(TICKED))
   await server.app.close()
-  t.equal(await stream.closed, ':\n\n: Going away\n\n')
+  t.match(await stream.closed, /^:\n\n: Going away\n\n/)
   t.ok(stream.response.complete)
 })
 

@@ -128,7 +128,7 @@ await t.test('an HTTP/2 session does not hold it up', async (t) => {
   const body = gather(stream)
   await once(stream, 'response')
   await server.app.close()
-  t.equal(await body.closed, ':\n\n: Going away\n\n')
+  t.match(await body.closed, /^:\n\n: Going away\n\n/)
 })
 
 await t.test('a query is called off', async (t) => {

@@ -4,7 +4,7 @@ import type { CloseReason } from '../transport/close-reason.js'
 import type { StreamOperation } from '../transport/stream-operation.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { asByteString, type Bytes, type ByteString } from '../wire/bytes.js'
-import { COMMENT, disconnectComment, EVENT_STREAM, RECONNECT_RESULT } from './frames.js'
+import { COMMENT, disconnectComment, disconnectErrorForGateways, EVENT_STREAM, RECONNECT_RESULT } from './frames.js'
 
 /** An `EventSource` reconnects when any stream ends. It sends this id back then, and gets the 204 that stops it. */
 export const COMPLETED_ID = 'complete'
@@ -18,16 +18,16 @@ const COMPLETE_WITH_ID = asByteString(`id: ${COMPLETED_ID}\n${COMPLETE}`)
 /** graphql-sse's mode with a connection for each operation, which a bare `EventSource` can read. Cursors are ASCII. */
 export class EventStream extends ResponseStream {
   protected readonly preamble = COMMENT
-  protected readonly disconnectNotice = disconnectComment
   readonly #mayBeEventSource: boolean
-  /** Whether the client would take a clean end of the response for the end of its unfinished operation. */
-  #needsAbort: boolean
+  /** urql takes a clean end of the response for completion, so a disconnect has to break its response off. */
+  readonly #mayBeUrql: boolean
+  #completed = false
 
   constructor (context: TransportContext, reply: FastifyReply) {
     super(context, reply, EVENT_STREAM)
     this.#mayBeEventSource = reply.request.method === 'GET'
-    // That is urql, which names multipart too. `EventSource` and graphql-sse name only SSE, and wait for `complete`.
-    this.#needsAbort = /multipart\/mixed/i.test(reply.request.headers.accept ?? '')
+    // urql accepts multipart too. `EventSource` and graphql-sse accept only SSE, and wait for the event `complete`.
+    this.#mayBeUrql = /multipart\/mixed/i.test(reply.request.headers.accept ?? '')
   }
 
   protected resultPrefix (): ByteString {
@@ -43,7 +43,7 @@ export class EventStream extends ResponseStream {
   }
 
   protected writeComplete (): void {
-    this.#needsAbort = false
+    this.#completed = true
     this.outbox.push(this.#mayBeEventSource ? COMPLETE_WITH_ID : COMPLETE)
   }
 
@@ -57,9 +57,15 @@ export class EventStream extends ResponseStream {
     if (operation.wantsProgress) this.writeResult(operation, RECONNECT_RESULT, undefined)
   }
 
+  protected disconnectNotice (reason: CloseReason): ByteString {
+    const comment = disconnectComment(reason)
+    if (this.#completed || this.#mayBeUrql) return comment
+    return asByteString(comment + disconnectErrorForGateways(reason))
+  }
+
   /** A response that breaks off is a network error to urql, which is what its `retryExchange` retries. */
   protected override endResponse (reason: CloseReason | undefined): void {
-    if (!this.#needsAbort) return super.endResponse(reason)
+    if (this.#completed || !this.#mayBeUrql) return super.endResponse(reason)
     const { response } = this
     // Without an error, an HTTP/2 stream would be reset with NO_ERROR, which is a clean end too.
     response.write(COMMENT, () => response.destroy('stream' in response ? new Error(reason?.message) : undefined))
