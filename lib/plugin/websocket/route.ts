@@ -36,7 +36,7 @@ export async function addWebSocketRoute (
   get: RouteOptions
 ): Promise<void> {
   const isAllowed = originTest(context.options.allowedOrigins)
-  const upgrades = Upgrades.of(scope.server)
+  const upgrades = Upgrades.of(scope.server, context.engine.log)
   const maxPayload = get.bodyLimit ?? scope.initialConfig.bodyLimit!
   if (!scope.hasDecorator('websocketServer')) {
     const server = upgrades.relay(scope.prefix + get.url) as Server

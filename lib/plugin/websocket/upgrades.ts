@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events'
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { Server as TlsServer } from 'node:tls'
+import type { Logger } from '../../core/index.js'
 
 type Upgraded = Socket & { _httpMessage?: ServerResponse | null }
 
@@ -45,16 +46,19 @@ const watched = new WeakMap<Server, Upgrades>()
  */
 export class Upgrades {
   readonly #server: Server
+  readonly #log: Logger
   readonly #paths: RegExp[] = []
   readonly #relays: EventEmitter[] = []
+  #warnedOfOtherListener = false
 
-  static of (server: Server): Upgrades {
-    if (!watched.has(server)) watched.set(server, new Upgrades(server))
+  static of (server: Server, log: Logger): Upgrades {
+    if (!watched.has(server)) watched.set(server, new Upgrades(server, log))
     return watched.get(server)!
   }
 
-  private constructor (server: Server) {
+  private constructor (server: Server, log: Logger) {
     this.#server = server
+    this.#log = log
     declineOtherUpgrades(server)
     server.on('upgrade', (request: IncomingMessage, socket: Upgraded, head: Buffer) => {
       // Node has taken its own listener off, so a reset would be an uncaught exception.
@@ -73,8 +77,29 @@ export class Upgrades {
     return relay
   }
 
+  get #hasOtherListeners (): boolean {
+    return this.#server.listenerCount('upgrade') > 1
+  }
+
+  #isForGraphQL (request: IncomingMessage): boolean {
+    return wantsWebSocket(request) && this.#paths.some((path) => path.test(request.url!))
+  }
+
+  /** Some WebSocket servers close each socket whose path they don't know. The client then sees only a hang-up. */
+  #warnIfClosedByOtherListener (request: IncomingMessage, socket: Upgraded): void {
+    // A socket with a response was refused by a route or a hook, which is no accident.
+    if (this.#warnedOfOtherListener || socket._httpMessage != null) return
+    if (!this.#hasOtherListeners || !this.#isForGraphQL(request)) return
+    this.#warnedOfOtherListener = true
+    this.#log.warn(
+      { path: request.url!.split('?', 1)[0] },
+      'Another listener for the server\'s "upgrade" event closed a WebSocket that was meant for GraphQL. '
+      + 'Unless that is intended, make it leave this path alone. With ws, use "noServer" in place of "server".'
+    )
+  }
+
   #handle (request: IncomingMessage, socket: Upgraded, head: Buffer): void {
-    if (!socket.writable) return
+    if (!socket.writable) return this.#warnIfClosedByOtherListener(request, socket)
     const earlier = socket._httpMessage
     if (earlier != null && earlier.req !== request) {
       // The request was pipelined behind a response. Node no longer watches the socket, so an open
@@ -87,9 +112,7 @@ export class Upgrades {
     if (earlier == null) {
       // Another listener has begun to read the socket.
       if (socket.readableFlowing === true) return
-      const isOnlyListener = this.#server.listenerCount('upgrade') === 1
-      const isOurs = wantsWebSocket(request) && this.#paths.some((path) => path.test(request.url!))
-      if (!isOnlyListener && !isOurs) return
+      if (this.#hasOtherListeners && !this.#isForGraphQL(request)) return
       // Any relay routes the request through Fastify. None listens once the server is closing.
       const routed = wantsWebSocket(request)
         && this.#relays.some((relay) => relay.emit('upgrade', request, socket, head))
