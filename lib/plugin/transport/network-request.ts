@@ -10,6 +10,7 @@ import { badRequest } from '../wire/http-error.js'
 import type { StateContext } from '../wire/options.js'
 import type { RequestParams } from '../wire/request-params.js'
 import { makeState, stateRenewer } from './make-state.js'
+import { watchForRefusal } from './refusals.js'
 import type { TransportContext } from './transport-context.js'
 
 /**
@@ -33,6 +34,7 @@ export abstract class NetworkRequest<Answer = void> implements PipelineRequest<A
   abstract refuse (error: unknown): Answer
 
   run (): MaybePromise<Answer | undefined> {
+    watchForRefusal(this.context.engine, this, this.params)
     return runOperation(this.context.engine, this)
   }
 
