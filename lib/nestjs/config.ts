@@ -1,5 +1,5 @@
 import type { GqlModuleOptions } from '@nestjs/graphql'
-import { type ServiceOptions, UsageError } from '../core/index.js'
+import { describe, type ServiceOptions, UsageError } from '../core/index.js'
 import type { WireOptions } from '../plugin/wire/options.js'
 
 type PassedOn = WireOptions & Omit<ServiceOptions, 'schema' | 'resolvers' | 'subscription'>
@@ -8,12 +8,18 @@ type PassedOn = WireOptions & Omit<ServiceOptions, 'schema' | 'resolvers' | 'sub
 export interface DeliverDriverConfig extends Omit<GqlModuleOptions, 'context'>, PassedOn {
   /** Nest's name for `state`. It may be an object. Each operation gets a copy, with `req` added if it has none. */
   context?: ((...args: Parameters<NonNullable<WireOptions['state']>>) => unknown) | object
+  /**
+   * Serves the schema from `typeDefs` or `typePaths` as a subgraph of a federated graph. Code first, set
+   * `autoSchemaFile: { federation: 2 }` instead. Both need `npm install @apollo/subgraph`.
+   * @default false
+   */
+  federation?: boolean
 }
 
 /** The options that Nest or the driver acts on. The plugin gets all others, and refuses those that it doesn't know. */
-const NEST_OPTIONS: ReadonlySet<string> = new Set<keyof GqlModuleOptions>([
+const NEST_OPTIONS: ReadonlySet<string> = new Set<keyof DeliverDriverConfig>([
   'autoSchemaFile', 'buildSchemaOptions', 'context', 'debug', 'definitions', 'directiveResolvers', 'driver',
-  'fieldResolverEnhancers', 'include', 'inheritResolversFromInterfaces', 'metadata', 'resolvers',
+  'federation', 'fieldResolverEnhancers', 'include', 'inheritResolversFromInterfaces', 'metadata', 'resolvers',
   'resolverValidationOptions', 'schema', 'sortSchema', 'stopOnApplicationShutdown', 'transformAutoSchemaFile',
   'transformResolvers', 'transformSchema', 'typeDefs', 'typePaths', 'useGlobalPrefix'
 ])
@@ -43,6 +49,17 @@ export function checkConfig (config: DeliverDriverConfig): void {
       'DeliverDriver got both "context" and "state", which are one option.'
     )
   }
+  if (config.federation !== undefined && typeof config.federation !== 'boolean') {
+    throw new UsageError(
+      'FST_GQL_INVALID_OPTION',
+      `DeliverDriver expects "federation" to be true or false, got ${describe(config.federation)}. `
+      + 'The version comes from the schema\'s @link, or code first from "autoSchemaFile: { federation: 2 }".'
+    )
+  }
+}
+
+export function isSubgraph ({ federation, autoSchemaFile }: DeliverDriverConfig): boolean {
+  return federation === true || (typeof autoSchemaFile === 'object' && Boolean(autoSchemaFile?.federation))
 }
 
 export function pluginOptionsOf (config: DeliverDriverConfig): PassedOn {

@@ -1,16 +1,23 @@
-import { AbstractGraphQLDriver } from '@nestjs/graphql'
+import { Inject } from '@nestjs/common'
+import { HttpAdapterHost, ModulesContainer } from '@nestjs/core'
+import {
+  AbstractGraphQLDriver, GRAPHQL_MODULE_OPTIONS, GraphQLFederationFactory, type ResolverDecoratorHost
+} from '@nestjs/graphql'
 import type { FastifyInstance } from 'fastify'
 import { type GraphQLSchema, printSchema } from 'graphql'
-import { exposeErrors, type Resolvers, UsageError } from '../core/index.js'
+import { engineOf, exposeErrors, type Resolvers, UsageError } from '../core/index.js'
 import { fastifyGraphqlDeliver } from '../plugin/index.js'
 import type { PluginOptions } from '../plugin/options.js'
-import { checkConfig, type DeliverDriverConfig, pluginOptionsOf } from './config.js'
+import { warnOfApolloPlugins } from './apollo-plugins.js'
+import { checkConfig, type DeliverDriverConfig, isSubgraph, pluginOptionsOf } from './config.js'
 import { stateFrom } from './context.js'
 import { exposeHttpException } from './http-exception.js'
 import { nestLogger } from './logger.js'
-import { requestHooks } from './request-hooks.js'
+import { reportRefusals, requestHooks } from './request-hooks.js'
+import { extendMiddlewareToStreamRoute } from './stream-middleware.js'
 import { SubscriptionHooks } from './subscription-hooks.js'
 import { ViewRegistration } from './view-registration.js'
+import { reservePathInWsAdapter } from './ws-adapter.js'
 
 type SubscriptionWithFilter = AbstractGraphQLDriver['subscriptionWithFilter']
 
@@ -19,6 +26,27 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
   readonly #hooks = new SubscriptionHooks()
   readonly #views = new ViewRegistration()
   #instance: FastifyInstance | undefined
+  /** A schema-first subgraph's own SDL. TypeScript definitions are made from it, to leave out what federation adds. */
+  #subgraphTypeDefs = ''
+  declare private readonly deliverConfig: DeliverDriverConfig
+  declare private readonly deliverModules: ModulesContainer
+  declare private readonly deliverFederationFactory: GraphQLFederationFactory
+
+  // Nest injects into properties, so that a subclass is free to have a constructor of its own.
+  static {
+    Inject(GRAPHQL_MODULE_OPTIONS)(this.prototype, 'deliverConfig')
+    Inject(ModulesContainer)(this.prototype, 'deliverModules')
+    Inject(GraphQLFederationFactory)(this.prototype, 'deliverFederationFactory')
+    Inject(HttpAdapterHost)(this.prototype, 'deliverAdapterHost')
+  }
+
+  /**
+   * Nest mounts middleware before it calls any method of a driver, so only an injection comes early enough to see that.
+   * @internal
+   */
+  protected set deliverAdapterHost (host: HttpAdapterHost) {
+    extendMiddlewareToStreamRoute(host, async () => (await this.mergeDefaultOptions(this.deliverConfig)).path!)
+  }
 
   /** The Fastify scope that has this module's `graphql` and `deliver`, once the module has started. */
   get instance (): FastifyInstance | undefined {
@@ -28,7 +56,10 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
   override generateSchema (config: DeliverDriverConfig): Promise<GraphQLSchema> | null {
     checkConfig(config)
     const resolvers = config.resolvers && this.#hooks.takeFrom(config.resolvers)
-    return super.generateSchema(this.#views.prepare({ ...config, resolvers }, this.resolverDecoratorHost))
+    const prepared = this.#views.prepare({ ...config, resolvers }, this.resolverDecoratorHost)
+    if (!isSubgraph(config)) return super.generateSchema(prepared)
+    this.#subgraphTypeDefs = [config.typeDefs ?? []].flat().join('\n')
+    return this.deliverFederationFactory.generateSchema(prepared)
   }
 
   override subscriptionWithFilter (...[resolver, filter, create]: Parameters<SubscriptionWithFilter>): unknown {
@@ -49,7 +80,9 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
       throw new UsageError('FST_GQL_INVALID_SCHEMA', 'DeliverDriver got no schema. Set "autoSchemaFile", "typeDefs" '
         + 'or "schema", or "typePaths" that match a file.')
     }
-    if (config.definitions?.path) await this.graphQlFactory.generateDefinitions(printSchema(config.schema), config)
+    if (config.definitions?.path) {
+      await this.graphQlFactory.generateDefinitions(this.#subgraphTypeDefs || printSchema(config.schema), config)
+    }
     exposeErrors(exposeHttpException)
 
     const app = httpAdapter.getInstance<FastifyInstance>()
@@ -60,6 +93,11 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
     }
     // A scope has one `graphql` and one `deliver`, so each module after the first gets a scope of its own.
     await (app.hasDecorator('graphql') ? app.register(serve) : serve(app))
+
+    const engine = engineOf(this.#instance!.graphql)!
+    if (this.#hookHost) reportRefusals(engine, this.#hookHost)
+    if (config.websocket !== false) reservePathInWsAdapter(this.applicationConfig?.getIoAdapter(), config.path!)
+    warnOfApolloPlugins(this.deliverModules, config.include, engine.log)
   }
 
   /**
@@ -67,6 +105,11 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
    * would refuse the clients that reconnect and the `deliver` of a mutation that is under way.
    */
   async stop (): Promise<void> {}
+
+  /** The provider that holds Nest's request hooks. Early releases of @nestjs/graphql 13 have no such hooks. */
+  get #hookHost (): ResolverDecoratorHost | undefined {
+    return this.resolverDecoratorHost?.hasRequestHooks === undefined ? undefined : this.resolverDecoratorHost
+  }
 
   #pluginOptions (config: DeliverDriverConfig, schema: GraphQLSchema, app: FastifyInstance): PluginOptions {
     const options = {
@@ -77,9 +120,7 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
       resolvers: this.#resolversFor(schema),
       state: stateFrom(config.context ?? config.state)
     }
-    // Early releases of @nestjs/graphql 13 have no request hooks.
-    const host = this.resolverDecoratorHost
-    if (host?.hasRequestHooks !== undefined) options.middleware = [requestHooks(host)].concat(config.middleware ?? [])
+    if (this.#hookHost) options.middleware = [requestHooks(this.#hookHost)].concat(config.middleware ?? [])
     // The logger that Fastify uses when logging is off has no level.
     if (app.log.level === undefined) {
       options.logger ??= nestLogger
