@@ -75,13 +75,13 @@ for (const [name, options] of Object.entries({ 'without eventState': {}, 'with e
     t.test('a function in a result that a callback has kept cannot reach another\'s state', async (t) => {
       const { service, inboxes } = await inProcess(t, options)
       await say(service, (_args, params) => ({ who: () => params.state.user }))
-      for (const attempt of ['at first', 'or again']) t.throws(inboxes[1].values[0].who, /was shared/, attempt)
+      t.strictSame(inboxes.map(({ values }) => values[0].who()), USERS)
     })
 
     t.test('nor can an error that a callback has kept', async (t) => {
       const { service, inboxes } = await inProcess(t, options)
       await say(service, (_args, params) => withParams(params))
-      t.throws(() => inboxes[1].results[0].errors[0].originalError.params.state.user, /was shared/)
+      t.strictSame(inboxes.map(({ results }) => results[0].errors[0].originalError.params.state.user), USERS)
     })
 
     t.test('a late read that cannot reach the result still gets the state', async (t) => {

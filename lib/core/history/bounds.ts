@@ -1,5 +1,5 @@
 import { checkOptions, is } from '../support/check.js'
-import { heapLimit } from '../support/heap-limit.js'
+import { heapBound } from '../support/heap-limit.js'
 import type { HistoryBounds } from './broker.js'
 
 /** Checks the option `history`, and fills in its defaults. */
@@ -11,6 +11,6 @@ export function readHistoryBounds (history: boolean | Partial<HistoryBounds> | u
     events: is.positiveInteger,
     bytes: is.positiveInteger
   })
-  const { seconds = 120, events = 10_000, bytes = Math.floor(heapLimit() / 4) } = given
+  const { seconds = 120, events = 10_000, bytes = heapBound('history') } = given
   return { seconds, events, bytes }
 }

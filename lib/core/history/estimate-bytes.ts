@@ -2,6 +2,8 @@ import { isPlainObject } from '../support/data.js'
 
 const OBJECT_BYTES = 56
 const MEMBER_BYTES = 16
+/** A promise does not show its value. This is a guess at a row in a loader's cache. */
+const PROMISE_BYTES = 1024
 /** An instance, such as an ORM's row, may lead to the whole application, so the walk goes this far below one. */
 const LEVELS_BELOW_INSTANCE = 2
 /** So may plain data. Past this many objects, only the references to the others are counted. */
@@ -28,6 +30,8 @@ export function estimateBytes (root: unknown, counted: Pick<WeakSet<object>, 'ha
   function addMembers (object: object, levels: number): void {
     if (ArrayBuffer.isView(object) || object instanceof ArrayBuffer) {
       bytes += object.byteLength
+    } else if (object instanceof Promise) {
+      bytes += PROMISE_BYTES
     } else if (Array.isArray(object) || object instanceof Set || object instanceof Map) {
       for (const item of object) add(item, levels - 1)
     } else {

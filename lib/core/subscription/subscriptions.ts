@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events'
 import type { Environment } from '../execution/execution.js'
 import type { Operation } from '../execution/operation.js'
 import { readHistoryBounds } from '../history/bounds.js'
@@ -45,7 +44,6 @@ export class Subscriptions {
   readonly #starter: Starter
   readonly #stopper: Stopper
   readonly #host: SubscriberHost
-  readonly #closing = new AbortController()
   #closed: Promise<void> | undefined
 
   constructor (bound: BoundSchema, options: SubscriptionOptions, environment: Environment, log: Logger) {
@@ -64,9 +62,7 @@ export class Subscriptions {
     const history = bounds && new History(link!, bounds)
     const registry = this.#registry = new SubscriptionRegistry(bound, environment, options, history, log)
 
-    // Every event's resolvers get this one signal, so any number may listen to it at once.
-    setMaxListeners(0, this.#closing.signal)
-    const runner = this.#runner = new EventRunner(environment, options, this.#closing, log)
+    const runner = this.#runner = new EventRunner(environment, options, log)
     const limit = new ExecutionLimit(environment.limits.concurrentExecutions, registry.topics.values())
     const executor = new EventExecutor(runner, limit, options)
     const dispatcher = this.#dispatcher = new Dispatcher(registry, executor, limit, environment.limits.pendingEvents)
@@ -93,7 +89,7 @@ export class Subscriptions {
   }
 
   get closed (): boolean {
-    return this.#closing.signal.aborted
+    return this.#closed !== undefined
   }
 
   /**
@@ -153,7 +149,7 @@ export class Subscriptions {
   }
 
   async #close (): Promise<void> {
-    this.#closing.abort()
+    this.#runner.signals.abortAll()
     for (const subscriber of this.#registry.subscribers.values()) subscriber.stop({ reason: 'closed' })
     for (const latest of this.#dispatcher.latest.values()) latest.close()
     // Before the broker goes, since a `NotifyUnsubscribe` may deliver.

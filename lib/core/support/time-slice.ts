@@ -35,3 +35,18 @@ export class TimeSlice {
     this.#onNextTurn?.()
   }
 }
+
+let turn = 0
+let counting = false
+
+function countTurn (): void {
+  turn++
+  counting = false
+}
+
+/** A number that stays the same within one turn of the event loop, and is higher in any later turn. */
+export function currentTurn (): number {
+  if (!counting) detached(() => setImmediate(countTurn))
+  counting = true
+  return turn
+}

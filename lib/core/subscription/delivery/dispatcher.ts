@@ -67,11 +67,12 @@ export class Dispatcher {
   }
 }
 
-/** Under `latest` a newer event replaces the last, unless `accepts` may yet turn the newer down. */
+/** Under `latest` a newer event replaces the last, unless the newer may yet turn out not to be for the subscriber. */
 function postpone (subscriber: Subscriber, event: SubscriptionEvent): void {
   const { backlog, topic: { hooks } } = subscriber
   const last = backlog!.at(-1)
-  if (hooks.latest !== undefined && hooks.accepts === undefined && last instanceof SubscriptionEvent) {
+  const isSure = hooks.accepts === undefined && !subscriber.topic.unconfirmed.has(subscriber)
+  if (hooks.latest !== undefined && isSure && last instanceof SubscriptionEvent) {
     backlog!.pop()
     last.release()
   }

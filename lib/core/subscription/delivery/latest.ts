@@ -69,7 +69,7 @@ export class LatestDelivery {
   /** Executes the newest events of the subscribers that are due. Those with the same event share. */
   flush (): MaybePromise<void> {
     if (this.#due.length === 0) return
-    const due = this.#due.filter(({ subscriber }) => !subscriber.ended)
+    const due = [...new Set(this.#due)].filter(({ subscriber, next }) => !subscriber.ended && next !== undefined)
     clearImmediate(this.#timer)
     this.#timer = undefined
     this.#due = []
@@ -90,6 +90,12 @@ export class LatestDelivery {
     }
     const running = [...slots].flatMap(([event, each]) => this.#executor.execute(event, each, 'operation') ?? [])
     return running.length === 0 ? undefined : Promise.all(running).then(ignore)
+  }
+
+  /** Executes the waiting events now. After a `complete`, a later execution would show data from after the call. */
+  hurry (subscribers: readonly Subscriber[]): void {
+    for (const { throttle } of subscribers) if (throttle !== undefined) this.#due.push(throttle as NewestEvent)
+    this.flush()
   }
 
   close (): void {
@@ -124,7 +130,7 @@ export class LatestDelivery {
     if (event.serial < newest.serial) return newest.runIdleTasks()
     newest.serial = event.serial
     newest.next = event
-    if (!newest.busy) this.#becomeDue(newest)
+    if (!newest.busy || newest.subscriber.revoked) this.#becomeDue(newest)
   }
 
   /** The subscriber's result has been sent, and the interval has passed. */
@@ -135,7 +141,7 @@ export class LatestDelivery {
 
   #becomeDue (newest: NewestEvent): void {
     newest.busy = true
-    const behind = newest.subscriber.sink.ready()
+    const behind = newest.subscriber.revoked ? undefined : newest.subscriber.sink.ready()
     if (behind !== undefined) return void detached(() => behind.then(() => this.#rest(newest)))
     this.#due.push(newest)
     this.#timer ??= detached(() => setImmediate(() => this.flush()))

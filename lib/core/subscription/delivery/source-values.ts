@@ -1,3 +1,6 @@
+import { andThen } from '../../support/promise.js'
+import { TimeSlice } from '../../support/time-slice.js'
+import type { QueuedBytes } from '../registry/event.js'
 import type { SubscriptionRegistry } from '../registry/registry.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
@@ -14,6 +17,8 @@ export class SourceValues {
   readonly #registry: SubscriptionRegistry
   readonly #dispatcher: Dispatcher
   readonly #topic: Topic
+  /** Without batches, a source that is always ready would keep the event loop to itself. */
+  readonly #slice = new TimeSlice(10)
   readonly #batcher: Batcher<unknown, Yielder> | undefined
 
   /** With `merges`, a value that several sources yield in one turn is one event, as it was for their pub/sub. */
@@ -24,9 +29,8 @@ export class SourceValues {
     if (merges) this.#batcher = new Batcher((value, yielders) => this.#dispatch(value, yielders))
   }
 
-  /** Whether values are gathered into batches, which give way to the event loop by themselves. */
-  get merges (): boolean {
-    return this.#batcher !== undefined
+  get queued (): QueuedBytes {
+    return this.#registry.queued
   }
 
   /** The subscriber's source may yield from now on. */
@@ -49,6 +53,7 @@ export class SourceValues {
     const topic = this.#topic
     const subscribers = yielders.map(({ subscriber }) => subscriber).filter((each) => topic.subscribers.has(each))
     this.#dispatcher.dispatch(topic, this.#registry.createEvent(value, topic.headCursor()), subscribers)
-    for (const { dispatched } of yielders) dispatched()
+    const pause = this.#batcher === undefined ? this.#slice.pause() : undefined
+    for (const { dispatched } of yielders) andThen(pause, dispatched)
   }
 }

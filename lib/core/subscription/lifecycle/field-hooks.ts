@@ -8,8 +8,9 @@ import { describe } from '../../support/describe.js'
 import { RequestError, UsageError } from '../../support/errors.js'
 import { LazyAbort } from '../../support/lazy-abort.js'
 import { andThen, attempt, isPromise } from '../../support/promise.js'
-import type { Launch, Logger, MaybePromise, Result } from '../../support/types.js'
+import type { Launch, Logger, MaybePromise, RequestState, Result } from '../../support/types.js'
 import type { Subscriber } from '../registry/subscriber.js'
+import { fromDeliver } from './from-deliver.js'
 
 /** What a notification runs against, in place of the default. */
 export interface NotifyOptions {
@@ -21,6 +22,21 @@ type Iterable = AsyncIterable<unknown> | undefined
 
 function isAsyncIterable (value: unknown): value is AsyncIterable<unknown> {
   return typeof (value as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator] === 'function'
+}
+
+/** Notes whether a hook was given the state. */
+class HookCaller extends SoleCaller {
+  readonly #subscriber: Subscriber
+
+  constructor (subscriber: Subscriber, launch: Launch) {
+    super('NotifySubscribe', subscriber.state, launch, subscriber, subscriber.key)
+    this.#subscriber = subscriber
+  }
+
+  override readState (): RequestState {
+    if (this.#subscriber.topic.hooks.subscribe !== fromDeliver) this.#subscriber.hooksSawState = true
+    return super.readState()
+  }
 }
 
 /** Calls the application at the two ends of a subscription: the notifications, and the field's `subscribe`. */
@@ -118,7 +134,7 @@ export class FieldHooks {
   }
 
   #prepare (subscriber: Subscriber, launch: Launch, root: unknown): Execution {
-    const caller = new SoleCaller('NotifySubscribe', subscriber.state, launch, subscriber, subscriber.key)
+    const caller = new HookCaller(subscriber, launch)
     return new Execution(this.#environment, subscriber.group.operation, caller, root)
   }
 }

@@ -1,98 +1,149 @@
 import { AsyncResource } from 'node:async_hooks'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { attempt, ignore } from '../../support/promise.js'
+import { currentTurn } from '../../support/time-slice.js'
 import type { Logger } from '../../support/types.js'
 import type { SourceValues } from '../delivery/source-values.js'
 import type { Subscriber } from '../registry/subscriber.js'
-import { hookErrors } from '../rights/rights.js'
 import { DeliverOnly } from './from-deliver.js'
+import { ReadAhead } from './read-ahead.js'
 
-/** A source that is always ready would keep the event loop to itself, so it gives way after this many values. */
-const VALUES_A_TURN = 128
 /** A pub/sub's first step lasts until its first event, so nothing waits longer than this for a first step. */
 const FIRST_STEP_MS = 1000
 
-/** The async iterable that a field's `subscribe` gave one subscriber. */
+/** How a source ended: by returning, or by throwing. */
+export type SourceEnd = { readonly done: true, readonly value?: unknown, readonly thrown?: { error: unknown } }
+type Step = { readonly done?: false, readonly value: unknown } | SourceEnd
+
+/**
+ * The async iterable that a field's `subscribe` gave one subscriber. Each value becomes an event once the subscriber
+ * has been sent the one before, unless `ReadAhead` finds that the values pile up meanwhile.
+ */
 export class Source {
   readonly #subscriber: Subscriber
   readonly #iterator: AsyncIterator<unknown>
+  readonly #values: SourceValues
   readonly #log: Logger
   /** The async context of the subscriber's request. A generator goes on in the context that calls `next`. */
   readonly #context = new AsyncResource('graphql-deliver')
-  #step: Promise<IteratorResult<unknown>> | undefined
+  readonly #ahead: ReadAhead<Step>
+  #onFirstStep: ((end?: SourceEnd) => void) | undefined
+  /** Set by `start`. Until then the first step waits. */
+  #onEnd: ((end: SourceEnd) => void) | undefined
+  /** The turn of the event loop in which the source was asked for the step that it still owes. */
+  #askedIn: number | undefined
   #exhausted = false
+  /** What the last value waits for: its place in the subscriber's queue, or its result to be sent. */
+  #waitsFor: 'dispatch' | 'result' | undefined
+  #waitsForClient = false
 
-  constructor (subscriber: Subscriber, iterable: AsyncIterable<unknown>, log: Logger) {
+  constructor (subscriber: Subscriber, iterable: AsyncIterable<unknown>, values: SourceValues, log: Logger) {
     this.#subscriber = subscriber
     this.#iterator = iterable[Symbol.asyncIterator]()
+    this.#values = values
     this.#log = log
+    this.#ahead = new ReadAhead(this.#iterator, values.queued, () => this.#proceed())
     subscriber.onEnd(() => this.#close())
     // Many sources start to listen only when first asked, and that must be before the client hears that it is live.
-    if (!subscriber.ended) this.#pull()
+    if (!subscriber.ended) this.#ask()
   }
 
-  /** Waits for a generator's check of rights, which runs in its first step. A throw there ends the subscription. */
-  async firstStep (): Promise<void> {
-    let timer: NodeJS.Timeout | undefined
-    try {
-      await Promise.race([this.#step, new Promise((resolve) => { timer = setTimeout(resolve, FIRST_STEP_MS).unref() })])
-    } catch (error) {
-      this.#fail(error)
-    }
-    clearTimeout(timer)
-  }
-
-  /** Pulls one value at a time, each after the client has taken the one before. Never rejects. */
-  async pump (values: SourceValues): Promise<void> {
-    const subscriber = this.#subscriber
-    const { topic, sink } = subscriber
-    // Under `latest` the source is drained whatever the client does, since a newer value replaces the waiting one.
-    const paced = topic.hooks.latest === undefined
-    values.open(subscriber)
-    try {
-      for (let count = 1; !subscriber.ended; count++) {
-        const step = await this.#step!
-        // Other sources on the same connection were pulled at the same moment.
-        for (let behind; paced && !subscriber.ended && (behind = sink.ready());) await behind
-        // Out of its topic, the subscription is ending already.
-        if (!topic.subscribers.has(subscriber)) return
-        if (step.done) {
-          this.#exhausted = true
-          // A generator may check rights and then return `fromDeliver()`.
-          return step.value instanceof DeliverOnly ? undefined : subscriber.complete()
-        }
-        await new Promise<void>((resolve) => {
-          values.add(subscriber, step.value, paced ? () => subscriber.afterBacklog(resolve) : resolve)
-        })
-        const behind = paced ? sink.ready() : undefined
-        if (behind !== undefined) await behind
-        if (!values.merges && count % VALUES_A_TURN === 0) await nextTurn()
-        if (!subscriber.ended) this.#pull()
+  /** Waits for a generator's check of rights, which runs in its first step. Gives the end, if that step was one. */
+  firstStep (): Promise<SourceEnd | undefined> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(() => settle(), FIRST_STEP_MS).unref()
+      const settle = (end?: SourceEnd): void => {
+        clearTimeout(timer)
+        this.#onFirstStep = undefined
+        resolve(end)
       }
-    } catch (error) {
-      this.#exhausted = true
-      // The source may have withdrawn the subscriber's rights, so no later event joins the queue.
-      topic.delete(subscriber)
-      subscriber.afterBacklog(() => this.#fail(error))
+      this.#onFirstStep = settle
+    })
+  }
+
+  /** Turns the values into events. `onEnd` is called after the last of them has its place in the queue. */
+  start (onEnd: (end: SourceEnd) => void): void {
+    this.#onEnd = onEnd
+    this.#values.open(this.#subscriber)
+    this.#proceed()
+  }
+
+  /** Under `latest` the source is drained whatever the client does, since a newer value replaces the waiting one. */
+  get #isPaced (): boolean {
+    return !this.#ahead.pilesUp && this.#subscriber.topic.hooks.latest === undefined
+  }
+
+  /** Takes the next step that is due. Called whenever something that the source waits for has happened. */
+  #proceed (): void {
+    const subscriber = this.#subscriber
+    if (this.#onEnd === undefined || this.#waitsFor === 'dispatch') return
+    // Out of its topic, the subscription is ending already.
+    if (!subscriber.topic.subscribers.has(subscriber)) return
+    if (this.#isPaced && (this.#waitsFor === 'result' || this.#clientIsBehind())) {
+      if (this.#ahead.wantsMore) this.#ask()
+      else if (this.#askedIn === undefined && !this.#exhausted) this.#ahead.probeLater(this.#clientIsBehind())
+      return
     }
+    if (this.#ahead.isEmpty) return this.#ask()
+    const step = this.#ahead.take()
+    if (step.done) return isRealEnd(step) ? this.#onEnd(step) : undefined
+    this.#waitsFor = 'dispatch'
+    this.#values.add(subscriber, step.value, this.#dispatched)
   }
 
-  #fail (error: unknown): void {
-    this.#exhausted = true
-    this.#subscriber.stop({ reason: 'failed', errors: hookErrors(this.#subscriber, error) })
+  #clientIsBehind (): boolean {
+    const behind = this.#waitsForClient ? undefined : this.#subscriber.sink.ready()
+    if (behind === undefined) return this.#waitsForClient
+    behind.then(() => {
+      this.#waitsForClient = false
+      this.#proceed()
+    })
+    return this.#waitsForClient = true
   }
 
-  #pull (): void {
+  readonly #dispatched = (): void => {
+    const mustWait = this.#isPaced && !this.#subscriber.upToDate
+    this.#waitsFor = mustWait ? 'result' : undefined
+    if (mustWait) this.#subscriber.afterBacklog(this.#sent)
+    // Values that were read ahead follow each other without a promise between them, which would fill the stack.
+    if (this.#ahead.isEmpty) this.#proceed()
+    else queueMicrotask(() => this.#proceed())
+  }
+
+  readonly #sent = (): void => {
+    if (this.#waitsFor === 'result') this.#waitsFor = undefined
+    queueMicrotask(() => this.#proceed())
+  }
+
+  #ask (): void {
+    if (this.#askedIn !== undefined || this.#exhausted) return
+    this.#askedIn = currentTurn()
+    let step: Promise<Step>
     try {
-      this.#step = Promise.resolve(this.#context.runInAsyncScope(this.#iterator.next, this.#iterator))
+      step = Promise.resolve(this.#context.runInAsyncScope(this.#iterator.next, this.#iterator))
     } catch (error) {
-      this.#step = Promise.reject(error)
+      step = Promise.reject(error)
     }
-    this.#step.catch(ignore)
+    step.then(this.#received, this.#failed)
   }
+
+  readonly #received = (step: Step): void => {
+    if (this.#subscriber.ended) return
+    if (typeof step !== 'object' || step === null) {
+      return this.#failed(new TypeError(`The source's next() must give { value, done }, got ${String(step)}.`))
+    }
+    const isBusy = this.#waitsFor !== undefined || this.#waitsForClient
+    this.#ahead.add(step, this.#askedIn === currentTurn(), isBusy)
+    this.#askedIn = undefined
+    if (step.done) this.#exhausted = true
+    this.#onFirstStep?.(step.done && isRealEnd(step) ? step : undefined)
+    this.#proceed()
+  }
+
+  readonly #failed = (error: unknown): void => this.#received({ done: true, thrown: { error } })
 
   /** An idle generator answers only after its next value, so nothing waits for this. */
   #close (): void {
+    this.#ahead.clear()
     if (this.#exhausted) return
     attempt(() => this.#context.runInAsyncScope(() => this.#iterator.return?.()), ignore, (error) => {
       if ((error as Error | undefined)?.name === 'AbortError') return
@@ -100,4 +151,9 @@ export class Source {
       this.#log.error(details, 'A subscription\'s source failed as it was closed')
     })
   }
+}
+
+/** A generator may check rights and then return `fromDeliver()`, which leaves the subscription open. */
+function isRealEnd ({ value }: SourceEnd): boolean {
+  return !(value instanceof DeliverOnly)
 }

@@ -5,6 +5,7 @@ import { subscriptionStartChannel } from '../../support/tracing.js'
 import type { Logger, RequestState } from '../../support/types.js'
 import type { SourceValues } from '../delivery/source-values.js'
 import { detached } from '../../support/detached.js'
+import type { EndReason } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
 import type { ReplayPlan } from '../replay/catch-up.js'
@@ -13,7 +14,7 @@ import type { RequestMark } from '../rights/revocations.js'
 import { hookErrors, type Rights } from '../rights/rights.js'
 import type { FieldHooks, NotifyOptions } from './field-hooks.js'
 import { DeliverOnly } from './from-deliver.js'
-import { Source } from './source.js'
+import { Source, type SourceEnd } from './source.js'
 
 export interface SubscriptionRequest extends NotifyOptions {
   readonly state: RequestState
@@ -33,6 +34,13 @@ interface StarterParts {
   readonly sourceValues: ReadonlyMap<Topic, SourceValues>
   readonly defaultObject: object | undefined
   readonly log: Logger
+}
+
+interface Start {
+  readonly subscriber: Subscriber
+  readonly since: RequestMark
+  readonly resumes: boolean
+  plan: ReplayPlan
 }
 
 /** Takes a subscription from its request to its first live event. */
@@ -59,33 +67,34 @@ export class Starter {
     }
 
     try {
-      if (!subscriber.ended) rights.identify(subscriber)
       if (subscriber.ended) return
       // Register first: an event delivered while the hooks are pending must wait, not vanish.
       topic.add(subscriber)
+      const object = request.subscriptionObject ?? defaultObject
+      const hasHooks = (topic.hooks.authorize ?? topic.hooks.subscribe ?? object) !== undefined
+      const start = { subscriber, since, plan: replayer.plan(subscriber, after), resumes: after != null }
+      this.#identify(start, !hasHooks)
+      if (subscriber.ended) return
       if (request.progress) topic.progress?.subscribers.add(subscriber)
-      let plan = replayer.plan(subscriber, after)
       sink.registered?.()
 
-      const verdict = rights.revocations.verdict(subscriber, since)
-      if (verdict === 'revoked' && after == null) return subscriber.stop({ reason: 'complete' })
-      // A client that resumes is still owed what came before the call.
-      if (verdict === 'revoked') {
-        plan = { ...plan, initialDue: false }
-        subscriber.complete()
-      }
-      if (verdict === 'doubtful' && sink.renewState !== undefined) await rights.renewIdentity(subscriber)
+      const renews = sink.renewState !== undefined && rights.revocations.verdict(subscriber, since) === 'doubtful'
+      if (renews) await rights.renewState(subscriber)
       if (subscriber.ended) return
 
       const authorized = rights.authorize(subscriber)
       if (isPromise(authorized)) await authorized
       if (subscriber.ended) return
 
-      const object = request.subscriptionObject ?? defaultObject
       const opened = traceSubscribe(operation, () => hooks.subscribe(subscriber, object, launch))
       const iterable = isPromise(opened) ? await opened : opened
-      const source =
-        iterable && !(iterable instanceof DeliverOnly) ? new Source(subscriber, iterable, log) : undefined
+      const source = iterable && !(iterable instanceof DeliverOnly)
+        ? new Source(subscriber, iterable, this.#parts.sourceValues.get(topic)!, log)
+        : undefined
+      if (subscriber.ended) return
+      if (source !== undefined && topic.hooks.authorize === undefined) topic.hasUnguardedSource = true
+      const firstStep = topic.hooks.authorize === undefined && sink.remote ? source?.firstStep() : undefined
+      if (hasHooks || renews) this.#identify(start, firstStep === undefined)
       if (subscriber.ended) return
 
       subscriber.accepted = true
@@ -99,20 +108,47 @@ export class Starter {
         })
       }
       sink.accepted(subscriber)
-      detached(() => this.#goLive(subscriber, plan, source))
+      detached(() => this.#goLive(start, source, firstStep))
     } catch (error) {
       subscriber.stop({ reason: 'refused', errors: hookErrors(subscriber, error) })
     }
   }
 
-  async #goLive (subscriber: Subscriber, plan: ReplayPlan, source: Source | undefined): Promise<void> {
-    const { topic } = subscriber
-    if (source !== undefined && topic.hooks.authorize === undefined) {
-      topic.hasUnguardedSource = true
-      if (subscriber.sink.remote) await source.firstStep()
+  /** Identifies the subscriber, and applies any `complete` since its request that turns out to match it. */
+  #identify (start: Start, isFinal: boolean): void {
+    const { subscriber, plan } = start
+    this.#parts.rights.identify(subscriber, isFinal)
+    const revocation = subscriber.revoked ? undefined : this.#parts.rights.revocationOf(subscriber, start.since)
+    if (revocation === undefined) return
+    if (!start.resumes) return subscriber.stop({ reason: 'complete' })
+    // A client that resumes is still owed what came before the call.
+    const { head = plan.head } = revocation
+    if (head && head.sequence < plan.head!.sequence) start.plan = { ...plan, head: head }
+    subscriber.dropEventsAfter(revocation.serial!)
+    subscriber.revoked = true
+    subscriber.complete()
+  }
+
+  async #goLive (start: Start, source: Source | undefined, firstStep?: Promise<SourceEnd | undefined>): Promise<void> {
+    const { subscriber } = start
+    const reasonFor = ({ thrown }: SourceEnd): EndReason => {
+      return thrown ? { reason: 'failed', errors: hookErrors(subscriber, thrown.error) } : { reason: 'complete' }
+    }
+    if (firstStep !== undefined) {
+      const end = await firstStep
+      if (end !== undefined) return subscriber.stop(reasonFor(end))
+      try {
+        if (!subscriber.ended) this.#identify(start, true)
+      } catch (error) {
+        subscriber.stop({ reason: 'failed', errors: hookErrors(subscriber, error) })
+      }
     }
     if (subscriber.ended) return
-    await this.#parts.replayer.catchUp(subscriber, plan, source !== undefined)
-    source?.pump(this.#parts.sourceValues.get(topic)!)
+    this.#parts.replayer.catchUp(subscriber, start.plan, source !== undefined)
+    source?.start((end) => {
+      // The source may have withdrawn the subscriber's rights, so no later event joins the queue.
+      subscriber.topic.delete(subscriber)
+      subscriber.afterBacklog(() => subscriber.stop(reasonFor(end)))
+    })
   }
 }

@@ -1,5 +1,5 @@
 import { estimateBytes } from '../../history/estimate-bytes.js'
-import { heapLimit } from '../../support/heap-limit.js'
+import { heapBound } from '../../support/heap-limit.js'
 import type { Launch } from '../../support/types.js'
 
 /** About what one subscriber's claim on an event takes of the heap. */
@@ -7,13 +7,18 @@ const HOLDER_BYTES = 100
 
 /** Counts the memory of all that waits in a service's subscribers' queues. */
 export class QueuedBytes {
-  readonly limit = heapLimit() / 4
+  readonly limit = heapBound('queues')
   /** An object that several events lead to outlives any one of them, and is counted only for the first. */
   readonly counted = new WeakSet<object>()
   total = 0
 }
 
 let lastSerial = 0
+
+/** Events that are made from now on have a higher serial. */
+export function serialOfLastEvent (): number {
+  return lastSerial
+}
 
 /** One call of `deliver`, one value of a source, or one replay of a kept event. */
 export class SubscriptionEvent {
@@ -33,6 +38,9 @@ export class SubscriptionEvent {
   readonly #queued: QueuedBytes
   #bytes = 0
   #objectCounted = false
+  #commonCounted = false
+  /** The executions that are running or being started. */
+  #commonUsers = 0
 
   constructor (queued: QueuedBytes, object: unknown, launch: Launch, cursor: string | undefined) {
     this.#queued = queued
@@ -51,6 +59,22 @@ export class SubscriptionEvent {
     if (--this.holders > 0) return
     this.#queued.total -= this.#bytes
     this.#bytes = 0
+  }
+
+  retainCommon (): void {
+    this.#commonUsers++
+  }
+
+  /** An event that has to wait lets go of its loaders once no execution uses them. A later execution gets new ones. */
+  releaseCommon (): void {
+    if (--this.#commonUsers === 0 && this.#objectCounted) this.commonState = undefined
+  }
+
+  /** Counts the common members, where an execution that hangs keeps them in memory. */
+  chargeCommon (): void {
+    if (this.#commonUsers === 0 || this.#commonCounted || this.commonState === undefined) return
+    this.#commonCounted = true
+    this.charge(this.commonState)
   }
 
   /** Counts the subscription object. Measuring takes time, so only events that have to wait are measured. */

@@ -1,15 +1,15 @@
-import { getHeapStatistics } from 'node:v8'
 import { GraphQLError } from 'graphql'
 import type { Document } from '../../document/document.js'
 import type { Environment } from '../../execution/execution.js'
 import type { Operation } from '../../execution/operation.js'
 import { RequestError } from '../../support/errors.js'
+import { heapBound } from '../../support/heap-limit.js'
 import { variablesFingerprint } from '../filter/fingerprint.js'
 import { Group } from './group.js'
 
 const GROUP_BYTES = 1500
 const PLAN_BYTES_A_FIELD = 400
-const MAX_BYTES = getHeapStatistics().heap_size_limit / 3
+const MAX_BYTES = heapBound('documents')
 /** Half of `MAX_BYTES` is kept for groups up to this size, so that a few large ones can't shut everybody out. */
 const ORDINARY_BYTES = 32 * 1024
 

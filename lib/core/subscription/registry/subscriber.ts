@@ -47,6 +47,10 @@ export class Subscriber implements Subscription {
   /** The last cursor that the subscriber was given. */
   lastCursor: string | undefined
   accepted = false
+  /** Whether `complete` was called for the subscription. */
+  revoked = false
+  /** Whether `subscribe` or `NotifySubscribe` was given the state, and so may have signed the user in. */
+  hooksSawState = false
   ended = false
   /** Set when `NotifySubscribe` begins. `outcome` settles to whether `NotifyUnsubscribe` is to follow. */
   notified: { readonly object: unknown, outcome: boolean | Promise<boolean> } | undefined
@@ -125,12 +129,23 @@ export class Subscriber implements Subscription {
     const slot = new Slot(this, event, paced)
     if (this.ended) return slot
     event?.hold()
-    if (this.isFarBack(slot)) event?.chargeObject()
+    if (this.isFarBack(slot)) {
+      event?.chargeObject()
+      this.#last!.event?.chargeCommon()
+    }
     if (this.#last === undefined) this.#first = slot
     else this.#last.next = slot
     this.#last = slot
     this.#slots++
     return slot
+  }
+
+  /** Drops the events of the backlog that were made after the one with this serial. */
+  dropEventsAfter (serial: number): void {
+    for (const item of this.backlog?.splice(0) ?? []) {
+      if (item instanceof SubscriptionEvent && item.serial > serial) item.release()
+      else this.backlog!.push(item)
+    }
   }
 
   /** Adds an event to the backlog. Whoever takes it out releases it. */

@@ -1,3 +1,4 @@
+import type { Position } from '../../history/broker.js'
 import type { History } from '../../history/history.js'
 import type { Field, Hooks } from '../../schema/bind.js'
 import type { Logger } from '../../support/types.js'
@@ -16,6 +17,8 @@ export class Topic {
   readonly field: Field
   readonly hooks: Hooks
   readonly subscribers = new Set<Subscriber>()
+  /** Those whose audiences may yet change, because a hook that can sign them in is pending. */
+  readonly unconfirmed = new Set<Subscriber>()
   readonly progress: Progress | undefined
   /** Whether a subscriber has had a source here while the field has no `authorize`. */
   hasUnguardedSource = false
@@ -57,6 +60,7 @@ export class Topic {
   /** Tells whether the subscriber was here. */
   delete (subscriber: Subscriber): boolean {
     if (!this.subscribers.delete(subscriber)) return false
+    this.unconfirmed.delete(subscriber)
     for (const index of this.#indexes.values()) index.delete(subscriber)
     return true
   }
@@ -82,6 +86,19 @@ export class Topic {
       if (!verdicts.has(group)) verdicts.set(group, this.#matchesGroup(matcher, group))
       return verdicts.get(group)
     })
+  }
+
+  /** Adds the unconfirmed subscribers that an event for some audience may turn out to be for. */
+  withUnconfirmed (found: Subscriber[], matcher: Matcher): Subscriber[] {
+    for (const subscriber of this.unconfirmed) {
+      if (isInAudience(subscriber, matcher.audiences)) continue
+      if (this.#matchesGroup(matcher, subscriber.group)) found.push(subscriber)
+    }
+    return found
+  }
+
+  head (): Position | undefined {
+    return this.#history?.head(this.field.name)
   }
 
   /** Takes a matcher without a key. */

@@ -112,7 +112,7 @@ export class CatchUp {
     while (at.sequence < head.sequence) {
       const entries = (yield history!.read(field.name, at, head)) as Entry[] | undefined
       if (entries === undefined) return yield* this.#startOver(head)
-      if (initialDue) yield* this.#sendInitial(from)
+      if (initialDue && !subscriber.revoked) yield* this.#sendInitial(from)
       initialDue = false
 
       const { events, next } = keptEvents.select(subscriber, entries, head)
@@ -127,7 +127,7 @@ export class CatchUp {
     yield* this.#replayNewest(candidates)
     if (at === 'complete') subscriber.stop({ reason: 'complete' })
     else if (at === 'unreadable' || hasSource) yield* this.#startOver(head)
-    else if (initialDue) yield* this.#sendInitial(from)
+    else if (initialDue && !subscriber.revoked) yield* this.#sendInitial(from)
   }
 
   /** Batches end at the same positions for all, so subscribers with nearby cursors fall into step and share. */
@@ -195,7 +195,10 @@ export class CatchUp {
     const subscriber = this.#subscriber
     const { subscribe, authorize } = subscriber.topic.hooks
     // Such a field checks rights in `subscribe`, if anywhere, and only a new request runs that again.
-    if (subscribe !== undefined && authorize === undefined && subscriber.sink.remote) {
+    const isGuardedBySubscribe = subscribe !== undefined && authorize === undefined
+    // A state that is made anew would lack what those hooks wrote on it, such as the user whom a guard signed in.
+    const wouldLoseState = subscriber.hooksSawState && subscriber.sink.renewState !== undefined
+    if ((isGuardedBySubscribe || wouldLoseState) && subscriber.sink.remote) {
       yield* this.#sendMissed(lostUntil)
       return subscriber.stop({ reason: 'gap' })
     }
@@ -206,10 +209,10 @@ export class CatchUp {
   }
 
   * #startOver (position: Position | undefined): Steps {
-    const { hooks, subscribers } = this.#subscriber.topic
     yield* this.#sendMissed(position)
-    // Out of its topic, the subscriber has been completed, which may have been a revocation.
-    if (hooks.initial !== undefined && subscribers.has(this.#subscriber)) yield* this.#sendInitial(position)
+    // After a `complete`, which may have been a revocation, `initial` would show data from after the call.
+    const { topic, revoked } = this.#subscriber
+    if (topic.hooks.initial !== undefined && !revoked) yield* this.#sendInitial(position)
   }
 
   * #sendMissed (position: Position | undefined): Steps {

@@ -11,7 +11,7 @@ import type { MaybePromise, RequestState } from '../../support/types.js'
 import { detached } from '../../support/detached.js'
 import { type SubscriptionOptions, wrongAnswer } from '../registry/options.js'
 import type { Subscriber } from '../registry/subscriber.js'
-import { Revocations } from './revocations.js'
+import { type RequestMark, type Revocation, Revocations } from './revocations.js'
 
 /** As milliseconds these are the early 1970s. As seconds, which is what a JWT's `exp` is, they are our time. */
 const looksLikeSeconds = (time: number): boolean => time > 1e9 && time < 1e11
@@ -48,8 +48,30 @@ export class Rights {
     this.#options = options
   }
 
-  /** Asks `audiences`, `share` and `expiresAt`, and throws what they throw. The subscriber is not in its topic. */
-  identify (subscriber: Subscriber): void {
+  /**
+   * Asks the options about the state as it is now, and files the subscriber under its audiences. Until the hooks have
+   * run, the user may not be signed in yet, so only the final answer may throw.
+   */
+  identify (subscriber: Subscriber, isFinal: boolean): void {
+    const { topic } = subscriber
+    const isRegistered = topic.delete(subscriber)
+    try {
+      this.#askOptions(subscriber)
+    } catch (error) {
+      if (isFinal) throw error
+    }
+    if (!isRegistered || subscriber.ended) return
+    topic.add(subscriber)
+    if (!isFinal && this.#options.audiences !== undefined) topic.unconfirmed.add(subscriber)
+  }
+
+  /** The call of `complete` since `since` that matches the subscriber, if there is one. */
+  revocationOf (subscriber: Subscriber, since: RequestMark): Revocation | undefined {
+    const verdict = this.revocations.verdict(subscriber, since)
+    return verdict === 'doubtful' ? undefined : verdict
+  }
+
+  #askOptions (subscriber: Subscriber): void {
     const { audiences, share } = this.#options
     const { state } = subscriber
 
@@ -88,24 +110,22 @@ export class Rights {
     })
   }
 
-  /** Makes the state of a registered subscriber anew, and identifies it again. Throws or rejects with a refusal. */
-  renewIdentity (subscriber: Subscriber): MaybePromise<void> {
-    const since = this.revocations.mark()
-    return andThen(subscriber.sink.renewState?.() ?? subscriber.state, (state) => {
-      if (subscriber.ended) return
-      const wasRegistered = subscriber.topic.delete(subscriber)
-      subscriber.state = state
-      this.identify(subscriber)
-      if (!wasRegistered || subscriber.ended) return
-      if (this.revocations.verdict(subscriber, since) === 'revoked') subscriber.stop({ reason: 'complete' })
-      else subscriber.topic.add(subscriber)
-    })
+  /** Makes the state of a registered subscriber anew. Throws or rejects with a refusal. */
+  renewState (subscriber: Subscriber): MaybePromise<void> {
+    if (this.#options.audiences !== undefined) subscriber.topic.unconfirmed.add(subscriber)
+    return andThen(subscriber.sink.renewState?.() ?? subscriber.state, (state) => { subscriber.state = state })
   }
 
   /** After a gap, which may have hidden a revocation. Throws or rejects with a refusal. */
   renew (subscriber: Subscriber): MaybePromise<void> {
+    const since = this.revocations.mark()
     const context = this.#contexts.get(subscriber)
     const authorize = (): MaybePromise<void> => subscriber.ended ? undefined : this.authorize(subscriber)
-    return andThen(this.renewIdentity(subscriber), () => context ? context.runInAsyncScope(authorize) : authorize())
+    const authorized = andThen(this.renewState(subscriber), () => context?.runInAsyncScope(authorize))
+    return andThen(authorized, () => {
+      if (subscriber.ended) return
+      this.identify(subscriber, true)
+      if (this.revocationOf(subscriber, since) !== undefined) subscriber.stop({ reason: 'complete' })
+    })
   }
 }

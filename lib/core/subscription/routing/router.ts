@@ -52,15 +52,20 @@ export class Router {
     const { registry, dispatcher } = this.#parts
     const event = registry.createEvent(object, topic.headCursor(), launch)
     event.audiences = matcher.audiences
-    return dispatcher.dispatch(topic, event, this.find(topic, matcher))
+    const found = this.find(topic, matcher)
+    return dispatcher.dispatch(topic, event, matcher.audiences ? topic.withUnconfirmed(found, matcher) : found)
   }
 
   /** `calledAt` comes with a call that has been through the broker. */
   complete (topic: Topic, matcher: Matcher, calledAt?: number): void {
-    this.#parts.revocations.addCompletion(topic, matcher, calledAt)
+    this.#parts.revocations.addCompletion(topic, matcher, calledAt, topic.head())
     const found = this.find(topic, matcher)
     // All of them leave the topic first, since one's `onComplete` may deliver.
-    for (const subscriber of found) topic.delete(subscriber)
+    for (const subscriber of found) {
+      topic.delete(subscriber)
+      subscriber.revoked = true
+    }
+    this.#parts.dispatcher.latest.get(topic)?.hurry(found)
     for (const subscriber of found) subscriber.complete()
   }
 

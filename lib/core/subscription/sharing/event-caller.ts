@@ -3,6 +3,7 @@ import type { FieldPlan } from '../../execution/plan.js'
 import type { SignalSource } from '../../support/lazy-abort.js'
 import type { Launch, RequestState } from '../../support/types.js'
 import type { Subscriber } from '../registry/subscriber.js'
+import type { ExecutionSignals } from './execution-signals.js'
 import type { StateReads } from './state-reads.js'
 import { createStateView, type ViewObserver } from './state-view.js'
 
@@ -10,20 +11,34 @@ import { createStateView, type ViewObserver } from './state-view.js'
 export class EventCaller implements Caller, ViewObserver {
   readonly context = 'Subscription'
   readonly launch: Launch
-  readonly abort: SignalSource
+  readonly #signals: ExecutionSignals
   readonly #subscriber: Subscriber
   readonly #common: object | undefined
   readonly #reads: StateReads | undefined
   #view: object | undefined
+  #controller: AbortController | undefined
+  #finished = false
   #reader: FieldPlan | undefined
 
   /** `common` is what `eventState` gave, if that option is set. Without `reads`, nobody shares the execution. */
-  constructor (subscriber: Subscriber, launch: Launch, abort: SignalSource, common?: object, reads?: StateReads) {
+  constructor (subscriber: Subscriber, launch: Launch, signals: ExecutionSignals, common?: object, reads?: StateReads) {
     this.#subscriber = subscriber
     this.launch = launch
-    this.abort = abort
+    this.#signals = signals
     this.#common = common
     this.#reads = reads
+  }
+
+  get abort (): SignalSource {
+    if (this.#controller !== undefined) return this.#controller
+    this.#controller = this.#signals.open()
+    if (this.#finished) this.#signals.finished(this.#controller)
+    return this.#controller
+  }
+
+  finished (): void {
+    this.#finished = true
+    if (this.#controller !== undefined) this.#signals.finished(this.#controller)
   }
 
   readState (field?: FieldPlan): RequestState {

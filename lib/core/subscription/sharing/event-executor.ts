@@ -33,7 +33,9 @@ export class EventExecutor {
     return detached(() => {
       const fanout = new Fanout(this.#runner, this.#limit, topic, event, steps)
       const cohorts = share === false || recipients.length === 1 ? recipients : byGroup(recipients)
+      event.retainCommon()
       for (const cohort of cohorts) fanout.start(cohort)
+      event.releaseCommon()
       return fanout.done()
     })
   }

@@ -2,20 +2,21 @@ import type { GraphQLError } from 'graphql'
 import { fieldError } from '../../document/locate.js'
 import { argumentsOf } from '../../execution/arguments.js'
 import { launched } from '../../execution/call-resolver.js'
-import { execute } from '../../execution/execute-operation.js'
+import { execute, executeFields } from '../../execution/execute-operation.js'
 import { type Environment, Execution, SoleCaller } from '../../execution/execution.js'
 import { FieldParams } from '../../execution/field-params.js'
 import type { FieldPlan } from '../../execution/plan.js'
 import { isRecord } from '../../support/check.js'
-import type { SignalSource } from '../../support/lazy-abort.js'
-import { andThen, attempt, isPromise } from '../../support/promise.js'
-import type { Logger, MaybePromise } from '../../support/types.js'
+import { isPlainObject } from '../../support/data.js'
+import { andThen, attempt, ignore, isPromise } from '../../support/promise.js'
+import type { Logger, MaybePromise, Result } from '../../support/types.js'
 import { detached } from '../../support/detached.js'
 import type { SubscriptionEvent } from '../registry/event.js'
 import { type SubscriptionOptions, wrongAnswer } from '../registry/options.js'
 import { type SharedResult, toSharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import { EventCaller } from './event-caller.js'
+import { ExecutionSignals } from './execution-signals.js'
 import type { StateReads } from './state-reads.js'
 
 /** What to run for an event: the field's `accepts`, the subscriber's operation, or one after the other. */
@@ -32,21 +33,20 @@ export class EventRunner {
   executions = 0
   readonly #environment: Environment
   readonly #eventState: SubscriptionOptions['eventState']
-  readonly #closing: SignalSource
+  readonly signals = new ExecutionSignals()
   readonly #log: Logger
 
-  constructor (environment: Environment, options: SubscriptionOptions, closing: SignalSource, log: Logger) {
+  constructor (environment: Environment, options: SubscriptionOptions, log: Logger) {
     this.#environment = environment
     this.#eventState = options.eventState
-    this.#closing = closing
     this.#log = log
   }
 
-  /** Others may share the execution, so its signal is the service's, and does not abort when the subscriber leaves. */
+  /** Others may share the execution, so its signal does not abort when the subscriber leaves. */
   prepare (subscriber: Subscriber, event: SubscriptionEvent, reads?: StateReads): Execution {
     const common = this.#eventState && (event.commonState ??= this.#makeCommonState(subscriber, event))
     const members = common !== undefined && 'members' in common ? common.members : undefined
-    const caller = new EventCaller(subscriber, event.launch, this.#closing, members, reads)
+    const caller = new EventCaller(subscriber, event.launch, this.signals, members, reads)
     return new Execution(this.#environment, subscriber.group.operation, caller, event.object)
   }
 
@@ -54,7 +54,7 @@ export class EventRunner {
   run (run: Execution, subscriber: Subscriber, event: SubscriptionEvent, steps: Steps, reads?: StateReads): Outcome {
     const { group: { field }, topic: { hooks: { accepts } } } = subscriber
     if (event.commonState !== undefined && 'error' in event.commonState) {
-      return failedResult(field, event.commonState.error, event.cursor)
+      return toSharedResult(failedResult(field, event.commonState.error), event.cursor)
     }
     return detached(() => {
       if (accepts === undefined || steps === 'operation') return this.#execute(run, event.cursor)
@@ -71,29 +71,32 @@ export class EventRunner {
     })
   }
 
-  /** Calls the field's `initial` and executes its object. Both get the real state, and the subscription's signal. */
+  /**
+   * Calls the field's `initial` and executes its object, both inside the middleware. They get the real state, and the
+   * subscription's signal.
+   */
   runInitial (subscriber: Subscriber, cursor: string | undefined): Outcome {
     const { group: { field, operation }, topic: { hooks }, state, key } = subscriber
     const caller = new SoleCaller('Subscription', state, 'sync', subscriber, key)
-    const prepare = (root: unknown): Execution => new Execution(this.#environment, operation, caller, root)
-    const run = prepare(undefined)
-    return detached(() => attempt(
+    const run = new Execution(this.#environment, operation, caller, undefined)
+    const produce = (): MaybePromise<Result> => attempt(
       () => hooks.initial!(argumentsOf(field, run), new FieldParams(run, field, undefined)),
-      (object) => subscriber.ended ? null : detached(() => this.#execute(prepare(object), cursor)),
-      (error) => failedResult(field, error, cursor)
-    ))
+      (root) => subscriber.ended ? {} : executeFields(Object.assign(run, { root })),
+      (error) => failedResult(field, error)
+    )
+    return detached(() => this.#execute(run, cursor, produce as typeof executeFields))
   }
 
-  #execute (run: Execution, cursor: string | undefined): MaybePromise<SharedResult> {
+  #execute (run: Execution, cursor: string | undefined, produce?: typeof executeFields): MaybePromise<SharedResult> {
     this.executions++
-    return andThen(execute(run), (result) => toSharedResult(result, cursor))
+    return andThen(execute(run, produce), (result) => toSharedResult(result, cursor))
   }
 
   #makeCommonState ({ topic }: Subscriber, { object }: SubscriptionEvent): SubscriptionEvent['commonState'] {
     const field = topic.field.name
     try {
       const members: unknown = detached(() => this.#eventState!({ field, subscriptionObject: object as object })) ?? {}
-      if (isRecord(members) && !isPromise(members)) return { members }
+      if (isRecord(members) && !isPromise(members)) return { members: withRejectionsHandled(members, 2) }
       throw wrongAnswer('eventState', 'an object, at once', members)
     } catch (error) {
       this.#log.error({ err: error, field }, '"eventState" failed, so the event\'s subscribers get an error')
@@ -102,7 +105,17 @@ export class EventRunner {
   }
 }
 
-function failedResult (field: FieldPlan, thrown: unknown, cursor: string | undefined): SharedResult {
+function failedResult (field: FieldPlan, thrown: unknown): Result {
   const errors: GraphQLError[] = [fieldError(thrown, field.nodes, [field.key])]
-  return toSharedResult({ errors, data: field.shape.nonNull ? null : { [field.key]: null } }, cursor)
+  return { errors, data: field.shape.nonNull ? null : { [field.key]: null } }
+}
+
+/** A member may be a promise that no resolver of this event reads. Its rejection must not end the process. */
+function withRejectionsHandled (members: object, levels: number): object {
+  for (const key of Object.keys(members)) {
+    const value: unknown = Object.getOwnPropertyDescriptor(members, key)!.value
+    if (value instanceof Promise) value.catch(ignore)
+    else if (levels > 1 && isPlainObject(value)) withRejectionsHandled(value, levels - 1)
+  }
+  return members
 }

@@ -1,8 +1,10 @@
+import type { Execution } from '../../execution/execution.js'
 import { isPromise } from '../../support/promise.js'
 import type { SubscriptionEvent } from '../registry/event.js'
 import type { SharedResult } from '../registry/sink.js'
 import type { Recipient } from '../registry/slot.js'
 import type { Topic } from '../registry/topic.js'
+import type { EventCaller } from './event-caller.js'
 import type { EventRunner, Outcome, Steps } from './event-runner.js'
 import type { ExecutionLimit, Waiter } from './execution-limit.js'
 import { type Fallback, SharedExecution } from './shared-execution.js'
@@ -86,28 +88,32 @@ export class Fanout implements Fallback, Waiter {
     const { subscriber } = recipient
     if (subscriber.ended) return
     this.#limit.started(this.#topic)
-    const outcome = this.#runner.run(this.#runner.prepare(subscriber, this.event), subscriber, this.event, this.#steps)
-    this.#whenFinished(outcome, recipient)
+    this.event.retainCommon()
+    const run = this.#runner.prepare(subscriber, this.event)
+    this.#whenFinished(run, this.#runner.run(run, subscriber, this.event, this.#steps), recipient)
   }
 
   #runShared (leader: Recipient, followers: Recipient[]): void {
     const execution = new SharedExecution(leader, followers, this)
     this.#limit.started(this.#topic)
+    this.event.retainCommon()
     const run = this.#runner.prepare(leader.subscriber, this.event, execution.reads)
     const outcome = this.#runner.run(run, leader.subscriber, this.event, this.#steps, execution.reads)
-    this.#whenFinished(outcome, { settle: (shared) => execution.finish(run, shared) })
+    this.#whenFinished(run, outcome, { settle: (shared) => execution.finish(run, shared) })
     if (isPromise(outcome)) execution.pending()
   }
 
-  #whenFinished (outcome: Outcome, receiver: Pick<Recipient, 'settle'>): void {
-    if (isPromise(outcome)) return this.#waitFor(outcome, receiver)
+  #whenFinished (run: Execution, outcome: Outcome, receiver: Pick<Recipient, 'settle'>): void {
+    if (isPromise(outcome)) return this.#waitFor(run, outcome, receiver)
+    ;(run.caller as EventCaller).finished()
     this.#limit.finished(this.#topic)
     receiver.settle(outcome)
+    this.event.releaseCommon()
   }
 
   /** Apart from `#whenFinished`, since V8 allocates what a closure captures on every call, used or not. */
-  #waitFor (outcome: PromiseLike<SharedResult | null>, receiver: Pick<Recipient, 'settle'>): void {
-    const finished = outcome.then((shared) => this.#whenFinished(shared, receiver))
+  #waitFor (run: Execution, outcome: PromiseLike<SharedResult | null>, receiver: Pick<Recipient, 'settle'>): void {
+    const finished = outcome.then((shared) => this.#whenFinished(run, shared, receiver))
     this.#running?.push(finished)
   }
 }

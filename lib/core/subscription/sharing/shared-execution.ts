@@ -51,7 +51,11 @@ export class SharedExecution implements ResultOrigin {
     this.#phase = 'shared'
     const followers = this.#followers
     this.#followers = []
-    for (const follower of followers) follower.settle(shared, this)
+    for (const follower of followers) {
+      // A callback in this process may keep the result, and later reach the leader's state through its objects.
+      if (this.#mayRunCode && !follower.subscriber.sink.remote) this.runUnshared(follower)
+      else follower.settle(shared, this)
+    }
   }
 
   runUnshared (recipient: Recipient): void {
@@ -59,11 +63,9 @@ export class SharedExecution implements ResultOrigin {
   }
 
   send (subscriber: Subscriber, shared: SharedResult): void {
-    // A transport has encoded the result when it returns, but a callback in this process may keep it.
-    const kept = this.#exposed || (this.#mayRunCode && !subscriber.sink.remote)
     this.#exposed = true
     subscriber.send(shared)
-    this.#exposed = kept
+    this.#exposed = false
   }
 
   /** A `toJSON` or a getter in the result may read the state, which must be known before the result is shared. */

@@ -1,0 +1,116 @@
+import { types } from 'node:util'
+import { estimateBytes } from '../../history/estimate-bytes.js'
+import type { QueuedBytes } from '../registry/event.js'
+
+const MAX_VALUES = 4096
+const MAX_BYTES = 16 * 2 ** 20
+/** For a generator that has never had to wait for a value, and so most likely makes its own. */
+const MAX_VALUES_IF_NEVER_DRY = 16
+/** A shorter run of ready values says nothing about a source. */
+const SHORTEST_RUN = 8
+/** A generator's code runs when it is asked, so it is not asked early merely because a resolver takes a moment. */
+const GENERATOR_DELAY_MS = 25
+
+/**
+ * Holds the values that were taken from a source and are not yet events, and finds out whether the source is a pub/sub.
+ *
+ * A source that makes its own values, as a database cursor does, should be asked only as fast as its client reads.
+ * A pub/sub goes on whether it is asked or not, and piles up its values where no limit of ours can see them. It must be
+ * drained, so that a stalled client is disconnected. Both are async iterators, and a generator may be either.
+ *
+ * So while its subscriber is busy, a source is probed after pauses that double: it is asked for all the values that it
+ * has ready. A cursor has at most one page ready, however long the pause was. A pub/sub has more after each pause.
+ * Three growing runs prove that of a generator. Other iterators are nearly always pub/subs, so one run is enough.
+ */
+export class ReadAhead<Step> {
+  /** Whether the source has shown that its values pile up. It is never paced again. */
+  pilesUp = false
+  readonly #isGenerator: boolean
+  readonly #queued: QueuedBytes
+  readonly #onProbe: () => void
+  readonly #steps: Array<{ step: Step, bytes: number }> = []
+  #bytes = 0
+  #probing = false
+  #timer: NodeJS.Timeout | undefined
+  #pauseMs = 0
+  #hasRunDry = false
+  /** How many values in a row were ready when they were asked for. */
+  #run = 0
+  #longestRun = 0
+  #growingRuns = 0
+
+  /** `onProbe` is called when `wantsMore` has become true. */
+  constructor (iterator: object, queued: QueuedBytes, onProbe: () => void) {
+    this.#isGenerator = types.isGeneratorObject(iterator)
+    this.#queued = queued
+    this.#onProbe = onProbe
+  }
+
+  get isEmpty (): boolean {
+    return this.#steps.length === 0
+  }
+
+  /** Whether to ask the source for a value that the subscriber is not ready for. */
+  get wantsMore (): boolean {
+    return this.#probing && !this.pilesUp
+  }
+
+  /** Takes a step that the source gave. `wasReady` says that it came in the turn in which it was asked for. */
+  add (step: Step, wasReady: boolean, subscriberIsBusy: boolean): void {
+    const isEarly = subscriberIsBusy || !this.isEmpty
+    const bytes = isEarly ? estimateBytes(step) : 0
+    this.#steps.push({ step, bytes })
+    this.#count(bytes)
+    if (wasReady) this.#run++
+    else this.#endRun(isEarly)
+    if (!isEarly || !this.#isFull()) return
+    this.#probing = false
+    if (this.#hasRunDry && !this.#isGenerator) this.pilesUp = true
+  }
+
+  take (): Step {
+    const { step, bytes } = this.#steps.shift()!
+    this.#count(-bytes)
+    return step
+  }
+
+  /** Plans the next probe. Called whenever the source has to wait for its subscriber. */
+  probeLater (clientIsBehind: boolean): void {
+    if (this.#timer !== undefined || this.#probing || this.pilesUp || this.#isFull()) return
+    this.#pauseMs = Math.max(2 * this.#pauseMs, this.#isGenerator && !clientIsBehind ? GENERATOR_DELAY_MS : 1)
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined
+      this.#probing = true
+      this.#onProbe()
+    }, Math.min(this.#pauseMs, 2 ** 30)).unref()
+  }
+
+  clear (): void {
+    clearTimeout(this.#timer)
+    this.#steps.length = 0
+    this.#count(-this.#bytes)
+  }
+
+  #endRun (subscriberIsBehind: boolean): void {
+    if (!subscriberIsBehind) {
+      this.#pauseMs = this.#longestRun = this.#growingRuns = 0
+    } else if (this.#run >= Math.max(SHORTEST_RUN, 1.5 * this.#longestRun)) {
+      this.#longestRun = this.#run
+      if (++this.#growingRuns === (this.#isGenerator ? 3 : 1)) this.pilesUp = true
+    }
+    this.#hasRunDry = true
+    this.#probing = false
+    this.#run = 0
+  }
+
+  #isFull (): boolean {
+    const most = this.#isGenerator && !this.#hasRunDry ? MAX_VALUES_IF_NEVER_DRY : MAX_VALUES
+    const isShortOfMemory = this.#bytes > 0 && this.#queued.total > this.#queued.limit / 2
+    return this.#steps.length >= most || this.#bytes >= MAX_BYTES || isShortOfMemory
+  }
+
+  #count (bytes: number): void {
+    this.#bytes += bytes
+    this.#queued.total += bytes
+  }
+}
