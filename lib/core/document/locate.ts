@@ -37,8 +37,10 @@ function relocate (error: unknown): void {
 
 /** Wraps what a resolver threw in a `GraphQLError` with the field's locations and path. */
 export function fieldError (
-  thrown: unknown, nodes: readonly ASTNode[], path: ReadonlyArray<string | number>
+  thrown: unknown, fieldNodes: readonly ASTNode[], path: ReadonlyArray<string | number>
 ): GraphQLError {
+  // The error keeps this list, and the application may change it. `fieldNodes` belongs to a cached plan.
+  const nodes = [...fieldNodes]
   const error = locating(nodes[0], () => {
     // `locatedError` takes any error with a `path` array for a located one, even a validation library's.
     if (thrown instanceof Error && !isGraphQLError(thrown)) {

@@ -1,4 +1,5 @@
-// How the application's functions are called: with which arguments, and when.
+// How the application's functions are called: with which arguments, and when. In this file `path` is the field's own
+// position. For a root field, it may be left `undefined`.
 import { AsyncResource } from 'node:async_hooks'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { resolveChannel, trace } from '../support/tracing.js'
@@ -28,34 +29,34 @@ export function launched (run: Execution, task: () => unknown): unknown {
 
 /** `args` is given if the arguments have been coerced already. */
 export function callResolver (
-  run: Execution, field: FieldPlan, resolve: Callable, source: unknown, parentPath: Path | undefined,
+  run: Execution, field: FieldPlan, resolve: Callable, source: unknown, path: Path | undefined,
   args: Arguments = argumentsOf(field, run)
 ): unknown {
   return field.plan.bound.native
-    ? resolve(source, args, run.caller.readState(field), resolveInfo(run, field, parentPath))
-    : resolve(source, args, new FieldParams(run, field, parentPath))
+    ? resolve(source, args, run.caller.readState(field), resolveInfo(run, field, path))
+    : resolve(source, args, new FieldParams(run, field, path))
 }
 
 function callMethod (
-  run: Execution, field: FieldPlan, method: Callable, source: unknown, parentPath: Path | undefined,
+  run: Execution, field: FieldPlan, method: Callable, source: unknown, path: Path | undefined,
   args: Arguments = argumentsOf(field, run)
 ): unknown {
   return field.plan.bound.native
-    ? method.call(source, args, run.caller.readState(field), resolveInfo(run, field, parentPath))
-    : method.call(source, args, new FieldParams(run, field, parentPath))
+    ? method.call(source, args, run.caller.readState(field), resolveInfo(run, field, path))
+    : method.call(source, args, new FieldParams(run, field, path))
 }
 
 /** Calls a resolver or a method when `launch` says, and inside the execution's resolver wrapper if it has one. */
 function launchCall (
   call: typeof callResolver, run: Execution, field: FieldPlan, resolve: Callable, source: unknown,
-  parentPath: Path | undefined, coerced: Arguments | undefined
+  path: Path | undefined, coerced: Arguments | undefined
 ): unknown {
   const wrapper = run.resolverWrapper
-  if (run.launch === 'sync' && wrapper === undefined) return call(run, field, resolve, source, parentPath, coerced)
+  if (run.launch === 'sync' && wrapper === undefined) return call(run, field, resolve, source, path, coerced)
   return launched(run, () => {
     const args = coerced ?? argumentsOf(field, run)
-    const task = (): unknown => call(run, field, resolve, source, parentPath, args)
-    return wrapper === undefined ? task() : wrapper(resolveMessage(field, args, parentPath), task)
+    const task = (): unknown => call(run, field, resolve, source, path, args)
+    return wrapper === undefined ? task() : wrapper(resolveMessage(field, args, path), task)
   })
 }
 
@@ -64,16 +65,16 @@ export function callTypeTest (run: Execution, field: FieldPlan, test: Callable, 
   let own = path
   while (typeof own.key === 'number') own = own.prev!
   return field.plan.bound.native
-    ? test(value, run.caller.readState(field), resolveInfo(run, field, own.prev), field.shape.type)
-    : test(value, new FieldParams(run, field, own.prev))
+    ? test(value, run.caller.readState(field), resolveInfo(run, field, own), field.shape.type)
+    : test(value, new FieldParams(run, field, own))
 }
 
 /** A field's value from the parent's property, which may be a method. `args` is given if already coerced. */
 export function fromProperty (
-  run: Execution, field: FieldPlan, property: unknown, source: unknown, parentPath: Path | undefined, args?: Arguments
+  run: Execution, field: FieldPlan, property: unknown, source: unknown, path: Path | undefined, args?: Arguments
 ): unknown {
   if (typeof property !== 'function') return property
-  return launchCall(callMethod, run, field, property as Callable, source, parentPath, args)
+  return launchCall(callMethod, run, field, property as Callable, source, path, args)
 }
 
 function propertyOf (source: unknown, { name, source: kind }: FieldPlan): unknown {
@@ -87,28 +88,28 @@ function propertyOf (source: unknown, { name, source: kind }: FieldPlan): unknow
 
 /** The specification's "ResolveFieldValue". */
 export function resolveField (
-  run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined
+  run: Execution, field: FieldPlan, source: unknown, path: Path | undefined
 ): unknown {
-  if (!run.tracesFields) return resolveUntraced(run, field, source, parentPath, undefined)
+  if (!run.tracesFields) return resolveUntraced(run, field, source, path, undefined)
   const args = argumentsOf(field, run)
-  const message = resolveMessage(field, args, parentPath)
-  return trace(resolveChannel, message, () => resolveUntraced(run, field, source, parentPath, args))
+  const message = resolveMessage(field, args, path)
+  return trace(resolveChannel, message, () => resolveUntraced(run, field, source, path, args))
 }
 
 function resolveUntraced (
-  run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined, coerced: Arguments | undefined
+  run: Execution, field: FieldPlan, source: unknown, path: Path | undefined, coerced: Arguments | undefined
 ): unknown {
   switch (field.source) {
     case 'typename':
       return field.parentType.name
     case 'introspection':
-      return introspect(run, field, source as object, parentPath)
+      return introspect(run, field, source as object, path)
     case 'resolver':
-      return launchCall(callResolver, run, field, field.resolve!, source, parentPath, coerced)
+      return launchCall(callResolver, run, field, field.resolve!, source, path, coerced)
     default: {
       // Even if nobody reads the arguments, a null for one that is required is an error, and no getter may run.
       const args = coerced ?? (field.argumentsMayFail ? argumentsOf(field, run) : undefined)
-      return fromProperty(run, field, propertyOf(source, field), source, parentPath, args)
+      return fromProperty(run, field, propertyOf(source, field), source, path, args)
     }
   }
 }

@@ -51,26 +51,38 @@ function argumentsSource (field: FieldPlan, at: number): string {
 }
 
 /** An expression for what `resolveInfo` gives. Written in place, it lets V8 drop an `info` that goes unread. */
-function infoSource (field: string): string {
+function infoSource (at: number): string {
+  const field = `field${at}`
   return `(info = new ResolveInfo(run, ${field}),
     info.fieldName = ${field}.name,
-    info.fieldNodes = ${field}.nodes,
+    info.fieldNodes = fieldNodes[${at}],
     info.returnType = ${field}.definition.type,
     info.parentType = ${field}.parentType,
-    info.path = { prev: path, key: ${field}.key, typename: ${field}.parentType.name },
+    info.path = fieldPath,
     info.schema = ${field}.plan.bound.schema,
-    info.fragments = ${field}.plan.fragments,
+    info.fragments = scope.fragments,
     info.rootValue = run.root,
-    info.operation = ${field}.plan.operation,
-    info.variableValues = run.variables.native,
+    info.operation = ${field}.plan.shown.operation,
+    info.variableValues = scope.variableValues,
     ${INFO_HAS_HELPERS ? 'withHelpers(info, run.caller)' : 'info'})`
+}
+
+/**
+ * Statements that find the execution's `InfoScope` and the selection's arrays in it. They come once, before the fields,
+ * because a call for each field would use up what V8 is willing to inline, and the resolvers would not be inlined.
+ */
+function scopeSource ({ index, fields }: Selection): string {
+  const copies = fields.map(({ nodes }, at) => {
+    return nodes.length === 1 ? `[field${at}.shownNodes[0]]` : `field${at}.shownNodes.slice()`
+  })
+  return `const scope = run.infoScope, fieldNodes = scope.fieldNodes[${index}] ??= [${copies.join(', ')}]`
 }
 
 /** An expression that calls the field's resolver, as `callResolver` does. */
 function callSource (field: FieldPlan, at: number): string {
   const rest = field.plan.bound.native
-    ? `run.caller.readState(field${at}), ${infoSource(`field${at}`)}`
-    : `new FieldParams(run, field${at}, path)`
+    ? `run.caller.readState(field${at}), ${infoSource(at)}`
+    : `new FieldParams(run, field${at}, fieldPath)`
   return `resolve${at}(source, ${argumentsSource(field, at)}, ${rest})`
 }
 
@@ -87,10 +99,13 @@ function fieldSource (field: FieldPlan, at: number, isEnum: boolean): string {
   const read = fromResolver ? callSource(field, at) : `source[${literal(field.name)}]`
   const charge = scalar === 'String' || scalar === 'ID' ? 'chars += value.length; ' : ''
   const complete = fromResolver
-    ? `completeField(run, field${at}, path, value)`
+    ? `completeField(run, field${at}, fieldPath, value)`
     : `completeProperty(run, field${at}, source, path, value)`
+  const ownPath = `{ prev: path, key: field${at}.key, typename: field${at}.parentType.name }`
+  const failedAt = fromResolver ? 'fieldPath' : ownPath
   return `field${at}: {
-    try { value = ${read} } catch (error) { value = failField(run, field${at}, path, error); ${done} }
+    ${fromResolver ? `const fieldPath = ${ownPath}` : ''}
+    try { value = ${read} } catch (error) { value = failField(run, field${at}, ${failedAt}, error); ${done} }
     ${scalar === undefined ? '' : `if (${READY[scalar]}) { ${charge}${done} }`}
     ${isEnum ? `if (name = enumNames${at}.get(value)) { value = name; chars += name.length; ${done} }` : ''}
     ${nonNull ? '' : `if (value == null) { value = null; ${done} }`}
@@ -107,7 +122,8 @@ export function compile (selection: Selection): SelectionRunner | undefined {
   if (!CAN_GENERATE || fields.length > MAX_FIELDS || fields.some(({ key }) => key === '__proto__')) return undefined
 
   const enumNames = fields.map(({ shape }) => shape.kind === 'leaf' ? enumNamesOf(shape.type) : undefined)
-  const interpretIfLaunched = fields.some((field) => field.source === 'resolver')
+  const callsResolvers = fields.some((field) => field.source === 'resolver')
+  const interpretIfLaunched = callsResolvers
     ? 'if (run.launch !== "sync") return interpretSelection(run, selection, source, field, shape, path)'
     : ''
   const constants = fields.map((_, at) => {
@@ -120,6 +136,7 @@ export function compile (selection: Selection): SelectionRunner | undefined {
     ${constants.join('\n')}
     return function compiledSelection (run, source, field, shape, path) {
       ${interpretIfLaunched}
+      ${plan.bound.native && callsResolvers ? scopeSource(selection) : ''}
       let value, name, info, pending, chars = 0
       try {
         ${statements.join('\n')}

@@ -13,7 +13,7 @@ import { drop } from './drop.js'
 import type { Execution } from './execution.js'
 import { nullOrThrow } from './field-errors.js'
 import { completeLeaf } from './leaf.js'
-import type { Path } from './path.js'
+import { type Path, pathOf } from './path.js'
 import { type Completer, Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
 import { RawValue, unwrapRaw } from './raw-value.js'
@@ -61,43 +61,39 @@ export function abandon (run: Execution, pending: Pending | undefined, error: un
   return pending.failWhenDone(error)
 }
 
-function pathOf (field: FieldPlan, parentPath: Path | undefined): Path {
-  return { prev: parentPath, key: field.key, typename: field.parentType.name }
-}
-
 export function executeField (
   run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined
 ): unknown {
+  const path = pathOf(field, parentPath)
   let value: unknown
   try {
-    value = resolveField(run, field, source, parentPath)
+    value = resolveField(run, field, source, path)
   } catch (error) {
-    return failField(run, field, parentPath, error)
+    return failField(run, field, path, error)
   }
-  return completeField(run, field, parentPath, value)
+  return completeField(run, field, path, value)
 }
 
 /** The rest of `executeField`, for a caller that has read the parent's property. */
 export function completeProperty (
   run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined, property: unknown
 ): unknown {
+  const path = pathOf(field, parentPath)
   let value: unknown
   try {
-    value = fromProperty(run, field, property, source, parentPath)
+    value = fromProperty(run, field, property, source, path)
   } catch (error) {
-    return failField(run, field, parentPath, error)
+    return failField(run, field, path, error)
   }
-  return completeField(run, field, parentPath, value)
+  return completeField(run, field, path, value)
 }
 
-export function failField (run: Execution, field: FieldPlan, parentPath: Path | undefined, error: unknown): null {
-  return nullOrThrow(run, field, field.shape, pathOf(field, parentPath), error)
+export function failField (run: Execution, field: FieldPlan, path: Path, error: unknown): null {
+  return nullOrThrow(run, field, field.shape, path, error)
 }
 
-export function completeField (
-  run: Execution, field: FieldPlan, parentPath: Path | undefined, value: unknown
-): unknown {
-  return completePosition(run, field, field.shape, pathOf(field, parentPath), value)
+export function completeField (run: Execution, field: FieldPlan, path: Path, value: unknown): unknown {
+  return completePosition(run, field, field.shape, path, value)
 }
 
 /** A field or an item of a list: where a promise may stand, and where an error may become null. */

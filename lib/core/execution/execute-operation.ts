@@ -7,6 +7,7 @@ import type { JSONObject, MaybePromise, Result } from '../support/types.js'
 import { completeField, executeField, executeSelection } from './complete.js'
 import type { Execution } from './execution.js'
 import { runMiddleware } from './middleware.js'
+import { pathOf } from './path.js'
 import { Pending } from './pending.js'
 import type { FieldPlan, Selection } from './plan.js'
 import { traceExecute } from './trace.js'
@@ -34,7 +35,8 @@ export function executeFields (run: Execution): Result | Promise<Result> {
 
 /** Completes a value that the caller has resolved for a subscription's root field, and gives the errors. */
 export function completeRootField (run: Execution, field: FieldPlan, value: unknown): MaybePromise<Result['errors']> {
-  return andThen(toResult(run, () => completeField(run, field, undefined, value)), ({ errors }) => errors)
+  const path = pathOf(field, undefined)
+  return andThen(toResult(run, () => completeField(run, field, path, value)), ({ errors }) => errors)
 }
 
 function executeRoot (run: Execution): unknown {

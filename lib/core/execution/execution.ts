@@ -5,6 +5,7 @@ import type { Launch, Logger, RequestState, ResolverContext } from '../support/t
 import type { ArgumentCache } from './argument-cache.js'
 import { Budget } from './budget.js'
 import type { FieldErrors } from './field-errors.js'
+import { InfoScope } from './info-scope.js'
 import type { Middleware } from './middleware.js'
 import type { Operation } from './operation.js'
 import type { FieldParams } from './field-params.js'
@@ -99,6 +100,7 @@ export class Execution {
   nextTurn: Promise<void> | undefined
   #variables: Variables | undefined
   #loaders: object | undefined
+  #infoScope: InfoScope | undefined
 
   constructor (environment: Environment, operation: Operation, caller: Caller, root: unknown, first?: Execution) {
     this.environment = environment
@@ -123,6 +125,10 @@ export class Execution {
   /** Coerced variables that this execution's resolvers may change. */
   get variables (): Variables {
     return this.first.#variables ??= this.operation.ownVariables()
+  }
+
+  get infoScope (): InfoScope {
+    return this.first.#infoScope ??= new InfoScope(this.operation.plan, this.variables)
   }
 
   loaders (params: FieldParams): object {

@@ -4,14 +4,16 @@ import type { Directive, Loaders, RequestState, ResolverContext } from '../suppo
 import { directivesOf } from './arguments.js'
 import type { FragmentPath } from './collect.js'
 import type { Caller, Environment, Execution } from './execution.js'
-import type { Path } from './path.js'
+import { type Path, pathOf } from './path.js'
 import type { FieldPlan } from './plan.js'
 
 /** What a resolver may know besides its parent and arguments. All getters: what it doesn't read costs nothing. */
 export class FieldParams {
   readonly #run: Execution
   readonly #field: FieldPlan
-  readonly #parentPath: Path | undefined
+  /** The field's own position. `undefined` stands for that of a root field. */
+  readonly #path: Path | undefined
+  #info: GraphQLResolveInfo | undefined
 
   static {
     // A resolver written for another server takes this object for its context. Only a name that is found nowhere else
@@ -35,10 +37,10 @@ export class FieldParams {
   }
 
   /** @internal */
-  constructor (run: Execution, field: FieldPlan, parentPath: Path | undefined) {
+  constructor (run: Execution, field: FieldPlan, path: Path | undefined) {
     this.#run = run
     this.#field = field
-    this.#parentPath = parentPath
+    this.#path = path
   }
 
   /** In an event, reading this makes the result this subscriber's own. */
@@ -91,7 +93,7 @@ export class FieldParams {
   }
 
   get info (): GraphQLResolveInfo {
-    return resolveInfo(this.#run, this.#field, this.#parentPath)
+    return this.#info ??= resolveInfo(this.#run, this.#field, this.#path)
   }
 
   #fragmentDirectives (pick: (node: FragmentPath['node']) => readonly DirectiveNode[] | undefined): Directive[] {
@@ -148,7 +150,7 @@ export class ResolveInfo {
       Object.defineProperty(this.prototype, name, {
         configurable: true,
         get (this: ResolveInfo) {
-          return new FieldParams(this.#run, this.#field, this.path.prev)[name as keyof FieldParams]
+          return new FieldParams(this.#run, this.#field, this.path)[name as keyof FieldParams]
         }
       })
     }
@@ -166,18 +168,19 @@ export function withHelpers (info: ResolveInfo, caller: Caller): ResolveInfo {
   return info
 }
 
-export function resolveInfo (run: Execution, field: FieldPlan, parentPath: Path | undefined): GraphQLResolveInfo {
+export function resolveInfo (run: Execution, field: FieldPlan, path: Path | undefined): GraphQLResolveInfo {
   const { plan, parentType } = field
+  const scope = run.infoScope
   const info = new ResolveInfo(run, field)
   info.fieldName = field.name
-  info.fieldNodes = field.nodes
+  info.fieldNodes = scope.fieldNodesOf(field.selection)[field.index]
   info.returnType = field.definition.type
   info.parentType = parentType
-  info.path = { prev: parentPath, key: field.key, typename: parentType.name }
+  info.path = path ?? pathOf(field, undefined)
   info.schema = plan.bound.schema
-  info.fragments = plan.fragments
+  info.fragments = scope.fragments
   info.rootValue = run.root
-  info.operation = plan.operation
-  info.variableValues = run.variables.native
+  info.operation = plan.shown.operation
+  info.variableValues = scope.variableValues
   return (INFO_HAS_HELPERS ? withHelpers(info, run.caller) : info) as unknown as GraphQLResolveInfo
 }

@@ -22,9 +22,9 @@ import type { FieldPlan } from './plan.js'
 const printedDefaults = new WeakMap<object, unknown>()
 
 /** Calls graphql-js's introspection resolvers. They don't get the state, so they don't prevent sharing. */
-export function introspect (run: Execution, field: FieldPlan, source: object, parentPath: Path | undefined): unknown {
+export function introspect (run: Execution, field: FieldPlan, source: object, path: Path | undefined): unknown {
   const resolve = (): unknown => {
-    return field.resolve!(source, argumentsOf(field, run), undefined, resolveInfo(run, field, parentPath))
+    return field.resolve!(source, argumentsOf(field, run), undefined, resolveInfo(run, field, path))
   }
   if (field.name !== 'defaultValue') return resolve()
   if (!printedDefaults.has(source)) printedDefaults.set(source, printDefault(source as GraphQLArgument, resolve))

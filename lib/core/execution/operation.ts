@@ -1,6 +1,6 @@
 import type { OperationDefinitionNode } from 'graphql'
 import { type Variables, withValues } from '../support/compat.js'
-import { copyData } from '../support/data.js'
+import { copyData, setKey } from '../support/data.js'
 import type { Document } from '../document/document.js'
 import {
   copyVariables, type GivenVariables, holdsObjects, readVariables, weighVariables
@@ -48,9 +48,19 @@ export class Operation {
     return `{"data":${stringify(this.plan.root(this.variables), result.data!)}}`
   }
 
-  /** The variables as they were given. A subscription's are copied, since a change would reach its whole group. */
+  /**
+   * The variables as they were given, for middleware and tracing. A subscription's operation serves its whole group,
+   * so its variables are copied, and a change reaches nobody else. Only the declared ones are copied: the members of a
+   * group agree on those, while any other, such as a token, is the first member's alone.
+   */
   variablesForHooks (): GivenVariables {
-    return this.type === 'subscription' ? copyData(this.given) : this.given
+    const { type, given, node } = this
+    if (type !== 'subscription') return given
+    const declared = {}
+    for (const { variable: { name: { value: name } } } of node.variableDefinitions ?? []) {
+      if (Object.hasOwn(given, name)) setKey(declared, name, given[name])
+    }
+    return copyData(declared)
   }
 
   /**

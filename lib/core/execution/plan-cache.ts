@@ -3,8 +3,9 @@ import type { BoundSchema } from '../schema/bind.js'
 import type { Document } from '../document/document.js'
 import { Plan } from './plan.js'
 
-const PLAN_BYTES = 400
+const PLAN_BYTES = 500
 const VARIABLE_BYTES = 40
+const DEFINITION_BYTES = 8
 /** The most plans kept for one operation. Each is of one kind, and for one setting of the document's conditions. */
 const MAX_VARIANTS = 32
 
@@ -31,9 +32,10 @@ export function planFor (
   let plan = plans.get(variant)
   if (plan === undefined) {
     const kept = plans.size < MAX_VARIANTS
-    plan = new Kind(bound, operation, document.stats.fragments, kept ? (bytes) => document.grow(bytes) : undefined)
+    plan = new Kind(bound, operation, document.stats, kept ? (bytes) => document.grow(bytes) : undefined)
     if (kept) plans.set(variant, plan)
-    plan.grow?.(PLAN_BYTES + variant.length + VARIABLE_BYTES * plan.nullableVariables.size)
+    const listed = VARIABLE_BYTES * plan.nullableVariables.size + DEFINITION_BYTES * document.node.definitions.length
+    plan.grow?.(PLAN_BYTES + variant.length + listed)
   }
   return plan
 }

@@ -17,12 +17,14 @@ import { ignore } from '../support/promise.js'
 import type { BoundSchema, Callable, Field } from '../schema/bind.js'
 import { fieldOf } from '../schema/field.js'
 import { standardScalarName } from '../schema/standard-scalars.js'
+import type { DocumentStats } from '../document/stats.js'
 import { type ArgumentPlan, planArguments } from './arguments.js'
 import type { Budget } from './budget.js'
 import { collectFields, type CollectedField, type FragmentPath } from './collect.js'
 import type { SelectionRunner } from './compile.js'
 import type { Execution } from './execution.js'
 import type { Path } from './path.js'
+import { ShownDocument } from './shown-document.js'
 import type { SelectionWriter } from './stringify.js'
 
 const SELECTION_BYTES = 300
@@ -80,17 +82,20 @@ export class Plan {
   readonly bound: BoundSchema
   readonly operation: OperationDefinitionNode
   readonly fragments: Record<string, FragmentDefinitionNode>
+  readonly shown: ShownDocument
   /** Reports the plan's memory to the document cache. Absent on a plan that is not cached. */
   readonly grow: ((bytes: number) => void) | undefined
   readonly nullableVariables = new Set<string>()
+  /** How many selections have been planned so far. */
+  selectionCount = 0
   #root: Selection | undefined
 
-  constructor (
-    bound: BoundSchema, operation: OperationDefinitionNode, fragments: Plan['fragments'], grow: Plan['grow']
-  ) {
+  constructor (bound: BoundSchema, operation: OperationDefinitionNode, stats: DocumentStats, grow: Plan['grow']) {
     this.bound = bound
     this.operation = operation
-    this.fragments = fragments
+    this.fragments = stats.fragments
+    const hidesDefer = bound.native && stats.incrementalDirectives > 0
+    this.shown = new ShownDocument(operation, Object.values(stats.fragments), hidesDefer)
     this.grow = grow
     for (const { variable, type } of operation.variableDefinitions ?? []) {
       if (type.kind !== Kind.NON_NULL_TYPE) this.nullableVariables.add(variable.name.value)
@@ -116,6 +121,8 @@ export class Plan {
 /** The fields to run on an object of one type. */
 export class Selection {
   readonly plan: Plan
+  /** Numbers the plan's selections from 0, so that an execution can keep something for each in an array. */
+  readonly index: number
   readonly type: GraphQLObjectType
   readonly fields: readonly FieldPlan[]
   readonly isTypeOf: Callable | undefined
@@ -129,12 +136,13 @@ export class Selection {
 
   constructor (plan: Plan, type: GraphQLObjectType, collectedFields: Map<string, CollectedField>, planner: Planner) {
     this.plan = plan
+    this.index = plan.selectionCount++
     this.type = type
     this.isTypeOf = plan.bound.typeTestOf(type)
     const fields: FieldPlan[] = []
     let bytes = SELECTION_BYTES
     for (const [key, collected] of collectedFields) {
-      fields.push(new FieldPlan(plan, type, key, collected))
+      fields.push(new FieldPlan(this, fields.length, key, collected))
       this.keyChars += key.length + 4
       bytes += FIELD_BYTES + 12 * collected.nodes.length + ARGUMENT_BYTES * (fields.at(-1)!.arguments?.length ?? 0)
       for (let via = collected.via; via !== undefined && !chargedPaths.has(via); via = via.outer) {
@@ -150,11 +158,16 @@ export class Selection {
 
 export class FieldPlan {
   readonly plan: Plan
+  /** The selection that the field is in, and its place among that selection's `fields`. */
+  readonly selection: Selection
+  readonly index: number
   readonly parentType: GraphQLObjectType
   /** The response key. */
   readonly key: string
   readonly name: string
   readonly nodes: readonly FieldNode[]
+  /** `nodes` as `info` shows them. */
+  readonly shownNodes: readonly FieldNode[]
   readonly via: FragmentPath | undefined
   readonly definition: Field
   readonly shape: Shape
@@ -172,13 +185,17 @@ export class FieldPlan {
   /** The response key under which all those selections have `__typename`, if there is one. */
   #typenameKey: string | undefined
 
-  constructor (plan: Plan, parentType: GraphQLObjectType, key: string, { nodes, via }: CollectedField) {
+  constructor (selection: Selection, index: number, key: string, { nodes, via }: CollectedField) {
+    const { plan, type: parentType } = selection
     const name = nodes[0].name.value
     this.plan = plan
+    this.selection = selection
+    this.index = index
     this.parentType = parentType
     this.key = key
     this.name = name
     this.nodes = nodes
+    this.shownNodes = plan.shown.fieldNodes(nodes)
     this.via = via
     this.definition = fieldOf(parentType, name)
     this.shape = shapeOf(this.definition.type)

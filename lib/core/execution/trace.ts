@@ -21,7 +21,7 @@ export interface ResolveMessage {
 /** Must call `resolve` once, and return its value or a promise of that. */
 export type ResolverWrapper = (field: ResolveMessage, resolve: () => unknown) => unknown
 
-export function resolveMessage (field: FieldPlan, args: Arguments, parentPath: Path | undefined): ResolveMessage {
+export function resolveMessage (field: FieldPlan, args: Arguments, path: Path | undefined): ResolveMessage {
   return {
     fieldName: field.name,
     alias: field.key,
@@ -30,7 +30,7 @@ export function resolveMessage (field: FieldPlan, args: Arguments, parentPath: P
     args,
     isDefaultResolver: field.resolve === undefined,
     get fieldPath () {
-      return [...pathToArray(parentPath), field.key].join('.')
+      return [...pathToArray(path?.prev), field.key].join('.')
     }
   }
 }

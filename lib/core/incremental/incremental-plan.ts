@@ -78,7 +78,7 @@ abstract class IncrementalPlan extends Plan {
   /** A streamed item is a part of its own, whichever deferred fragments its list was selected in. */
   #itemFieldOf (field: FieldPlan, { occurrences, usages }: Assignment): FieldPlan {
     if (usages.length === 0 && occurrences.every(({ usage }) => usage === undefined)) return field
-    const itemField = new FieldPlan(this, field.parentType, field.key, toCollectedField(occurrences))
+    const itemField = new FieldPlan(field.selection, field.index, field.key, toCollectedField(occurrences))
     const undeferred = occurrences.map((occurrence) => ({ ...occurrence, usage: undefined }))
     this.#assignments.set(itemField, { occurrences: undeferred, usages: [] })
     return itemField

@@ -20,6 +20,7 @@ import {
   type VariableDefinitionNode,
   versionInfo
 } from 'graphql'
+import { copyData } from './data.js'
 import { ignore } from './promise.js'
 import { isTraced, trace } from './tracing.js'
 
@@ -54,9 +55,16 @@ export function coerceVariables (
     : { coerced: outcome.coerced, native: outcome.coerced }
 }
 
-/** Variables like `variables`, with other values. */
+/** A copy of `variables` with other coerced values. */
 export function withValues (variables: Variables, coerced: Record<string, unknown>): Variables {
-  return { coerced, native: IS_17 ? { ...variables.native, coerced } : coerced }
+  if (!IS_17) return { coerced, native: coerced }
+  const given = variables.native.sources as Record<string, { value?: unknown }>
+  const sources: typeof given = Object.create(null)
+  for (const name in given) {
+    const source = sources[name] = { ...given[name] }
+    if (typeof source.value === 'object') source.value = copyData(source.value)
+  }
+  return { coerced, native: { ...variables.native, sources, coerced } }
 }
 
 export type HasArguments = Pick<GraphQLField<unknown, unknown> | GraphQLDirective, 'args'>
