@@ -77,12 +77,20 @@ export function validateDocument (
     const early = checkOperations(document, stats, schema)
     if (early.length > 0) return early
     const specified = validate(schema, shown, stats.cyclic ? [NoFragmentCyclesRule] : rules, options)
-    if (specified.length > 0) return specified
+    if (specified.length > 0) return specified.map(explainUnknownDirective)
     const rule = stats.incrementalDirectives > 0 ? incrementalRule : undefined
     const incremental = rule === undefined ? [] : validate(schema, document, [rule], options)
     return incremental.length > 0 ? incremental : checkFieldMerging(document, stats, settings)
   })
   return errors.length > 0 || settings.rules.length === 0 ? errors : validate(schema, document, settings.rules, options)
+}
+
+/** `@defer` and `@stream` are unknown only while the option is off. A developer would look for a typing error. */
+function explainUnknownDirective (error: GraphQLError): GraphQLError {
+  if (/^Unknown directive "@(?:defer|stream)"\.$/.test(error.message)) {
+    error.message += ' The server\'s option "incrementalDelivery" is off.'
+  }
+  return error
 }
 
 /** graphql 17 shows the document to tracing tools, which need its text while `locating` hides that from the nodes. */

@@ -52,6 +52,11 @@ function objectTypeNamed (field: FieldPlan, name: unknown, value: unknown): Grap
     throw new GraphQLError(`${rule}. Either the "${abstract.name}" type should provide a "resolveType" function `
       + 'or each possible type should provide an "isTypeOf" function.')
   }
+  if (isObjectType(name)) {
+    // These are graphql 16's words. graphql 17 prints the type as its name, and then says that this is no valid name.
+    throw new GraphQLError('Support for returning GraphQLObjectType from resolveType was removed in graphql-js@16.0.0 '
+      + 'please return type name instead.')
+  }
   if (typeof name !== 'string') {
     const message = `${rule} with value ${inspect(value)}, received "${inspect(name)}"${NOT_A_TYPE_NAME}`
     throw markUnexpected(new GraphQLError(message))

@@ -46,6 +46,9 @@ export class BoundSchema {
     for (const [name, members] of Object.entries(resolvers)) {
       if (members !== undefined) this.#bindType(name, members)
     }
+    for (const field of Object.values(this.schema.getSubscriptionType()?.getFields() ?? {})) {
+      refuseSubscribeOnly(this.hooksOf(field).resolve, `the resolver of the subscription field ${field.name}`)
+    }
   }
 
   hooksOf (field: Field): Hooks {
@@ -116,6 +119,20 @@ function withDirectives (schema: GraphQLSchema, added: readonly GraphQLDirective
   return new GraphQLSchema({ ...schema.toConfig(), directives: [...kept, ...added] })
 }
 
+const subscribeOnly = new WeakMap<object, string>()
+
+/** Makes start-up refuse `subscribe` as any function of a field but its `subscribe`. `name` is its exported name. */
+export function markSubscribeOnly (name: string, subscribe: object): void {
+  subscribeOnly.set(subscribe, name)
+}
+
+function refuseSubscribeOnly (given: object | undefined, where: string): void {
+  const name = given && subscribeOnly.get(given)
+  if (name === undefined) return
+  const message = `${name} is given as ${where}, but it stands for a field's "subscribe". Write { subscribe: ${name} }.`
+  throw new UsageError('FST_GQL_INVALID_RESOLVER', message)
+}
+
 function invalid (where: string, expected: string, value: unknown): UsageError {
   return invalidResolvers(`expects ${where} to be ${expected}, got ${describe(value)}.`)
 }
@@ -131,5 +148,6 @@ function readLatest (given: unknown, where: string): Hooks['latest'] {
 function methodOf (owner: Record<string, unknown>, key: string, where: string): Callable {
   const method = owner[key]
   if (typeof method !== 'function') throw invalid(`${where}.${key}`, 'a function', method)
+  if (key !== 'subscribe') refuseSubscribeOnly(method, `${where}.${key}`)
   return method.bind(owner) as Callable
 }
