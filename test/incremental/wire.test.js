@@ -63,7 +63,7 @@ await t.test('a multipart response that waits gets empty parts as heartbeats', a
   const { url, gate } = await serve(t, { sse: { heartbeat: 10 } })
   const parts = partsOf(await post(url, `{ post ${SLOW} }`, ACCEPT['v0.1']))
   await parts.next()
-  t.strictSame((await parts.next()).value, { hasNext: true })
+  t.strictSame((await parts.next()).value, { incremental: [], hasNext: true })
   gate.resolve()
   t.match((await collect(parts)).at(-1), { incremental: [{ data: { slow: 'late' } }], hasNext: false })
 })

@@ -94,6 +94,12 @@ class PathWriter extends PartWriter {
   announce (): void {}
   complete (): void {}
 
+  /** Apollo iOS fails at a later part that lacks `incremental`, so even a part with no news has an empty list. */
+  override take (hasNext: boolean): LaterPart {
+    const part = super.take(hasNext)
+    return { ...part, incremental: part.incremental ?? [] }
+  }
+
   addFields ([{ label }]: readonly Target[], path: Path | undefined, data: unknown, errors?: Errors): void {
     this.incremental.push({ data, path: pathToArray(path), label, errors: errors?.slice() })
   }
