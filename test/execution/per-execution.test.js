@@ -72,8 +72,9 @@ for (const [style, optionsFor] of Object.entries(STYLES)) {
     let seen = []
     const note = (value) => (_, args, __, info) => {
       const { fieldNodes, fragments, variableValues, path, operation } = info
-      seen.push(args, info, fieldNodes, fieldNodes[0], fragments, variableValues, path, path.prev, operation)
-      if (versionInfo.major >= 17) seen.push(variableValues.coerced, variableValues.sources)
+      seen.push(args, info, fieldNodes[0], fragments, variableValues, path, path.prev, operation)
+      // graphql 17 makes `fieldNodes` for each call. We keep to 16's one for each execution, which batching needs.
+      seen.push(...versionInfo.major < 17 ? [fieldNodes] : [variableValues.coerced, variableValues.sources])
       return value()
     }
     const resolvers = { Query: { rows: note(rows) }, Row: { next: note(() => ({})), secret: note(() => '') } }

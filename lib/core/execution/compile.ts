@@ -143,7 +143,7 @@ export function compile (selection: Selection): SelectionRunner | undefined {
         run.budget.spend(0, chars)
         value = { ${fields.map(({ key }, at) => `${literal(key)}: value${at}`).join(', ')} }
       } catch (error) {
-        return abandon(run, pending, error)
+        return abandon(run, selection, source, pending, error)
       }
       if (pending === undefined) return value
       pending.value = value

@@ -1,8 +1,8 @@
 // The list case of the specification's "CompleteValue".
 import { GraphQLError } from 'graphql'
 import { ASYNC_LISTS } from '../support/compat.js'
-import { attempt, ignore } from '../support/promise.js'
 import { isReady } from '../schema/standard-scalars.js'
+import { closeList, isAsyncIterable, watchAbort } from './close.js'
 import { completePosition } from './complete.js'
 import { drop, dropRest, holdsPromise, isCollection } from './drop.js'
 import type { Execution } from './execution.js'
@@ -14,10 +14,9 @@ export function completeList (run: Execution, field: FieldPlan, shape: Shape, pa
   if (field.stream !== undefined && shape === field.shape) value = field.stream(run, path, value)
   if (Array.isArray(value)) return completeArray(run, field, shape, path, value)
   const mayBeAsync = ASYNC_LISTS || run.environment.asyncLists === true
-  if (mayBeAsync && typeof (value as AsyncIterable<unknown>)[Symbol.asyncIterator] === 'function') {
-    return completeAsyncIterable(run, field, shape, path, value as AsyncIterable<unknown>)
-  }
+  if (mayBeAsync && isAsyncIterable(value)) return completeAsyncIterable(run, field, shape, path, value)
   if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
+    drop(run, shape, value)
     const coordinate = `${field.parentType.name}.${field.name}`
     throw new GraphQLError(`Expected Iterable, but did not find one for field "${coordinate}".`)
   }
@@ -91,7 +90,7 @@ function completeIterable (
       // Promises that were made in advance may reject. A generator that has shown none is not read any further.
       const isOneShot = iterator === (items as object)
       if (!isOneShot || pending !== undefined || holdsPromise(yielded)) dropRest(run, shape.item!, iterator)
-      attempt(() => iterator.return?.(), ignore, ignore)
+      closeList(items, iterator)
       throw error
     }
   }
@@ -100,13 +99,26 @@ function completeIterable (
   return pending
 }
 
-/** A failing item fails the list and closes the iterator at once, even while the next item is being awaited. */
+/**
+ * Reads an async iterable to its end. It is closed at once, even while its next item is being awaited, when an item
+ * fails the list, when the caller's signal aborts, and when the execution finishes without this list.
+ */
 function completeAsyncIterable (
   run: Execution, field: FieldPlan, shape: Shape, path: Path, items: AsyncIterable<unknown>
 ): Pending {
-  const pending = new Pending(run, field, shape, path)
+  const { signal } = run.caller.abort
+  let pending: Pending
+  try {
+    signal.throwIfAborted()
+    pending = new Pending(run, field, shape, path)
+  } catch (error) {
+    drop(run, shape, items)
+    throw error
+  }
   const iterator = items[Symbol.asyncIterator]()
   const list: unknown[] = pending.value = []
+  const openLists = (run.openLists ??= new Set()).add(close)
+  const stopWatching = watchAbort(signal, fail)
   let open = true
 
   function fail (error: unknown): void {
@@ -115,15 +127,22 @@ function completeAsyncIterable (
   }
 
   function close (): void {
-    if (open) attempt(() => iterator.return?.(), ignore, ignore)
+    if (!open) return
+    stopReading()
+    closeList(items, iterator)
+  }
+
+  function stopReading (): void {
     open = false
+    openLists.delete(close)
+    stopWatching()
   }
 
   async function read (): Promise<void> {
     while (open) {
       const step = await iterator.next()
       if (step.done) {
-        open = false
+        stopReading()
         return pending.release()
       }
       if (!open || run.finished) {

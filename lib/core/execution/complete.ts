@@ -9,13 +9,13 @@ import { COLD_OBJECT_CHARS } from './budget.js'
 import { callTypeTest, fromProperty, resolveField } from './call-resolver.js'
 import { compile, HOT_RUNS } from './compile.js'
 import { completeList } from './complete-list.js'
-import { drop } from './drop.js'
+import { drop, setAside } from './drop.js'
 import type { Execution } from './execution.js'
 import { nullOrThrow } from './field-errors.js'
 import { completeLeaf } from './leaf.js'
 import { type Path, pathOf } from './path.js'
 import { type Completer, Pending } from './pending.js'
-import type { FieldPlan, Selection, Shape } from './plan.js'
+import { type FieldPlan, type Selection, type Shape, shapeOf } from './plan.js'
 import { RawValue, unwrapRaw } from './raw-value.js'
 
 /** `field`, `shape` and `path` are the object's position, and absent for the root. */
@@ -48,7 +48,7 @@ export function interpretSelection (
       setKey(object, member.key, value)
     }
   } catch (error) {
-    return abandon(run, pending, error)
+    return abandon(run, selection, source, pending, error)
   }
   if (pending === undefined) return object
   pending.value = object
@@ -56,7 +56,11 @@ export function interpretSelection (
 }
 
 /** Fails an object whose non-null field has thrown. Under graphql 16 the error waits for the pending siblings. */
-export function abandon (run: Execution, pending: Pending | undefined, error: unknown): Pending {
+export function abandon (
+  run: Execution, selection: Selection, source: unknown, pending: Pending | undefined, error: unknown
+): Pending {
+  // The remaining fields will not be read, and some may be promises.
+  setAside(run, shapeOf(selection.type), source)
   if (pending === undefined || run.budget.exceeded !== undefined || !WAITS_FOR_SIBLINGS) throw error
   return pending.failWhenDone(error)
 }
@@ -102,6 +106,7 @@ export function completePosition (run: Execution, field: FieldPlan, shape: Shape
     if (!isPromise(value)) return completeValue(run, field, shape, path, value)
     return completeLater(run, field, shape, path, value, completeValue, VALUE_TICKS)
   } catch (error) {
+    setAside(run, shape, value)
     return nullOrThrow(run, field, shape, path, error)
   }
 }

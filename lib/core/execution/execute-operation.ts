@@ -97,13 +97,13 @@ function executeSerially (run: Execution, { fields, keyChars }: Selection): unkn
 function finished (run: Execution, data: unknown): Result {
   // A resolver may have caught the budget's error.
   if (run.budget.exceeded !== undefined) return failed(run, run.budget.exceeded)
-  run.finished = true
+  run.finish()
   if (run.errors === undefined) return { data: data as JSONObject }
   return { errors: run.errors.list, data: data as JSONObject }
 }
 
 function failed (run: Execution, error: unknown): Result {
-  run.finished = true
+  run.finish()
   const { exceeded } = run.budget
   const errors: GraphQLError[] = exceeded === undefined ? [...run.errors?.list ?? [], refusal(error)] : [exceeded]
   return { errors, data: null }

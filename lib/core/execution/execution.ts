@@ -4,6 +4,7 @@ import type { Limits } from '../support/limits.js'
 import type { Launch, Logger, RequestState, ResolverContext } from '../support/types.js'
 import type { ArgumentCache } from './argument-cache.js'
 import { Budget } from './budget.js'
+import type { Visited } from './drop.js'
 import type { FieldErrors } from './field-errors.js'
 import { InfoScope } from './info-scope.js'
 import type { Middleware } from './middleware.js'
@@ -94,8 +95,9 @@ export class Execution {
   resolverWrapper: ResolverWrapper | undefined
 
   argumentCache: ArgumentCache | undefined
-  /** The objects and lists that `drop` has visited. */
-  dropped: WeakSet<object> | undefined
+  visited: Visited | undefined
+  /** For each async iterable that is being read, a function that closes it. They run when the result is produced. */
+  openLists: Set<() => void> | undefined
   /** With `launch: 'async'`, the next turn of the event loop, which all resolvers that are due wait for. */
   nextTurn: Promise<void> | undefined
   #variables: Variables | undefined
@@ -129,6 +131,12 @@ export class Execution {
 
   get infoScope (): InfoScope {
     return this.first.#infoScope ??= new InfoScope(this.operation.plan, this.variables)
+  }
+
+  /** Marks the result as produced. A list that is still being read lies below a null by now, so it is closed. */
+  finish (): void {
+    this.finished = true
+    if (this.openLists !== undefined) for (const close of this.openLists) close()
   }
 
   loaders (params: FieldParams): object {

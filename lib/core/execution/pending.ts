@@ -1,6 +1,6 @@
 import { setKey } from '../support/data.js'
 import { PENDING_CHARS } from './budget.js'
-import { drop } from './drop.js'
+import { drop, setAside } from './drop.js'
 import type { Execution } from './execution.js'
 import { nullOrThrow } from './field-errors.js'
 import type { Path } from './path.js'
@@ -63,6 +63,7 @@ export class Pending implements Receiver {
       try {
         completed = next(this.#run, this.#field!, this.#shape!, this.#path!, value)
       } catch (error) {
+        setAside(this.#run, this.#shape!, value)
         return this.#failAfter(ticks, error)
       }
       if (!(completed instanceof Pending)) return this.#settleAfter(ticks, completed)

@@ -11,6 +11,8 @@ export interface PartScheduler {
   readonly fragments: WeakMap<object, Map<DeferUsage, DeferredFragment>>
   /** The lists that have not ended, announced or not. */
   readonly streams: Set<Stream>
+  /** Whether the response has ended, so that no further part will be sent. */
+  readonly isOver: boolean
   /** Whether the next part can take another streamed item. */
   readonly hasRoom: boolean
   /**

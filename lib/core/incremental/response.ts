@@ -5,6 +5,7 @@ import { callAt } from '../support/call-at.js'
 import { LazyAbort, type SignalSource } from '../support/lazy-abort.js'
 import { andThen } from '../support/promise.js'
 import type { Result } from '../support/types.js'
+import { watchAbort } from '../execution/close.js'
 import { execute, executeFields, toResult } from '../execution/execute-operation.js'
 import type { Execution } from '../execution/execution.js'
 import { createWriter, type IncrementalFormat, type LaterPart, type PartWriter } from './formats.js'
@@ -80,7 +81,12 @@ export class IncrementalResponse implements LaterParts, PartScheduler, SignalSou
    */
   start (...execution: ConstructorParameters<typeof Execution>): Result | Promise<Result> {
     this.#first = new PartExecution(this, ...execution)
+    // The transport can cancel the response only once it has the first part, and the client may leave before that.
+    const { signal } = this.#client
+    const stopWatching = watchAbort(signal, () => this.cancel())
+    if (signal.aborted) this.cancel()
     return andThen(execute(this.#first, () => this.#executeFirst()), (result) => {
+      stopWatching()
       // Middleware that withholds the data must not be followed by the deferred rest of it.
       if (result.hasNext === true && result.data != null) return result
       this.cancel()
@@ -157,6 +163,10 @@ export class IncrementalResponse implements LaterParts, PartScheduler, SignalSou
   get #left (): number {
     const { values, chars } = this.#first.budget
     return chars + CHARS_A_VALUE * values
+  }
+
+  get isOver (): boolean {
+    return this.#over
   }
 
   get hasRoom (): boolean {

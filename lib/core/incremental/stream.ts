@@ -1,10 +1,11 @@
 // What happens when execution reaches a list that has `@stream`.
 import { type DirectiveNode, GraphQLError } from 'graphql'
 import type { Variables } from '../support/compat.js'
-import { andThen, attempt, ignore } from '../support/promise.js'
+import { andThen, attempt } from '../support/promise.js'
 import type { MaybePromise } from '../support/types.js'
 import { fieldError } from '../document/locate.js'
 import { ERROR_CHARS } from '../execution/budget.js'
+import { closeList, isAsyncIterable } from '../execution/close.js'
 import { completePosition } from '../execution/complete.js'
 import { drop, isCollection, setAside } from '../execution/drop.js'
 import { type Path, pathToArray } from '../execution/path.js'
@@ -12,6 +13,7 @@ import type { FieldPlan } from '../execution/plan.js'
 import { type DirectiveArguments, readDirective } from './directives.js'
 import type { Outcome, Stream } from './graph.js'
 import { addressChars, type PartExecution } from './part-execution.js'
+import { ReadAhead } from './read-ahead.js'
 
 /** What a list costs the budget: its memory, and its entries in the parts. */
 const STREAM_CHARS = 1500
@@ -25,29 +27,48 @@ export function streamer (directive: DirectiveNode, itemField: FieldPlan): Field
   /** The directive's arguments, for each request that is using the plan. */
   const known = new WeakMap<Variables, DirectiveArguments>()
 
-  return function stream (execution, path, value) {
-    const run = execution as PartExecution
-    const list = value as Partial<Iterable<unknown> & AsyncIterable<unknown>>
-    const isAsync = typeof list[Symbol.asyncIterator] === 'function'
-    // What is no list gets the usual error.
-    if (!isAsync && (typeof list !== 'object' || typeof list[Symbol.iterator] !== 'function')) return value
-    const items = isCollection(list) && !Array.isArray(list) ? [...list as Iterable<unknown>] : list
-    // An item may be a promise that rejects before its turn comes, if that ever does.
-    if (Array.isArray(items)) setAside(run, itemField.shape, items)
-
+  /** Gives `undefined` if the directive is switched off. Throws if its arguments are wrong, or the budget is spent. */
+  function admit (run: PartExecution, path: Path): DirectiveArguments | undefined {
     const { variables } = run.operation
     if (!known.has(variables)) known.set(variables, readDirective(directive, variables))
-    const { if: enabled, label, initialCount } = known.get(variables)!
-    if (!enabled) return items
-    if (initialCount < 0) {
-      throw new GraphQLError(`The initialCount of @stream must be 0 or a positive integer, got ${initialCount}.`)
+    const args = known.get(variables)!
+    if (!args.if) return undefined
+    if (args.initialCount < 0) {
+      throw new GraphQLError(`The initialCount of @stream must be 0 or a positive integer, got ${args.initialCount}.`)
     }
-    run.budget.spend(0, STREAM_CHARS + addressChars(path, label))
-    const iterator = isAsync ? list[Symbol.asyncIterator]!() : items[Symbol.iterator]!()
-    const rest = new ListStream(run, itemField, path, label, iterator, Array.isArray(items) ? ARRAY_WINDOW : 1)
-    run.work.streams.push(rest)
-    return isAsync && initialCount > 0 ? rest.takeLater(initialCount) : rest.take(initialCount)
+    run.budget.spend(0, STREAM_CHARS + addressChars(path, args.label))
+    return args
   }
+
+  return function stream (execution, path, value) {
+    const run = execution as PartExecution
+    const isAsync = isAsyncIterable(value)
+    // What is no list gets the usual error.
+    if (!isAsync && (typeof value !== 'object' || !(Symbol.iterator in value!))) return value
+    const list = (isCollection(value!) && !Array.isArray(value) ? [...value] : value) as List
+    // An item may be a promise that rejects before its turn comes, and a stream may fail before it is read.
+    setAside(run, itemField.shape, list)
+
+    let args: DirectiveArguments | undefined
+    try {
+      args = admit(run, path)
+    } catch (error) {
+      drop(run, itemField.shape, list)
+      throw error
+    }
+    if (args === undefined) return list
+    const rest = new ListStream(run, itemField, path, args.label, list)
+    run.work.streams.push(rest)
+    return isAsync && args.initialCount > 0 ? rest.takeLater(args.initialCount) : rest.take(args.initialCount)
+  }
+}
+
+type List = Iterable<unknown> | AsyncIterable<unknown>
+
+function iteratorOf (run: PartExecution, field: FieldPlan, list: List): Iterator<unknown> | AsyncIterator<unknown> {
+  if (isAsyncIterable(list)) return list[Symbol.asyncIterator]()
+  const iterator = list[Symbol.iterator]()
+  return Array.isArray(list) ? iterator : new ReadAhead(run, field.shape.item!, iterator)
 }
 
 interface Step {
@@ -67,6 +88,7 @@ class ListStream implements Stream {
   /** The execution that found the list. */
   readonly #origin: PartExecution
   readonly #field: FieldPlan
+  readonly #list: List
   readonly #window: number
   readonly #itemChars: number
   /** `undefined` once it has ended, thrown or been closed. */
@@ -79,16 +101,14 @@ class ListStream implements Stream {
   #pulling = false
   #advancing = false
 
-  constructor (
-    origin: PartExecution, field: FieldPlan, path: Path, label: string | undefined,
-    iterator: Iterator<unknown> | AsyncIterator<unknown>, window: number
-  ) {
+  constructor (origin: PartExecution, field: FieldPlan, path: Path, label: string | undefined, list: List) {
     this.path = path
     this.label = label
     this.#origin = origin
     this.#field = field
-    this.#iterator = iterator
-    this.#window = window
+    this.#list = list
+    this.#iterator = iteratorOf(origin, field, list)
+    this.#window = Array.isArray(list) ? ARRAY_WINDOW : 1
     this.#itemChars = Math.max(0, addressChars(path, label) - FREE_ADDRESS_CHARS)
     origin.scheduler.streams.add(this)
   }
@@ -105,18 +125,26 @@ class ListStream implements Stream {
       this.#nextIndex++
       yield step.value
     }
+    this.#closeIfOver()
   }
 
   /** `take` for an async iterable. No generator, whose `yield` would make one rejected item fail the whole list. */
   takeLater (count: number): AsyncIterable<unknown> {
     const next = async (): Promise<IteratorResult<unknown>> => {
+      if (this.#nextIndex === count) this.#closeIfOver()
       if (this.#nextIndex === count || this.#iterator === undefined) return { done: true, value: undefined }
       const step = await this.#iterator.next()
       if (step.done) this.#endEarly()
       else this.#nextIndex++
       return step
     }
-    return { [Symbol.asyncIterator]: () => ({ next }) }
+    const stop = async (): Promise<IteratorResult<unknown>> => ({ done: true, value: this.close() })
+    return { [Symbol.asyncIterator]: () => ({ next, return: stop }) }
+  }
+
+  /** The response may have ended before a resolver returned this list, and then nothing else would close it soon. */
+  #closeIfOver (): void {
+    if (this.#origin.scheduler.isOver) this.close()
   }
 
   /** The list is shorter than its `initialCount`, so there is nothing to announce. */
@@ -145,8 +173,9 @@ class ListStream implements Stream {
     if (!this.#origin.scheduler.streams.delete(this)) return
     const iterator = this.#iterator
     this.#iterator = undefined
-    // Nobody is left to hear of a failure to clean up.
-    attempt(() => iterator?.return?.(), ignore, ignore)
+    // The items that are left in an array may be lists that need closing themselves.
+    if (Array.isArray(this.#list)) drop(this.#origin, this.#field.shape, iterator)
+    else if (iterator !== undefined) closeList(this.#list, iterator)
     for (const { outcome } of this.#items.splice(0)) closeStreamsOf(outcome)
   }
 
