@@ -6,7 +6,8 @@ import {
   type Operation,
   type OperationType,
   type Responder,
-  type Result
+  type Result,
+  TimeSlice
 } from '../../core/index.js'
 import { isAnswered } from '../transport/answered.js'
 import { NetworkRequest } from '../transport/network-request.js'
@@ -23,17 +24,12 @@ const SLICE_MS = 10
 class Batch extends ReplyEncoder implements Responder<string> {
   /** The refusals that have a status, from `state`, `onOperation` or a persisted document's lookup. */
   readonly refusals: HttpError[] = []
-  #sliceStart = performance.now()
-  #pause: Promise<void> | undefined
+  readonly #slice = new TimeSlice(SLICE_MS)
 
   /** Runs tasks in the order of the calls, in slices, however many are due at once. */
   async pace<T> (task: () => MaybePromise<T>): Promise<T> {
-    while (performance.now() - this.#sliceStart > SLICE_MS) {
-      await (this.#pause ??= nextTurn().then(() => {
-        this.#pause = undefined
-        this.#sliceStart = performance.now()
-      }))
-    }
+    // `pause()` would resume ahead of the immediates that the last operation has queued. This waits behind them.
+    while (this.#slice.isOver()) await nextTurn()
     return task()
   }
 

@@ -1,3 +1,5 @@
+import { TimeSlice } from '../../core/index.js'
+
 /** How long one connection's messages may hold the event loop. */
 const SLICE_MS = 5
 
@@ -11,7 +13,10 @@ export class Inbox {
   readonly #socket: Pausable
   #waiting: Array<() => void> | undefined
   #holds = 0
-  #spent = 0
+  /** Exists only in a turn in which a task has run, so that an idle connection holds none. */
+  #slice: TimeSlice | undefined
+  /** Ends the hold that began when the slice was used up. */
+  #endSliceHold: (() => void) | undefined
 
   constructor (socket: Pausable) {
     this.#socket = socket
@@ -38,11 +43,19 @@ export class Inbox {
   }
 
   #run (task: () => void): void {
-    const start = performance.now()
+    const slice = this.#slice ?? this.#beginSlice()
     task()
-    this.#spent += performance.now() - start
-    if (this.#spent < SLICE_MS) return
-    this.#spent = 0
-    setImmediate(this.hold())
+    if (slice.isOver()) this.#endSliceHold ??= this.hold()
+  }
+
+  #beginSlice (): TimeSlice {
+    const slice = this.#slice = new TimeSlice(SLICE_MS, () => {
+      const endHold = this.#endSliceHold
+      this.#slice = this.#endSliceHold = undefined
+      endHold?.()
+    })
+    // The first call starts the slice's clock.
+    slice.isOver()
+    return slice
   }
 }
