@@ -13,7 +13,7 @@ export class ResumingOperation {
   readonly #sink: Sink
   readonly #options: ResumingOptions
   #cursor: unknown
-  /** The server has said that this is a subscription. Nothing else is started again: a mutation would run twice. */
+  /** Whether the server has said that this is a subscription. Only those restart: a mutation would run twice. */
   #acknowledged = false
   /** The present call of the client's `subscribe`. What an earlier one still reports is ignored. */
   #attempt: Attempt | undefined
@@ -105,7 +105,7 @@ export class ResumingOperation {
     }, RESTART_MS * (0.5 + Math.random()))
   }
 
-  /** Also after an error, since graphql-ws counts a failed operation as a reason to keep its socket open. */
+  /** Unsubscribes even after an error, since graphql-ws would keep its socket open for the failed operation. */
   #abandonAttempt (): void {
     const attempt = this.#attempt
     this.#attempt = undefined

@@ -29,7 +29,8 @@ async function register (app: FastifyInstance, options: PluginOptions & Register
   app.decorate('deliver', service.deliver.bind(service))
 
   const documents = await DocumentStore.open(engine, options)
-  // The decorators belong to the application's scope, so the options that make a scope are passed on by hand.
+  // fastify-plugin puts the decorators on the application's scope, but also makes Fastify ignore these three options.
+  // So they are passed on to the scope of the routes.
   const { prefix, logLevel, logSerializers } = options
   await app.register(async function graphqlRoutes (scope) {
     const context = new TransportContext(engine, options, documents)

@@ -37,7 +37,10 @@ const SUBSCRIPTION_SETTINGS: Readonly<Record<string, string>> = {
   onDisconnect: 'Clean up in the field\'s NotifyUnsubscribe, or in its source\'s "finally".'
 }
 
-/** In Mercurius, `subscription` holds settings. Here they would be ignored, and those that authenticate let all in. */
+/**
+ * In Mercurius, `subscription` holds settings. Here it is the default subscription object, so they would be ignored,
+ * and an ignored `onConnect` would let everybody in. Start-up refuses them.
+ */
 export function checkSubscriptionObject ({ options: { subscription }, schema }: Engine): void {
   if (!isPlainObject(subscription)) return
   const fields = schema.getSubscriptionType()?.getFields() ?? {}

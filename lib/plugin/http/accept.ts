@@ -3,13 +3,13 @@ import { LRUCache } from 'lru-cache'
 import { type IncrementalFormat, isIncrementalFormat } from '../../core/index.js'
 
 export type JsonType = 'application/json' | 'application/graphql-response+json'
-/** `multipart` is that of subscriptions, and `incremental` the multipart of `@defer` and `@stream`. */
+/** The last two are both `multipart/mixed`: Apollo's form for subscriptions, and that for `@defer` and `@stream`. */
 export type StreamType = 'sse' | 'multipart' | 'incremental'
 
 /** What a client can read: one result, a stream of them, or both. */
 export interface AcceptedTypes {
   readonly json: JsonType | undefined
-  /** For a subscription. */
+  /** The stream in which a subscription would be answered. */
   readonly stream: 'sse' | 'multipart' | undefined
   /** Whether the client would rather have even a single result as a stream. */
   readonly prefersStream: boolean
@@ -49,7 +49,10 @@ function formatOf ({ parameters: { incrementalspec, deferspec } }: ContentType):
   return undefined
 }
 
-/** A client that names a stream gets its parts in one, even if it ranks JSON higher, as urql does. */
+/**
+ * Chooses the stream and format for a response with `@defer` or `@stream`. A client that names any stream gets one,
+ * even if it ranks JSON higher, as urql does.
+ */
 function negotiateParts (
   ranges: readonly ContentType[],
   sse: boolean,
@@ -62,7 +65,7 @@ function negotiateParts (
     .sort((a, b) => b.quality - a.quality)
   if (streams.length === 0) return undefined
   const format = streams.find((each) => each.format)?.format ?? byDefault
-  // The envelope of subscriptions is for a client that takes nothing else.
+  // Parts go in the multipart form of subscriptions only if the client accepts no other stream.
   const best = streams.find((each) => each.format ?? each.range.parameters.subscriptionspec === undefined)?.range
   if (best !== undefined) return { stream: best.type === 'multipart/mixed' ? 'incremental' : 'sse', format }
   const known = streams.some(({ range }) => range.parameters.subscriptionspec === '1.0')
@@ -83,7 +86,7 @@ function negotiate (header: string, sse: boolean, defaultFormat: IncrementalForm
   return {
     json: json === 0 ? undefined : ranks.json === json ? 'application/json' : 'application/graphql-response+json',
     stream: stream === 0 ? undefined : ranks.sse === stream ? 'sse' : 'multipart',
-    // Apollo's clients name multipart first, and expect JSON for all but a subscription that starts.
+    // Multipart's rank does not count: Apollo's clients name it first, yet expect JSON unless a subscription starts.
     prefersStream: json === 0 || (ranks.sse === stream && stream > json),
     parts: defaultFormat && negotiateParts(ranges, sse, defaultFormat)
   }

@@ -15,13 +15,13 @@ import type { TransportContext } from '../transport/transport-context.js'
 import { badRequest, HttpError, toRequestError } from '../wire/http-error.js'
 import { readParams, type RequestParams } from '../wire/request-params.js'
 import type { JsonType } from './accept.js'
-import { ReplyEncoder, sendRefusal } from './reply.js'
+import { JsonReply, sendRefusal } from './reply.js'
 
-/** Light operations start together. After a heavy one, other requests get a turn. */
+/** How long a batch may hold the event loop. Light operations start together, and a heavy one lets others in next. */
 const SLICE_MS = 10
 
-/** What the operations of one batch share. Each result is encoded at once, so only one large result is held. */
-class Batch extends ReplyEncoder implements Responder<string> {
+/** The one reply of a batch's operations. Each result becomes text as it comes, so that its objects can be freed. */
+class Batch extends JsonReply implements Responder<string> {
   /** The refusals that have a status, from `state`, `onOperation` or a persisted document's lookup. */
   readonly refusals: HttpError[] = []
   readonly #slice = new TimeSlice(SLICE_MS)
@@ -43,7 +43,8 @@ class Batch extends ReplyEncoder implements Responder<string> {
   }
 
   respond (result: Result, operation: Operation): string {
-    return this.encodeExecuted(result, operation)
+    this.context.shutdown.executionFinished(operation.type)
+    return this.encode(this.withoutAbortErrors(result), operation)
   }
 
   encodeRefusal (thrown: unknown): string {

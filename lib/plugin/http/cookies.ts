@@ -1,4 +1,5 @@
-// Cookies on responses whose headers do not go out with a result, through Fastify's `send`.
+// Cookies on streams. A stream's headers are written by the plugin and not by Fastify's `send`, and often before its
+// operation has finished. This file collects the cookies that are set by then, and logs those that come too late.
 import { ServerResponse } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { RequestLog } from '../wire/request-log.js'

@@ -4,7 +4,10 @@ import type { WireOptions } from '../wire/options.js'
 
 export type OriginTest = (request: FastifyRequest) => MaybePromise<boolean>
 
-/** An https page reaches us over http behind a proxy that ends TLS. An http page, though, can be forged on the way. */
+/**
+ * An https page counts as our own even if the request came over http, as it does behind a proxy that ends TLS.
+ * An http page does not count for an https server, since anyone on the network could have forged that page.
+ */
 function isSameOrigin (origin: string, { host, protocol }: FastifyRequest): boolean {
   if (!URL.canParse(origin)) return false
   const page = new URL(origin)
@@ -24,7 +27,10 @@ function canonical (origin: string): string {
   return `${url.protocol}//${url.host}`
 }
 
-/** Browsers send cookies with a handshake from any page, and CORS does not cover it. Other clients send no origin. */
+/**
+ * Makes the test of the option `allowedOrigins`. It is needed because a browser sends cookies with a WebSocket's
+ * handshake from any page, and CORS does not apply. A request without `Origin` passes: it is not from a browser.
+ */
 export function originTest (allowed: WireOptions['allowedOrigins'] = false): OriginTest {
   const isList = typeof allowed !== 'boolean' && typeof allowed !== 'function'
   const listed = new Set(isList ? [allowed].flat().map(canonical) : [])

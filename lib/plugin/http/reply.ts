@@ -12,10 +12,10 @@ const CONTENT_TYPES = {
   'application/graphql-response+json': 'application/graphql-response+json; charset=utf-8'
 }
 
-/** Every answer that is not a stream goes out here. The application has the reply too, and may have answered first. */
+/** Sends any answer that is not a stream, unless the application, which has the reply too, has answered first. */
 export function send (context: TransportContext, reply: FastifyReply, text?: string): void {
   if (isAnswered(reply)) return
-  // The server has closed its idle connections already, and would wait for this one to time out.
+  // At shutdown, the server has closed its idle connections already, and would wait for this one to time out.
   if (context.shutdown.begun && reply.request.raw.httpVersionMajor === 1) reply.header('connection', 'close')
   reply.send(text)
 }
@@ -48,8 +48,11 @@ export function hasDisconnected ({ raw }: FastifyReply): boolean {
   return raw.destroyed || (stream ?? raw.socket)?.destroyed === true
 }
 
-/** Encodes results for one reply. Its signal aborts if the client disconnects, or `handlerTimeout` answers first. */
-export class ReplyEncoder {
+/**
+ * A reply that will have a JSON body: the result of one operation, or those of a batch. Its `signal` aborts if the
+ * client disconnects, or if Fastify's `handlerTimeout` answers first.
+ */
+export class JsonReply {
   protected readonly context: TransportContext
   protected readonly reply: FastifyReply
   #abort: LazyAbort | undefined
@@ -78,12 +81,7 @@ export class ReplyEncoder {
     return this.#abort.signal
   }
 
-  /** Takes the result of an execution that `shutdown` was told of. */
-  encodeExecuted (result: Result, operation: Operation): string {
-    this.context.shutdown.executionFinished(operation.type)
-    return this.encode(this.#dropAbortErrors(result), operation)
-  }
-
+  /** `ownStatus` is that of a refusal which has one. */
   protected encode (result: Result, operation?: Operation, ownStatus?: number): string {
     const { context: { encoder, engine, options }, reply } = this
     const status = options.httpStatus && { byDefault: ownStatus ?? reply.statusCode }
@@ -101,14 +99,14 @@ export class ReplyEncoder {
   }
 
   /** A resolver that obeyed the signal has not failed, and its error should not be logged as unexpected. */
-  #dropAbortErrors (result: Result): Result {
+  protected withoutAbortErrors (result: Result): Result {
     if (result.errors === undefined || this.#abort?.signal.aborted !== true) return result
     return { ...result, errors: result.errors.filter(({ originalError }) => originalError?.name !== 'AbortError') }
   }
 }
 
 /** Sends the result of a query or mutation as the reply's JSON body. */
-export class JsonResponder extends ReplyEncoder implements Responder<void> {
+export class JsonResponder extends JsonReply implements Responder<void> {
   readonly #type: JsonType
 
   constructor (context: TransportContext, reply: FastifyReply, type: JsonType, operation: Operation) {
@@ -118,6 +116,7 @@ export class JsonResponder extends ReplyEncoder implements Responder<void> {
   }
 
   respond (result: Result, operation: Operation): void {
-    this.send(this.#type, this.encodeExecuted(result, operation))
+    this.context.shutdown.executionFinished(operation.type)
+    this.send(this.#type, this.encode(this.withoutAbortErrors(result), operation))
   }
 }

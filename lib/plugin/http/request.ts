@@ -32,7 +32,10 @@ export function queryOf (request: FastifyRequest): Record<string, unknown> {
   throw badRequest(`"${split[0]}" must be a string, got an array. ${cause}`)
 }
 
-/** The caches keep a document's text and count its length. As a slice of the URL, it would keep the whole URL alive. */
+/**
+ * Copies the document's text out of the URL. V8 keeps a substring as a reference to the whole string, so the caches,
+ * which count only the text's length, would keep the whole URL alive.
+ */
 function withCopiedQuery (params: Record<string, unknown>): Record<string, unknown> {
   return typeof params.query === 'string' ? { ...params, query: ` ${params.query}`.slice(1) } : params
 }

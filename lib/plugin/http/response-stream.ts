@@ -23,9 +23,10 @@ function hijack (reply: FastifyReply, contentType: string): Writable {
     validateHeaderValue(name, String(value))
   }
   reply.header('content-type', contentType).hijack()
-  // A quiet stream is not an idle connection.
+  // Fastify's `connectionTimeout` must not close a stream that merely has no events.
   if (request.raw.httpVersionMajor === 1) raw.socket?.setTimeout?.(0)
-  // If nothing wraps the response's `write`, writing chunks straight to its socket saves three writes of four.
+  // Node makes four socket writes for each chunk of a response. The outbox makes one, by framing the chunk itself and
+  // writing to the socket. It can't if something, such as compression, has wrapped the response's `write`.
   const isPlain = raw.write === ServerResponse.prototype.write && request.raw.httpVersion === '1.1'
   return isPlain && raw.socket !== null ? raw.socket : raw
 }
@@ -54,12 +55,12 @@ function streamHeaders (reply: FastifyReply): OutgoingHttpHeaders {
 export abstract class ResponseStream extends Connection {
   protected readonly response: ServerResponse
   readonly #socket: Socket | null
-  /** Released once no cookie can be lost any more, since an idle stream should hold little. */
+  /** Kept until the headers are sent, or longer if a heartbeat sent them early. An idle stream should hold little. */
   #reply: FastifyReply | undefined
   /** `collecting` lasts while the application's `onSend` hooks run. */
   #headers: 'unsent' | 'collecting' | 'sent' = 'unsent'
   #afterHeaders: (() => void) | undefined
-  /** The heartbeats that a query or mutation has left unsent, to hold back its headers. */
+  /** For a query or mutation, how many heartbeats were due while its headers were held back for its cookies. */
   #skippedHeartbeats: number | undefined
 
   constructor (context: TransportContext, reply: FastifyReply, contentType: string) {
@@ -135,7 +136,8 @@ export abstract class ResponseStream extends Connection {
 
   override sendHeartbeat (): void {
     if (this.#headers === 'sent') return super.sendHeartbeat()
-    // All streams share one timer, so its first tick may come at once. By the second, proxies need a sign of life.
+    // The first heartbeat is skipped: all streams share one timer, so it may come right after the request. At the
+    // second the headers go out, because proxies need a sign of life.
     if (this.#skippedHeartbeats === undefined || this.#skippedHeartbeats++ !== 1) return
     const reply = this.#reply
     this.sendHeaders()

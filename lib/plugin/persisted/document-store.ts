@@ -69,7 +69,7 @@ export class DocumentStore {
     for (const variant of [text, text.replace(/\r\n?/g, '\n')]) this.#byHash.set(sha256(variant), text)
   }
 
-  /** Throws a `RequestError`. */
+  /** The document that a request asks for, by its text, id or hash. Throws a `RequestError`. */
   textOf (params: RequestParams): string {
     const { query, documentId } = params
     const hash = hashOf(params)
@@ -77,7 +77,7 @@ export class DocumentStore {
 
     const name = documentId ?? hash
     const known = name === undefined ? undefined : this.#find(name)
-    // An id wins over text, so that no other document can pass under a known id.
+    // A known `documentId` decides even if the request has a text too, so that no other document can run under it.
     if (known !== undefined && (documentId !== undefined || query === undefined)) return known
     if (query === undefined) {
       if (!this.#keepsAny) throw notSupported()

@@ -12,8 +12,10 @@ function send (this: Watched, payload?: unknown): FastifyReply {
 }
 
 /**
- * Call this before the application gets the reply. While an async `onSend` hook holds an answer, `reply.sent` is still
- * false, and a second answer would run the operation all the same, or be an unhandled rejection before Fastify 5.11.
+ * Makes `isAnswered` notice a call of `reply.send`. Call this before the application gets the reply.
+ *
+ * `reply.sent` is not enough, as it stays false while an async `onSend` hook holds the answer. The operation would
+ * then run although `state` had answered, and before Fastify 5.11 our second answer would be an unhandled rejection.
  */
 export function watchForAnswer (reply: Watched): void {
   if (reply[originalSend] !== undefined) return

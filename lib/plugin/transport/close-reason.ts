@@ -14,7 +14,7 @@ export const CloseCode = {
   SecondInit: 4429
 } as const
 
-/** Why the server disconnects a client. A stream over HTTP has no use for the code: it ends without completing. */
+/** Why the server disconnects a client. Only a WebSocket sends the code: an HTTP stream just ends unfinished. */
 export interface CloseReason {
   readonly code: typeof CloseCode[keyof typeof CloseCode]
   readonly message: string

@@ -35,7 +35,7 @@ export abstract class Connection implements OutboxOwner {
   #state: State = 'open'
   #closeReason: CloseReason | undefined
   #timer: NodeJS.Timeout | undefined
-  /** The tasks that have started and not settled, including those of cancelled operations. */
+  /** How many tasks of `runTask` have started and not settled, including those of cancelled operations. */
   #pendingTasks = 0
 
   /** `request` is the one that opened the stream, such as a WebSocket's handshake. */
@@ -63,8 +63,13 @@ export abstract class Connection implements OutboxOwner {
   /** Drops the socket or response at once. */
   protected abstract destroy (): void
 
+  // A protocol overrides those of the following notifications that it has a use for.
+
+  /** A query or mutation is about to run. */
   onExecutionStarted (): void {}
+  /** Events reach a subscription from now on, though `authorize` may yet refuse it. */
   onSubscriptionRegistered (): void {}
+  /** A subscription is accepted. With history, `cursor` is where it could resume. */
   onSubscriptionAccepted (_cursor: string | undefined): void {}
   /** A result or a completion is about to be written. */
   protected beforeMessage (): void {}
@@ -96,7 +101,8 @@ export abstract class Connection implements OutboxOwner {
     if (!this.checkRoom()) return undefined
     const { limits } = this.context.engine
     const operation = new StreamOperation(this, id, this.resultPrefix(id))
-    // A cancelled operation frees its place while its resolvers may still run, so pending tasks have a cap too.
+    // A cancelled operation frees its place while its resolvers may still run. Without a cap on pending tasks too, a
+    // client could start and cancel operations without end.
     const most = limits.operationsPerConnection
     if (this.operations.size >= most || this.#pendingTasks >= 2 * most) {
       const error = limitError(limits, 'operationsPerConnection', 'The connection has too many operations')
@@ -147,7 +153,7 @@ export abstract class Connection implements OutboxOwner {
     this.#removeOperation(operation)
   }
 
-  /** Sends one of a response's several parts. None is dropped, since the next refers to it. */
+  /** Sends one part of a response with `@defer` or `@stream`. No part is ever dropped, since later ones refer to it. */
   sendPart (operation: StreamOperation, body: Bytes, isLast: boolean): void {
     this.outbox.pushEssential(() => {
       this.beforeMessage()
@@ -166,7 +172,7 @@ export abstract class Connection implements OutboxOwner {
   }
 
   sendHeartbeat (): void {
-    // Behind a backlog a heartbeat says nothing new, and its answer would be late for no fault of the client's.
+    // A client with a backlog needs no heartbeat. A ping would also wait in that backlog, and its pong seem overdue.
     if (!this.isOpenOrDraining || this.outbox.blocked) return
     for (const operation of this.operations.values()) if (operation.live) operation.subscription!.sendProgress()
     if (this.isOpenOrDraining) this.writeHeartbeat()
@@ -178,7 +184,10 @@ export abstract class Connection implements OutboxOwner {
     return this.isOpen
   }
 
-  /** Pings are answered while draining too: a client that gave up on the connection would run its mutations again. */
+  /**
+   * Like `checkRoom`, but also true while draining. A client whose ping went unanswered would give the connection up,
+   * and send its unanswered mutations again.
+   */
   protected checkRoomForPong (): boolean {
     return this.checkRoom() || (this.isOpenOrDraining && !this.outbox.full)
   }
@@ -202,7 +211,10 @@ export abstract class Connection implements OutboxOwner {
     this.disconnect({ code: CloseCode.TryAgainLater, message: `LIMIT_EXCEEDED: ${message}` })
   }
 
-  /** Clients retry what a disconnect leaves unfinished, so running mutations are answered first. All else stops now. */
+  /**
+   * Cancels queries and subscriptions at once, and closes the connection when its running mutations are answered.
+   * Clients retry whatever a disconnect leaves unfinished, and a mutation must not run twice.
+   */
   disconnect (reason: CloseReason): void {
     if (!this.isOpen) return
     this.#closeReason = reason

@@ -11,7 +11,7 @@ function throwStateError (error: unknown): never {
   throw toRequestError(error, 400)
 }
 
-/** Whoever has the reply refuses the operation by answering it, or by setting an error status. */
+/** Throws if a hook or `state` has refused the operation, by sending an answer or by setting a status from 300. */
 function unlessRefused (state: RequestState | undefined, { reply }: StateContext): RequestState {
   if (reply === undefined || (!isAnswered(reply) && reply.statusCode < 300)) return state ?? {}
   throw badRequest('The operation was refused.', reply.statusCode)
@@ -28,7 +28,10 @@ export function makeState (
   return attempt(() => option(request, context), (state) => unlessRefused(state, context), throwStateError)
 }
 
-/** Gives a function that calls the option again, in the present async context, when the response is long under way. */
+/**
+ * Gives a function that calls the option `state` again, in the present async context. The response has long begun by
+ * then, so `state` gets a stand-in for the reply, on which it can still refuse.
+ */
 export function stateRenewer (
   option: StateOption,
   request: FastifyRequest,

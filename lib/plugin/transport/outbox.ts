@@ -2,11 +2,17 @@ import type { Writable } from 'node:stream'
 import { asByteString, type Bytes, type ByteString, NO_BYTES } from '../wire/bytes.js'
 import { flushSoon } from './flush-queue.js'
 
-/** The most bytes in one write. A burst then waits here, where results are shared, and not in a copy per socket. */
+/**
+ * The most bytes in one write. The rest of a burst waits in the outbox, which only refers to shared results. In the
+ * socket's buffer it would be a copy for each client.
+ */
 const CHUNK = 256 * 1024
-/** How far one turn of the event loop may go past the limit, before the client has had a chance to read. */
+/** How many bytes one turn of the event loop may queue beyond the limit, as the client has had no chance to read. */
 const BURST = 64 * 1024 * 1024
-/** How long a client over the limit may read nothing. The kernel reports room only once much of its buffer is free. */
+/**
+ * How long a client that is over the limit may read nothing before it is disconnected. This is generous, because the
+ * kernel reports room only once much of its buffer is free.
+ */
 const STALL_MS = 5000
 
 /** One or more whole messages, for one write. */
@@ -28,7 +34,18 @@ export interface OutboxOwner {
   onUnwritable (): void
 }
 
-/** One connection's unsent messages. It writes once a turn of the event loop, and bounds a slow client's backlog. */
+/**
+ * One connection's unsent messages.
+ *
+ * All that is pushed in one turn of the event loop goes out in one write, since a write costs more than a message.
+ * Short messages are held as pieces of text that other outboxes share, and are joined only for that write. When the
+ * pieces grow large, or a long message comes, they are sealed into a chunk, and chunks are written in order.
+ *
+ * When the stream's buffer is full, the outbox is "blocked": it writes nothing until the client has read, and what is
+ * pushed meanwhile is the client's backlog. `full` tells the connection when that has passed `limits.bufferedBytes`.
+ * Two things are not the client's fault, and so are not held against it: its one largest message, and a burst that
+ * the server queued in a single turn.
+ */
 export class Outbox {
   readonly #stream: Writable
   readonly #chunked: boolean
@@ -39,15 +56,15 @@ export class Outbox {
   #pieceBytes = 0
   #chunks: Chunk[] | undefined
   #chunkBytes = 0
-  /** The largest unsent message, which the limit does not count. */
-  #largest = 0
-  /** What is left of a burst that was over the limit by itself. */
-  #credit = 0
-  #scheduled = false
+  /** The size of the largest unsent message, which the limit does not count. */
+  #largestMessage = 0
+  /** Bytes allowed beyond the limit after a burst that passed it in one turn. This shrinks as the client reads. */
+  #burstAllowance = 0
+  #flushScheduled = false
   #blocked = false
   #onEmpty: (() => void) | undefined
-  #stall: NodeJS.Timeout | undefined
-  #waiting: { promise: Promise<void>, resolve: () => void } | undefined
+  #stallTimer: NodeJS.Timeout | undefined
+  #whenReady: { promise: Promise<void>, resolve: () => void } | undefined
 
   /** With `chunked`, the stream is the socket under an HTTP/1.1 response, and each write gets a chunk's framing. */
   constructor (stream: Writable, chunked: boolean, limit: number, owner: OutboxOwner) {
@@ -62,40 +79,40 @@ export class Outbox {
     return this.#blocked
   }
 
-  /** Whether a further message would pass the limit. A burst in one turn gets more room: the client is not to blame. */
+  /** Whether the client is too far behind for a further message. One that is still reading gets room for a burst. */
   get full (): boolean {
-    if (this.#blocked) return this.#queued + this.#stream.writableLength > this.#limit + this.#credit
+    if (this.#blocked) return this.#queued + this.#stream.writableLength > this.#limit + this.#burstAllowance
     return this.#queued > this.#limit + BURST
   }
 
   get #queued (): number {
-    return this.#pieceBytes + this.#chunkBytes - this.#largest
+    return this.#pieceBytes + this.#chunkBytes - this.#largestMessage
   }
 
   /** Queues one whole message. `framing` is written before the other three parts. */
   push (head: ByteString, body: Bytes = NO_BYTES, tail = NO_BYTES, framing = NO_BYTES): void {
     const bytes = framing.length + head.length + body.length + tail.length
-    if (body.length > this.#largest) this.#largest = body.length
+    if (body.length > this.#largestMessage) this.#largestMessage = body.length
     if (typeof body === 'string') {
       if (this.#pieces === undefined) this.#pieces = [framing, head, body, tail]
       else this.#pieces.push(framing, head, body, tail)
       this.#pieceBytes += bytes
-      if (this.#pieceBytes >= (this.#blocked ? CHUNK / 4 : CHUNK)) this.#seal()
+      if (this.#pieceBytes >= (this.#blocked ? CHUNK / 4 : CHUNK)) this.#sealPieces()
     } else {
-      this.#seal()
-      this.#add([asByteString(framing + head), body, tail], bytes)
+      this.#sealPieces()
+      this.#addChunk([asByteString(framing + head), body, tail], bytes)
     }
-    if (this.#scheduled || this.#blocked) return
-    this.#scheduled = true
+    if (this.#flushScheduled || this.#blocked) return
+    this.#flushScheduled = true
     flushSoon(this)
   }
 
-  /** What `write` pushes survives `discardInessential`. */
+  /** Calls `write`, and marks the messages that it pushes as essential, so that `discardInessential` keeps them. */
   pushEssential (write: () => void): void {
-    this.#seal()
+    this.#sealPieces()
     const first = this.#chunks?.length ?? 0
     write()
-    this.#seal()
+    this.#sealPieces()
     for (const chunk of this.#chunks?.slice(first) ?? []) chunk.essential = true
   }
 
@@ -106,38 +123,38 @@ export class Outbox {
 
   resume (): void {
     this.#blocked = false
-    this.#scheduled = true
+    this.#flushScheduled = true
     flushSoon(this)
   }
 
-  /** While the client is behind, or much is queued for it, a promise for when that is over. */
+  /** `undefined` if the client can take more now. Otherwise a promise for when its messages are written or dropped. */
   ready (): Promise<void> | undefined {
     if (!this.#blocked && this.#pieceBytes + this.#chunkBytes < Math.min(CHUNK, this.#limit) / 2) return undefined
-    if (this.#waiting === undefined) {
+    if (this.#whenReady === undefined) {
       let resolve!: () => void
-      this.#waiting = { promise: new Promise((_resolve) => { resolve = _resolve }), resolve }
+      this.#whenReady = { promise: new Promise((_resolve) => { resolve = _resolve }), resolve }
     }
-    return this.#waiting.promise
+    return this.#whenReady.promise
   }
 
   flush (): void {
-    this.#scheduled = false
+    this.#flushScheduled = false
     if (this.#blocked) return
-    if (this.#credit === 0 && this.#queued > this.#limit) this.#credit = BURST
+    if (this.#burstAllowance === 0 && this.#queued > this.#limit) this.#burstAllowance = BURST
     if (!this.#owner.writable) {
       this.discardAll()
       return this.#owner.onUnwritable()
     }
     if (this.#chunks === undefined) {
-      if (!this.#writeText()) return this.#block()
+      if (!this.#writePieces()) return this.#block()
     } else {
-      this.#seal()
+      this.#sealPieces()
       while (this.#chunks !== undefined) {
         if (!this.#writeChunk()) return this.#block()
       }
     }
-    this.#largest = this.#credit = 0
-    this.#wake()
+    this.#largestMessage = this.#burstAllowance = 0
+    this.#resolveReady()
     this.#onEmpty?.()
   }
 
@@ -153,7 +170,7 @@ export class Outbox {
 
   /** Hands the stream all that is left, whether or not it is ready for it. */
   writeAll (): void {
-    this.#seal()
+    this.#sealPieces()
     while (this.#chunks !== undefined && this.#owner.writable) this.#writeChunk()
     this.discardAll()
   }
@@ -170,8 +187,8 @@ export class Outbox {
     this.#takePieces()
     this.#chunks = kept.length === 0 ? undefined : kept
     this.#chunkBytes = kept.reduce((sum, chunk) => sum + chunk.bytes, 0)
-    clearTimeout(this.#stall)
-    this.#wake()
+    clearTimeout(this.#stallTimer)
+    this.#resolveReady()
   }
 
   #takePieces (): ByteString[] | undefined {
@@ -182,22 +199,22 @@ export class Outbox {
   }
 
   /** Turns the loose pieces into a chunk. */
-  #seal (): void {
+  #sealPieces (): void {
     const bytes = this.#pieceBytes
     const pieces = this.#takePieces()
     if (bytes === 0) return
     // A stalled client's backlog is kept off the heap, whose limit is far below the machine's memory.
-    if (this.#blocked) this.#add([Buffer.from(pieces!.join(''), 'latin1')], bytes)
-    else this.#add(pieces!, bytes, true)
+    if (this.#blocked) this.#addChunk([Buffer.from(pieces!.join(''), 'latin1')], bytes)
+    else this.#addChunk(pieces!, bytes, true)
   }
 
-  #add (parts: readonly Bytes[], bytes: number, joins = false): void {
+  #addChunk (parts: readonly Bytes[], bytes: number, joins = false): void {
     (this.#chunks ??= []).push({ parts, joins, bytes, essential: false })
     this.#chunkBytes += bytes
   }
 
   /** This and `#writeChunk` return whether the stream can take more. */
-  #writeText (): boolean {
+  #writePieces (): boolean {
     const text = this.#takePieces()?.join('')
     if (!text) return true
     const framed = this.#chunked ? `${text.length.toString(16)}\r\n${text}\r\n` : text
@@ -222,22 +239,23 @@ export class Outbox {
   #block (): void {
     this.#blocked = true
     const unsent = this.#queued + this.#stream.writableLength
-    this.#credit = Math.max(0, Math.min(this.#credit, unsent))
+    this.#burstAllowance = Math.max(0, Math.min(this.#burstAllowance, unsent))
     let stalled = true
     if (unsent > this.#limit) {
-      // If the server itself was held up, the timer fires before the `drain` for what the client has read meanwhile.
-      this.#stall = setTimeout(() => setImmediate(() => stalled && this.#owner.onOverflow()), STALL_MS).unref()
+      // If the server itself was busy, the timer fires before a `drain` that is already due. The immediate lets that
+      // event come first.
+      this.#stallTimer = setTimeout(() => setImmediate(() => stalled && this.#owner.onOverflow()), STALL_MS).unref()
     }
     this.#stream.once('drain', () => {
       stalled = false
-      clearTimeout(this.#stall)
+      clearTimeout(this.#stallTimer)
       this.#blocked = false
       this.flush()
     })
   }
 
-  #wake (): void {
-    this.#waiting?.resolve()
-    this.#waiting = undefined
+  #resolveReady (): void {
+    this.#whenReady?.resolve()
+    this.#whenReady = undefined
   }
 }

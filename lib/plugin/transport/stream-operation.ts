@@ -36,7 +36,7 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
   readonly #connection: Connection
   #abort: LazyAbort | undefined
   #acknowledge = false
-  /** Once the first part of a response with `@defer` or `@stream` has been sent. */
+  /** Sends a response with `@defer` or `@stream`. It is set when the first part is ready. */
   #parts: PartSender | undefined
 
   constructor (connection: Connection, id: string, prefix: ByteString) {
@@ -105,7 +105,7 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
 
   opened (subscription: Subscription): void {
     this.subscription = subscription
-    // Its first results may have been too many for the connection.
+    // The subscription may have sent results already, and so many that the connection cancelled this operation.
     if (this.done) subscription.cancel()
   }
 

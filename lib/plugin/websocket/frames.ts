@@ -1,4 +1,5 @@
-// RFC 6455, section 5.2. `ws` frames each message for each socket and writes it at once; these go through the outbox.
+// RFC 6455, section 5.2. We make frames ourselves so that they can go through the outbox. `ws` would frame each
+// message anew for each socket, and write it at once.
 import { asByteString, type ByteString } from '../wire/bytes.js'
 
 const bytes = String.fromCharCode as (...values: number[]) => ByteString

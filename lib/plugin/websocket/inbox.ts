@@ -8,7 +8,11 @@ interface Pausable {
   resume (): void
 }
 
-/** Runs a connection's tasks in order. While it is held, or has had its slice, the socket is not read. */
+/**
+ * Runs the tasks of one WebSocket in order, such as handling its messages. When they have used up their slice of time,
+ * the rest wait for the next turn of the event loop, so that one client can't starve the others. While tasks wait, the
+ * socket is not read, so they can't pile up either.
+ */
 export class Inbox {
   readonly #socket: Pausable
   #waiting: Array<() => void> | undefined

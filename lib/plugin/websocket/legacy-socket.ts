@@ -45,7 +45,10 @@ export class LegacySocket extends SocketConnection {
     this.cancelOperation(id)
   }
 
-  /** A client whose `connectionParams` are still being fetched sends its operations first. */
+  /**
+   * Runs `task` now, or keeps it until the client is let in. A client that is still fetching its `connectionParams`
+   * sends its operations before `connection_init`.
+   */
   #whenReady (task: () => void, bytes: number): void {
     if (this.stage === 'ready' && this.#early === undefined) return task()
     const early = this.#early ??= { tasks: [], bytes: 0 }
@@ -63,7 +66,7 @@ export class LegacySocket extends SocketConnection {
     if (this.isOpenOrDraining) task()
   }
 
-  /** These clients send their operations without waiting for the acknowledgement. */
+  /** These clients send operations without waiting for the acknowledgement, so the inbox waits for `onConnect`. */
   #initialise (payload: unknown): void {
     const connecting = this.initialise(payload)
     if (isPromise(connecting)) connecting.then(this.inbox.hold())

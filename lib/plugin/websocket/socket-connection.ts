@@ -77,7 +77,7 @@ export abstract class SocketConnection extends Connection {
     socket.on('ping', SocketConnection.#onPing).on('pong', SocketConnection.#onPong)
   }
 
-  /** If the server itself was held up, the timer fires before a `connection_init` that came in time is read. */
+  /** Waits one more turn: if the server itself was busy, a `connection_init` that came in time is still unread. */
   #onInitTimeout (): void {
     setImmediate(() => this.#initTimer !== undefined && this.disconnect(INIT_TIMED_OUT))
   }
@@ -114,7 +114,8 @@ export abstract class SocketConnection extends Connection {
 
   /** Runs a task in its turn, in the handshake's async context. */
   protected enqueue (task: () => void): void {
-    // `enterWith` marks the current resource, so each task gets a new one and leaves the others as they were.
+    // `AsyncLocalStorage.enterWith` writes on the current async resource. With a resource for each task, the store
+    // that one operation enters does not leak into the socket's other operations.
     const inOwnScope = (): void => new AsyncResource('graphql-websocket').runInAsyncScope(this.runTask, this, task)
     this.inbox.add(() => this.#handshakeScope.runInAsyncScope(inOwnScope))
   }
@@ -196,7 +197,7 @@ export abstract class SocketConnection extends Connection {
   }
 
   override sendHeartbeat (): void {
-    // The pings that the client has not answered are stuck in its backlog.
+    // A client with a backlog has not been sent its pings yet, so they don't count as unanswered.
     if (this.outbox.blocked) this.#unansweredPings = 0
     super.sendHeartbeat()
   }

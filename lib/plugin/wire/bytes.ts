@@ -6,7 +6,7 @@ declare const brand: unique symbol
  */
 export type ByteString = string & { readonly [brand]: true }
 
-/** UTF-8 that is ready to send. A long text is a buffer, which all its sockets share. */
+/** UTF-8 that is ready to send. A long text is kept as a `Buffer`, which many sockets can write without a copy. */
 export type Bytes = ByteString | Buffer
 
 const LONG = 32 * 1024

@@ -21,8 +21,8 @@ import { withChangesUndone } from './with-changes-undone.js'
 /** How many of a result's errors are logged. It may hold thousands, mostly alike. */
 const MOST_LOGGED = 10
 /**
- * graphql-js's suggestions, which 17 also puts in mid-message. The rest of a message may be a client's text, so no
- * part of this pattern can run on over it.
+ * graphql-js's "Did you mean" suggestions, which version 17 also puts in the middle of a message. The rest of a
+ * message may be a client's text, so the pattern has no part that could match any text and be made slow by it.
  */
 const HINTS =
   / Did you mean (?:the enum value |to use an inline fragment on )?"\w+(?: \{ \.\.\. \})?"(?:,? (?:or )?"\w+"){0,9}\?/g
@@ -44,9 +44,12 @@ export class ResultEncoder {
   readonly #formatError: WireOptions['formatError']
   readonly #httpStatus: WireOptions['httpStatus']
   readonly #masks: boolean
-  readonly #hints: boolean
+  readonly #keepsHints: boolean
   readonly #log: Logger
-  /** A shared result holds one encoding. Those of further registrations on the same service are kept here. */
+  /**
+   * A shared result has room for the text of one encoder. If one service is registered several times, the encoders
+   * that come later keep their text here.
+   */
   readonly #encodings = new WeakMap<SharedResult, Bytes>()
 
   constructor (options: WireOptions, introspection: boolean, log: Logger) {
@@ -54,7 +57,7 @@ export class ResultEncoder {
     this.#formatError = options.formatError
     this.#httpStatus = options.httpStatus
     this.#masks = options.maskErrors ?? true
-    this.#hints = introspection
+    this.#keepsHints = introspection
     this.#log = log
   }
 
@@ -128,7 +131,7 @@ export class ResultEncoder {
 
   /** An error that many fragments share is logged and formatted once. */
   #formatPart (part: Result & Partial<LaterPart>, log: RequestLog): object {
-    // The entries are made for this one part, and may be changed. Middleware may have kept a first part.
+    // The part is copied, since middleware may have kept it. Its entries belong to it alone, and are changed in place.
     const copy = { ...withoutHttpExtension(part) }
     const holders: Array<{ errors?: readonly object[] }> = [copy, ...part.incremental ?? [], ...part.completed ?? []]
     const errors = [...new Set(holders.flatMap((holder) => holder.errors ?? []))] as GraphQLError[]
@@ -153,7 +156,7 @@ export class ResultEncoder {
     return text
   }
 
-  /** In JSON a raw line break can only be layout. */
+  /** SSE needs a result on one line. Another JSON library may indent, and in JSON a raw line break is only layout. */
   #oneLine (text: string): Bytes {
     return toBytes(this.#toJSON === undefined ? text : text.replace(/[\r\n]+/g, ' '))
   }
@@ -165,7 +168,7 @@ export class ResultEncoder {
       JSON.stringify(formatted)
       return formatted
     } catch {
-      return [this.#plain(error)]
+      return [this.#defaultForm(error)]
     }
   }
 
@@ -181,21 +184,21 @@ export class ResultEncoder {
 
     const formatError = this.#formatError
     return errors.map((error) => {
-      if (formatError === undefined) return this.#plain(error)
+      if (formatError === undefined) return this.#defaultForm(error)
       try {
         const given = reworded(error, this.#rewording(error))
         const details = requestLog === undefined ? {} : { request: requestLog.request }
-        const format = (): object => checkFormatted(formatError(given, details) ?? this.#plain(error))
+        const format = (): object => checkFormatted(formatError(given, details) ?? this.#defaultForm(error))
         return withoutHttpExtension(withChangesUndone(given, format))
       } catch (failure) {
         log.error({ err: failure }, '"formatError" failed')
-        return this.#plain(error)
+        return this.#defaultForm(error)
       }
     })
   }
 
-  /** The default form. It makes no further `GraphQLError`, whose stack trace costs more than all the rest. */
-  #plain (error: GraphQLError): object {
+  /** An error as it is sent without `formatError`. No new `GraphQLError` is made, since its stack trace is costly. */
+  #defaultForm (error: GraphQLError): object {
     return withoutHttpExtension({ ...error.toJSON(), ...this.#masking(error) })
   }
 
@@ -211,7 +214,7 @@ export class ResultEncoder {
     if (this.#masks && isUnexpected(error)) {
       return { message: 'Unexpected error', extensions: { code: 'INTERNAL_SERVER_ERROR' } }
     }
-    if (this.#hints || error.path !== undefined) return undefined
+    if (this.#keepsHints || error.path !== undefined) return undefined
     // Without introspection, a hint would give away the schema name by name.
     const message = error.message.replace(HINTS, '')
     return message === error.message ? undefined : { message }
