@@ -1,3 +1,4 @@
+import { append } from './data.js'
 import { detached } from './detached.js'
 
 /**
@@ -49,4 +50,21 @@ export function currentTurn (): number {
   if (!counting) detached(() => setImmediate(countTurn))
   counting = true
   return turn
+}
+
+/** Tasks by the number of the turn in which they are due. These turns are counted only while a task waits. */
+const dueInTurn = new Map<number, Array<() => void>>()
+let passedTurns = 0
+
+function passTurn (): void {
+  const due = dueInTurn.get(++passedTurns)
+  dueInTurn.delete(passedTurns)
+  if (dueInTurn.size > 0) setImmediate(passTurn).unref()
+  for (const task of due ?? []) task()
+}
+
+/** Runs `task` once other work has made the event loop turn so many times. An idle loop stays idle. */
+export function afterTurns (turns: number, task: () => void): void {
+  if (dueInTurn.size === 0) detached(() => setImmediate(passTurn).unref())
+  append(dueInTurn, passedTurns + turns, task)
 }

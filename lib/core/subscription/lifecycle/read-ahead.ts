@@ -1,15 +1,18 @@
 import { types } from 'node:util'
 import { estimateBytes } from '../../history/estimate-bytes.js'
+import { afterTurns } from '../../support/time-slice.js'
 import type { QueuedBytes } from '../registry/event.js'
 
 const MAX_VALUES = 4096
 const MAX_BYTES = 16 * 2 ** 20
 /** For a generator that has never had to wait for a value, and so most likely makes its own. */
-const MAX_VALUES_IF_NEVER_DRY = 16
+const MAX_VALUES_IF_NEVER_DRY = 32
 /** A shorter run of ready values says nothing about a source. */
-const SHORTEST_RUN = 8
+const SHORTEST_RUN = 6
 /** A generator's code runs when it is asked, so it is not asked early merely because a resolver takes a moment. */
 const GENERATOR_DELAY_MS = 25
+/** A publisher in a tight loop outruns any timer, so the first pauses also end after so many turns of the event loop. */
+const TURNS = { first: 8, most: 256 }
 
 /**
  * Holds the values that were taken from a source and are not yet events, and finds out whether the source is a pub/sub.
@@ -33,6 +36,7 @@ export class ReadAhead<Step> {
   #probing = false
   #timer: NodeJS.Timeout | undefined
   #pauseMs = 0
+  #pauseTurns = 0
   #hasRunDry = false
   /** How many values in a row were ready when they were asked for. */
   #run = 0
@@ -78,22 +82,28 @@ export class ReadAhead<Step> {
   probeLater (clientIsBehind: boolean): void {
     if (this.#timer !== undefined || this.#probing || this.pilesUp || this.#isFull()) return
     this.#pauseMs = Math.max(2 * this.#pauseMs, this.#isGenerator && !clientIsBehind ? GENERATOR_DELAY_MS : 1)
-    this.#timer = setTimeout(() => {
+    this.#pauseTurns = Math.max(2 * this.#pauseTurns, TURNS.first)
+    const probe = (): void => {
+      if (this.#timer !== timer) return
+      clearTimeout(timer)
       this.#timer = undefined
       this.#probing = true
       this.#onProbe()
-    }, Math.min(this.#pauseMs, 2 ** 30)).unref()
+    }
+    const timer = this.#timer = setTimeout(probe, Math.min(this.#pauseMs, 2 ** 30)).unref()
+    if (this.#pauseTurns <= TURNS.most) afterTurns(this.#pauseTurns, probe)
   }
 
   clear (): void {
     clearTimeout(this.#timer)
+    this.#timer = undefined
     this.#steps.length = 0
     this.#count(-this.#bytes)
   }
 
   #endRun (subscriberIsBehind: boolean): void {
     if (!subscriberIsBehind) {
-      this.#pauseMs = this.#longestRun = this.#growingRuns = 0
+      this.#pauseMs = this.#pauseTurns = this.#longestRun = this.#growingRuns = 0
     } else if (this.#run >= Math.max(SHORTEST_RUN, 1.5 * this.#longestRun)) {
       this.#longestRun = this.#run
       if (++this.#growingRuns === (this.#isGenerator ? 3 : 1)) this.pilesUp = true
