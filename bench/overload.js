@@ -6,11 +6,13 @@ import { conclude } from './harness/page.js'
 import { REDIS, startRedis } from './harness/redis.js'
 import { figure, megabytes, readFlags, refuse, until } from './harness/tools.js'
 import { Subscriber } from './load/subscriber.js'
+import { pubsubs } from './servers/pubsubs.js'
 
 const usage = `node bench/overload.js [flags]
 
 Gives a server of its own, with default limits and a heap of 256 MB, more work than it can do. The process must live and
-answer queries, and each subscriber must get every event in order, or be disconnected with no gap before that.
+answer queries, and each subscriber must get every event in order, or be disconnected with no gap before that. A client
+that has stopped reading must be disconnected.
 
   --seconds n    How long each overload lasts (20).
   --only text    Only the cases with this text in their titles.
@@ -41,7 +43,14 @@ const cases = [
     subscribers: 2,
     history: true,
     publish: (server) => server.call('publishLarge', { events: 10_000, bytes: 60_000 })
-  }
+  },
+  ...Object.keys(pubsubs).map((source) => ({
+    title: `4,000 events of 10 KB from ${source}, and half of the clients stalled`,
+    subscribers: 8,
+    stalled: 4,
+    source,
+    publish: (server) => server.call('publishLong', { events: 4000, bytes: 10_000 })
+  }))
 ].filter(({ title }) => title.includes(flags.only))
 if (cases.length === 0) refuse(`No case has "${flags.only}" in its title`)
 
@@ -78,19 +87,34 @@ async function queryMeanwhile (port, signal) {
   return slowest
 }
 
-async function run ({ subscribers, inRedis, history, publish }, dist) {
+/** Stops these clients reading, and returns a function that lets them read on. */
+function stall (streams) {
+  for (const { subscriber } of streams) subscriber.socket.pause()
+  // They still write. Otherwise heartbeats would remove those on WebSocket, whatever their backlog.
+  const pongs = setInterval(() => streams.forEach(({ subscriber }) => subscriber.pong()), 1000).unref()
+  return () => {
+    clearInterval(pongs)
+    for (const { subscriber } of streams) subscriber.socket.resume()
+  }
+}
+
+async function run ({ subscribers, stalled = 0, inRedis, history, source, publish }, dist) {
   const running = []
   const done = new AbortController()
   try {
     const redisPort = inRedis ? await startRedis({ own: (redis) => running.push(redis) }) : undefined
     const server = startChild('overload/server.js', 'server', { heap: 256, dist })
     running.unshift(server)
-    const port = await server.call('start', { redisPort, history })
+    const port = await server.call('start', { redisPort, history, source })
     const streams = Array.from({ length: subscribers }, (_, index) => listen(port, index))
     await until(async () => await server.call('subscribers') === subscribers, `${subscribers} subscribers`)
 
     async function publishAndDrain () {
+      const readOn = stall(streams.slice(0, stalled))
       const last = await publish(server)
+      const onlyReadersLeft = async () => await server.call('subscribers') <= subscribers - stalled
+      await until(onlyReadersLeft, 'the server to disconnect the stalled clients', 10)
+      readOn()
       const isSettled = (stream) => stream.fault || stream.disconnected || stream.last === last
       await until(() => streams.every(isSettled), 'every subscriber to catch up or be disconnected', 120)
         .catch((error) => {
@@ -101,6 +125,9 @@ async function run ({ subscribers, inRedis, history, publish }, dist) {
     const [slowestQuery] = await Promise.all([queryMeanwhile(port, done.signal), publishAndDrain()])
     const faulty = streams.find(({ fault }) => fault)
     if (faulty) throw new Error(faulty.fault)
+    if (stalled > 0 && streams.slice(stalled).some((stream) => stream.disconnected)) {
+      throw new Error('A client that kept reading was disconnected')
+    }
     const disconnected = streams.filter((stream) => stream.disconnected).length
     console.error(`  ${figure(await server.call('cpu') / 1e6)} s of the server's CPU`)
     const peakHeap = await server.call('peakHeap')

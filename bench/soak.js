@@ -6,7 +6,8 @@ import { Crowd } from './soak/crowd.js'
 
 const usage = `npm run soak -- [flags]
 
-Holds many connections to a server of its own, with churn, resets and stalled readers, and checks every event.
+Holds many connections to a server of its own, with churn, resets and stalled readers, and checks every event. The
+stalled readers get theirs from graphql-subscriptions, from Yoga's pub/sub and from deliver.
 
   --seconds n      How long (300).
   --connections n  How many, half SSE and half WebSocket (10000). The limit on open files must be higher.
@@ -33,6 +34,7 @@ const port = await server.call('start')
 
 async function soak ({ seconds, connections }) {
   const crowd = new Crowd(port, connections, fail)
+  await server.call('setSources', crowd.sources)
   await crowd.arrive()
   await server.call('startEvents', { rooms: crowd.rooms, perSecond: EVENTS_A_SECOND })
   const start = performance.now()
@@ -70,7 +72,8 @@ async function soak ({ seconds, connections }) {
   crowd.depart()
   await until(async () => await server.call('subscribers') === 0, 'the last subscription to end')
   await until(async () => await server.call('sockets') === 0, 'the last socket to close')
-  return { ...crowd.totals, stalled: crowd.stalled, fewest, heapWithAll, heap: await server.call('heap') }
+  const { totals, stalled, disconnectedBySource } = crowd
+  return { ...totals, stalled, disconnectedBySource, fewest, heapWithAll, heap: await server.call('heap') }
 }
 
 // Compiled code and Node's pool of HTTP parsers stay on the heap, so the baseline is taken once they exist.
@@ -89,6 +92,7 @@ const rows = [
   ['Clients that left politely; by TCP reset', `${figure(run.left)}; ${figure(run.reset)}`],
   ['Stalled readers at a time', figure(run.stalled)],
   ['Stalled readers disconnected for falling behind, in all', figure(run.disconnected)],
+  ...Object.entries(run.disconnectedBySource).map(([source, count]) => [`Of those, on ${source}`, figure(count)]),
   ['Fewest subscribers in a sample each second', figure(run.fewest)],
   ['Peak resident memory', megabytes(peak)],
   ['Heap at the end, all still connected', megabytes(run.heapWithAll)],

@@ -1,18 +1,24 @@
 import { roomName, subscription } from '../apps/basic.js'
 import { inParallel, until } from '../harness/tools.js'
 import { Subscriber } from '../load/subscriber.js'
+import { pubsubs } from '../servers/pubsubs.js'
 
 const ROOM = 100
 const STALLED_SHARE = 0.05
 const STALLED_IN_ROOM = 10
+const SOURCES = [...Object.keys(pubsubs), '`deliver`']
 
 /**
  * The soak test's clients. Each has a seat: a room, a transport, and whether it reads. A client that goes is replaced.
  * Stalled readers sit in small rooms, with a healthy client on each transport, and are flooded a room at a time.
+ * Those rooms take their events from each of the sources in turn, and all other rooms from `deliver`.
  */
 export class Crowd {
   totals = { opened: 0, results: 0, left: 0, reset: 0, disconnected: 0 }
   stalledRooms = []
+  /** The source of each room with stalled readers. */
+  sources = {}
+  disconnectedBySource = Object.fromEntries(SOURCES.map((source) => [source, 0]))
   #seats = []
   #churning
   #port
@@ -24,8 +30,10 @@ export class Crowd {
     const seat = (room, stalled) => {
       this.#seats.push({ room, stalled, transport: this.#seats.length % 2 === 0 ? 'ws' : 'sse' })
     }
-    while (this.stalledRooms.length < Math.round(connections * STALLED_SHARE / STALLED_IN_ROOM)) {
+    const stalledRooms = Math.max(Math.round(connections * STALLED_SHARE / STALLED_IN_ROOM), SOURCES.length)
+    while (this.stalledRooms.length < stalledRooms) {
       const room = `stalled-${this.stalledRooms.length}`
+      this.sources[room] = SOURCES[this.stalledRooms.length % SOURCES.length]
       this.stalledRooms.push(room)
       for (let index = 0; index < STALLED_IN_ROOM + 2; index++) seat(room, index < STALLED_IN_ROOM)
     }
@@ -64,6 +72,7 @@ export class Crowd {
       seat.client.socket.resume()
       await until(() => seat.ended, `the end of a stalled ${seat.transport} stream in ${room}`)
       this.totals.disconnected++
+      this.disconnectedBySource[this.sources[room]]++
       await this.#fill(seat)
     }))
   }
