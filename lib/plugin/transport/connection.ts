@@ -44,6 +44,7 @@ export abstract class Connection implements OutboxOwner {
   ) {
     this.context = context
     this.log = new RequestLog(request)
+    if (context.options.formatError === undefined) this.log.request = undefined
     this.outbox = new Outbox(stream, chunked, context.engine.limits.bufferedBytes, this)
     this.#heartbeat = heartbeat
     heartbeat.add(this)

@@ -14,25 +14,21 @@ export function isLoggingOff (log: FastifyBaseLogger): boolean {
  * Fastify's logging is off. Use this in place of `request.log`, which by default drops everything.
  */
 export class RequestLog implements Logger {
-  readonly request: FastifyRequest
-  readonly #serviceLog: Engine['log']
+  /** For `formatError` and `httpStatus`. A stream unsets it where neither will ask, to let the request be freed. */
+  request: FastifyRequest | undefined
+  readonly #target: Logger
 
   /** `serviceLog` is needed only for a request that came to none of the plugin's routes. */
   constructor (request: FastifyRequest, serviceLog: Engine['log'] = Reflect.get(request.server, SERVICE_LOG)) {
     this.request = request
-    this.#serviceLog = serviceLog
+    this.#target = serviceLog.silenced || isLoggingOff(request.log) ? serviceLog : request.log
   }
 
   error (details: object, message: string): void {
-    this.#target().error(details, message)
+    this.#target.error(details, message)
   }
 
   warn (details: object, message: string): void {
-    this.#target().warn(details, message)
-  }
-
-  #target (): Logger {
-    const { log } = this.request
-    return this.#serviceLog.silenced || isLoggingOff(log) ? this.#serviceLog : log
+    this.#target.warn(details, message)
   }
 }

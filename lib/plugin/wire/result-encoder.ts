@@ -97,7 +97,7 @@ export class ResultEncoder {
     if (httpStatus === undefined || !result.errors?.length) return undefined
     try {
       const errors = result.errors.map((error) => reworded(error, this.#masking(error)))
-      const status: unknown = httpStatus({ ...result, errors }, { request: log.request, status: byDefault })
+      const status: unknown = httpStatus({ ...result, errors }, { request: log.request!, status: byDefault })
       if (status === undefined || isStatus(status, 200)) return status
       if (status instanceof Promise) status.catch(ignore)
       throw new TypeError(`"httpStatus" must return a number from 200 to 599 or undefined, got ${describe(status)}.`)
