@@ -7,6 +7,7 @@ import { abandon, completeField, completeProperty, executeField, failField, inte
 import type { Execution } from './execution.js'
 import { FieldParams, ResolveInfo, withHelpers } from './field-params.js'
 import { CAN_GENERATE, generate, literal } from './generate.js'
+import { membersSource } from './info-members.js'
 import type { Path } from './path.js'
 import { Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
@@ -52,18 +53,9 @@ function argumentsSource (field: FieldPlan, at: number): string {
 
 /** An expression for what `resolveInfo` gives. Written in place, it lets V8 drop an `info` that goes unread. */
 function infoSource (at: number): string {
-  const field = `field${at}`
-  return `(info = new ResolveInfo(run, ${field}),
-    info.fieldName = ${field}.name,
-    info.fieldNodes = fieldNodes[${at}],
-    info.returnType = ${field}.definition.type,
-    info.parentType = ${field}.parentType,
-    info.path = fieldPath,
-    info.schema = ${field}.plan.bound.schema,
-    info.fragments = scope.fragments,
-    info.rootValue = run.root,
-    info.operation = ${field}.plan.shown.operation,
-    info.variableValues = scope.variableValues,
+  const inputs = { run: 'run', scope: 'scope', field: `field${at}`, fieldNodes: `fieldNodes[${at}]`, path: 'fieldPath' }
+  return `(info = new ResolveInfo(run, field${at}),
+    ${membersSource((input) => inputs[input])},
     ${INFO_HAS_HELPERS ? 'withHelpers(info, run.caller)' : 'info'})`
 }
 

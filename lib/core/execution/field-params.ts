@@ -4,6 +4,7 @@ import type { Directive, Loaders, RequestState, ResolverContext } from '../suppo
 import { directivesOf } from './arguments.js'
 import type { FragmentPath } from './collect.js'
 import type { Caller, Environment, Execution } from './execution.js'
+import { setMembers } from './info-members.js'
 import { type Path, pathOf } from './path.js'
 import type { FieldPlan } from './plan.js'
 
@@ -124,16 +125,7 @@ function warnIfStateHas ({ caller, environment }: Execution, field: FieldPlan, n
  * @internal
  */
 export class ResolveInfo {
-  declare fieldName: unknown
-  declare fieldNodes: unknown
-  declare returnType: unknown
-  declare parentType: unknown
   declare path: Path
-  declare schema: unknown
-  declare fragments: unknown
-  declare rootValue: unknown
-  declare operation: unknown
-  declare variableValues: unknown
   declare getAbortSignal?: () => AbortSignal
   declare getAsyncHelpers?: typeof getAsyncHelpers
   readonly #run: Execution
@@ -169,18 +161,9 @@ export function withHelpers (info: ResolveInfo, caller: Caller): ResolveInfo {
 }
 
 export function resolveInfo (run: Execution, field: FieldPlan, path: Path | undefined): GraphQLResolveInfo {
-  const { plan, parentType } = field
   const scope = run.infoScope
+  const fieldNodes = scope.fieldNodesOf(field.selection)[field.index]
   const info = new ResolveInfo(run, field)
-  info.fieldName = field.name
-  info.fieldNodes = scope.fieldNodesOf(field.selection)[field.index]
-  info.returnType = field.definition.type
-  info.parentType = parentType
-  info.path = path ?? pathOf(field, undefined)
-  info.schema = plan.bound.schema
-  info.fragments = scope.fragments
-  info.rootValue = run.root
-  info.operation = plan.shown.operation
-  info.variableValues = scope.variableValues
+  setMembers(info, { run, scope, field, fieldNodes, path: path ?? pathOf(field, undefined) })
   return (INFO_HAS_HELPERS ? withHelpers(info, run.caller) : info) as unknown as GraphQLResolveInfo
 }
