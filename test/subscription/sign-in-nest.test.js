@@ -22,22 +22,24 @@ const guarded = (holderIn, driverOptions) => ({
 
 const request = ({ req }) => req
 const context = (context) => context
+const onRequest = guarded(request)
+const onContext = guarded(context, { eventState: () => ({}) })
 
 t.test('a guard that puts the user on the request, as Passport\'s does', async (t) => {
-  for (const transport of [websocket, sse]) {
-    t.test(transport.name, async (t) => signInTests(t, guarded(request), transport))
+  for (const transport of [websocket, sse]) t.test(transport.name, async (t) => signInTests(t, onRequest, transport))
+})
+
+t.test('a guard that puts the user on the context, with eventState', async (t) => signInTests(t, onContext, websocket))
+
+t.test('with Redis', async (t) => {
+  const resolvers = { Subscription: { tick: { authorize: () => true } } }
+  const ways = {
+    'the user on the request': onRequest,
+    'the user on the context': onContext,
+    'the user on the request, and authorize': guarded(request, { resolvers }),
+    'the user on the context, and authorize': guarded(context, { resolvers })
   }
-  gapTests(t, guarded(request))
+  // These mostly wait for the broker to reconnect.
+  t.jobs = 4
+  for (const [name, way] of Object.entries(ways)) t.test(name, async (t) => gapTests(t, way))
 })
-
-t.test('a guard that puts the user on the context, with eventState', async (t) => {
-  const way = guarded(context, { eventState: () => ({}) })
-  signInTests(t, way, websocket)
-  gapTests(t, way)
-})
-
-for (const [name, holderIn] of Object.entries({ request, context })) {
-  t.test(`authorize beside a guard that puts the user on the ${name}`, async (t) => {
-    gapTests(t, guarded(holderIn, { resolvers: { Subscription: { tick: { authorize: () => true } } } }))
-  })
-}

@@ -52,9 +52,14 @@ for (const [place, way] of Object.entries(ways)) {
     for (const transport of place === 'authorize' ? streamingTransports : [websocket]) {
       t.test(transport.name, async (t) => signInTests(t, way, transport))
     }
-    gapTests(t, way)
   })
 }
+
+t.test('with Redis', async (t) => {
+  // These mostly wait for the broker to reconnect.
+  t.jobs = 4
+  for (const [place, way] of Object.entries(ways)) t.test(`signed in by ${place}`, async (t) => gapTests(t, way))
+})
 
 t.test('a generator that signs the user in and then waits for a pub/sub has the user\'s audience', async (t) => {
   const pubsub = new PubSub()
