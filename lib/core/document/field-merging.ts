@@ -18,11 +18,13 @@ import { limitError, type Limits } from '../support/limits.js'
 import { fieldOf } from '../schema/field.js'
 import { type DocumentStats, fieldAllowance, isIncrementalDirective } from './stats.js'
 
+/** A field, and the type that it is selected on. */
 interface Selected {
   readonly node: FieldNode
   readonly parent: GraphQLCompositeType
 }
 
+/** A selection set, and the type that it selects from. */
 interface Scope {
   readonly set: SelectionSetNode
   readonly type: GraphQLCompositeType
@@ -31,12 +33,22 @@ interface Scope {
 /** The rule's two checks, as bits. Fields that can never apply to the same object need only the same shape. */
 const SHAPE = 1
 const IDENTITY = 2
+/** The steps that the rule may take, for each field that the limits allow. */
 const STEPS_A_FIELD = 25
 
 /**
- * The specification's "Field Selection Merging", for a document that has passed the other rules. graphql-js compares
- * all pairs of fields, which makes it slow on a large document or gives up on it. Sameness is transitive, so this
- * compares each field with the first of its name, and merges their selections before it goes down.
+ * The specification's "Field Selection Merging", for a document that has passed the other rules.
+ *
+ * Fields with the same response key end up in one place of the result, so they must agree in two ways. All must have
+ * the same shape: the same lists, non-nulls and scalar type. Those that can apply to the same object must also be the
+ * same field with the same arguments.
+ *
+ * graphql-js compares all pairs of fields, so on a large document it is slow, or gives up. But both kinds of sameness
+ * are transitive, so it is enough to compare each field with the first one of its key. This class groups a selection's
+ * fields by key and does that. It then treats the selections of a group's fields as one, and goes down into it. Fields
+ * of two different object types never meet on one object, so below them the shape is checked for all together, and the
+ * identity for each type apart. A combination of selections is checked only once, however many spreads lead to it, and
+ * a count of steps refuses a document that is still too much work.
  */
 export class FieldMergingRule {
   readonly #schema: GraphQLSchema

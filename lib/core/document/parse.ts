@@ -11,7 +11,12 @@ import { parseChannel } from '../support/tracing.js'
 import { describe } from '../support/describe.js'
 import { scanFragments } from './scan-fragments.js'
 
-/** Parses an operation or a schema. Throws a `GraphQLError` that says where the syntax is wrong. */
+/**
+ * Parses an operation or a schema. Throws a `GraphQLError` that says where the syntax is wrong.
+ *
+ * @example
+ * const query = parseString('{ books { title } }')
+ */
 export function parseString (text: string): DocumentNode {
   if (typeof text !== 'string') {
     throw new UsageError('FST_GQL_INVALID_OPTION', `parseString() expects a string, got ${describe(text)}.`)
@@ -19,7 +24,13 @@ export function parseString (text: string): DocumentNode {
   return parse(text.replace(/^\uFEFF/, ''))
 }
 
-/** Parses a file in UTF-8, or in UTF-16 with a byte-order mark. */
+/**
+ * Parses a file in UTF-8, or in UTF-16 with a byte-order mark. It rejects for any other encoding, and for a syntax
+ * error, whose message names the file, line and column.
+ *
+ * @example
+ * const schema = await parseFile(new URL('schema.graphql', import.meta.url))
+ */
 export async function parseFile (path: string | URL): Promise<DocumentNode> {
   if (typeof path !== 'string' && !(path instanceof URL)) {
     throw new UsageError('FST_GQL_INVALID_OPTION', `parseFile() expects a path or a file URL, got ${describe(path)}.`)
@@ -37,7 +48,14 @@ export async function parseFile (path: string | URL): Promise<DocumentNode> {
 
 const tagged = new WeakMap<TemplateStringsArray, { text: string, document: DocumentNode }>()
 
-/** Parses a template. What is put into it is GraphQL source, such as fragments; values belong in variables. */
+/**
+ * Parses a template. What you put into it is read as GraphQL source, such as a fragment, so a user's values belong in
+ * variables. A fragment that is included twice is kept once.
+ *
+ * @example
+ * const title = gql`fragment Title on Book { title }`
+ * const query = gql`{ books { ...Title } } ${title}`
+ */
 export function gql (
   strings: TemplateStringsArray | string, ...parts: ReadonlyArray<DocumentNode | string>
 ): DocumentNode {

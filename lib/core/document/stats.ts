@@ -31,7 +31,10 @@ const SELECTIONS_A_FIELD = 10
 /** Validating a fragment costs about as much as this many fields. */
 const FIELDS_A_FRAGMENT = 4
 
-/** The number of fields from which the other bounds on validation derive. A low `limits.fields` doesn't lower them. */
+/**
+ * The number of fields that the other bounds on validation are computed from. Raising `limits.fields` raises those
+ * bounds, but lowering it below its default does not lower them.
+ */
 export function fieldAllowance (limits: Limits): number {
   return Math.max(limits.fields, DEFAULT_LIMITS.fields)
 }

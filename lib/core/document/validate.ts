@@ -44,7 +44,7 @@ const RULES = specifiedRules.filter((rule) => {
   return rule !== OverlappingFieldsCanBeMergedRule && rule !== NoFragmentCyclesRule
 })
 
-/** Up to these sizes, graphql-js's own rule is quick enough to word the conflict. */
+/** Up to these sizes, graphql-js's own rule is quick enough to run too, so that a conflict is told in its words. */
 const FEW_FIELDS = 200
 const FEW_CHARS = 20_000
 /** Planning and sending a part costs about as much as this many fields. */
@@ -105,7 +105,7 @@ function charsOf (document: DocumentNode): number {
   return document.loc?.end ?? 0
 }
 
-/** Refuses what graphql 16 would let through or throw on, and what the other rules must not be given. */
+/** The first stage. It refuses what graphql 16 would let through or throw on, and what would break the other rules. */
 function checkOperations (document: DocumentNode, stats: DocumentStats, schema: GraphQLSchema): GraphQLError[] {
   const foreign = document.definitions.find((node) => !isExecutableDefinitionNode(node))
   if (foreign !== undefined) {

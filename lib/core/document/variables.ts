@@ -18,7 +18,7 @@ export type GivenVariables = Readonly<Record<string, unknown>>
 
 const VALUE_BYTES = 40
 
-/** Holds variables to the limit on depth, and estimates their bytes. */
+/** Estimates the heap that variables take. Throws a `RequestError` if they are nested deeper than `limits.depth`. */
 export function weighVariables (value: unknown, limits: Limits, depth = 0): number {
   if (typeof value === 'string') return VALUE_BYTES + value.length
   if (!Array.isArray(value) && !isPlainObject(value)) return VALUE_BYTES
@@ -73,7 +73,7 @@ export function holdsObjects ({ coerced }: Variables): boolean {
   return false
 }
 
-/** Coerced values may hold the schema's defaults and the caller's own objects, and a resolver may change them. */
+/** Copies coerced values. They may hold the schema's defaults or a caller's objects, which resolvers may change. */
 export function copyVariables (
   schema: GraphQLSchema, operation: OperationDefinitionNode, variables: Variables
 ): Variables {

@@ -10,6 +10,7 @@ export type Arguments = Record<string, unknown>
 const MANY_LITERALS = 500_000
 /** What a call costs besides its literals, in characters. */
 const CALL_CHARS = 20
+/** Estimates of the heap that kept arguments take: for each field, and for each character of its literals. */
 const KEPT_BYTES = 300
 const KEPT_BYTES_A_CHAR = 4
 

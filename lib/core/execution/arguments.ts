@@ -34,7 +34,10 @@ function isImmutable (type: GraphQLInputType): boolean {
   return isEnumType(named) || (isScalarType(named) && isSpecifiedScalarType(named))
 }
 
-/** Coerces a field's literals once, for `argumentsOf`. Gives `undefined` if a resolver could change one of them. */
+/**
+ * Coerces a field's literals and defaults once, for `argumentsOf`. Gives `undefined` if one of them is an object that a
+ * resolver could change. Such arguments are coerced for each call, so that the change reaches no other request.
+ */
 export function planArguments (definition: HasArguments, node: FieldNode): ArgumentPlan | undefined {
   if (definition.args.length === 0) return NO_ARGUMENTS
   const steps: PlannedArgument[] = []
@@ -63,7 +66,7 @@ export function argumentsOf (field: FieldPlan, run: Execution): Arguments {
     if (variable !== undefined) {
       const { coerced } = run.variables
       if (Object.hasOwn(coerced, variable)) value = coerced[variable]
-      // graphql-js words this error.
+      // A required argument is null. The general path throws that error in graphql-js's own words.
       if (value == null && nonNull) return coerce(field.definition, field.nodes[0], run)
     }
     if (value !== undefined) args[name] = value
@@ -71,6 +74,7 @@ export function argumentsOf (field: FieldPlan, run: Execution): Arguments {
   return args
 }
 
+/** Directives with their arguments coerced, in new objects for each call. */
 export function directivesOf (nodes: readonly DirectiveNode[] | undefined, run: Execution): Directive[] {
   if (nodes === undefined) return []
   run.budget.spend(0, 16 * nodes.length)

@@ -1,10 +1,13 @@
 import type { GraphQLError } from 'graphql'
 import { DEFAULT_LIMITS, limitError, type Limits } from '../support/limits.js'
 
+/** The characters that an execution may spend, for each value that the limit allows. */
 const CHARS_A_VALUE = 32
+/** What a `Pending` costs while it is unfinished. */
 export const PENDING_CHARS = 256
-/** Objects of many different shapes become dictionaries in V8, which are large. */
+/** What an object from an uncompiled selection costs. V8 turns objects of many shapes into large dictionaries. */
 export const COLD_OBJECT_CHARS = 320
+/** What an error costs, with its stack trace. */
 export const ERROR_CHARS = 3000
 
 /**

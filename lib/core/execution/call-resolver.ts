@@ -27,40 +27,40 @@ export function launched (run: Execution, task: () => unknown): unknown {
   return launch(AsyncResource.bind(unlessFinished))
 }
 
-/** `args` is given if the arguments have been coerced already. */
+/** Calls a resolver in its schema's convention. `args` is given if the arguments have been coerced already. */
 export function callResolver (
-  run: Execution, field: FieldPlan, resolve: Callable, source: unknown, path: Path | undefined,
+  run: Execution, field: FieldPlan, resolve: Callable, parent: unknown, path: Path | undefined,
   args: Arguments = argumentsOf(field, run)
 ): unknown {
   return field.plan.bound.native
-    ? resolve(source, args, run.caller.readState(field), resolveInfo(run, field, path))
-    : resolve(source, args, new FieldParams(run, field, path))
+    ? resolve(parent, args, run.caller.readState(field), resolveInfo(run, field, path))
+    : resolve(parent, args, new FieldParams(run, field, path))
 }
 
 function callMethod (
-  run: Execution, field: FieldPlan, method: Callable, source: unknown, path: Path | undefined,
+  run: Execution, field: FieldPlan, method: Callable, parent: unknown, path: Path | undefined,
   args: Arguments = argumentsOf(field, run)
 ): unknown {
   return field.plan.bound.native
-    ? method.call(source, args, run.caller.readState(field), resolveInfo(run, field, path))
-    : method.call(source, args, new FieldParams(run, field, path))
+    ? method.call(parent, args, run.caller.readState(field), resolveInfo(run, field, path))
+    : method.call(parent, args, new FieldParams(run, field, path))
 }
 
 /** Calls a resolver or a method when `launch` says, and inside the execution's resolver wrapper if it has one. */
 function launchCall (
-  call: typeof callResolver, run: Execution, field: FieldPlan, resolve: Callable, source: unknown,
+  call: typeof callResolver, run: Execution, field: FieldPlan, resolve: Callable, parent: unknown,
   path: Path | undefined, coerced: Arguments | undefined
 ): unknown {
   const wrapper = run.resolverWrapper
-  if (run.launch === 'sync' && wrapper === undefined) return call(run, field, resolve, source, path, coerced)
+  if (run.launch === 'sync' && wrapper === undefined) return call(run, field, resolve, parent, path, coerced)
   return launched(run, () => {
     const args = coerced ?? argumentsOf(field, run)
-    const task = (): unknown => call(run, field, resolve, source, path, args)
+    const task = (): unknown => call(run, field, resolve, parent, path, args)
     return wrapper === undefined ? task() : wrapper(resolveMessage(field, args, path), task)
   })
 }
 
-/** `__resolveType` and `__isTypeOf`. `path` is the value's, which may be an item of the field's list. */
+/** Calls `__resolveType` or `__isTypeOf`. Here `path` is the value's position, which may be inside the field's list. */
 export function callTypeTest (run: Execution, field: FieldPlan, test: Callable, value: unknown, path: Path): unknown {
   let own = path
   while (typeof own.key === 'number') own = own.prev!
@@ -71,45 +71,46 @@ export function callTypeTest (run: Execution, field: FieldPlan, test: Callable, 
 
 /** A field's value from the parent's property, which may be a method. `args` is given if already coerced. */
 export function fromProperty (
-  run: Execution, field: FieldPlan, property: unknown, source: unknown, path: Path | undefined, args?: Arguments
+  run: Execution, field: FieldPlan, property: unknown, parent: unknown, path: Path | undefined, args?: Arguments
 ): unknown {
   if (typeof property !== 'function') return property
-  return launchCall(callMethod, run, field, property as Callable, source, path, args)
+  return launchCall(callMethod, run, field, property as Callable, parent, path, args)
 }
 
-function propertyOf (source: unknown, { name, source: kind }: FieldPlan): unknown {
-  if (source === null || (typeof source !== 'object' && typeof source !== 'function')) return undefined
-  const property = (source as Record<string, unknown>)[name]
-  if (kind !== 'inherited' || typeof property !== 'function') return property
+/** A field named like `toString` or `constructor` must not find the method that every object inherits. */
+function propertyOf (parent: unknown, { name, origin }: FieldPlan): unknown {
+  if (parent === null || (typeof parent !== 'object' && typeof parent !== 'function')) return undefined
+  const property = (parent as Record<string, unknown>)[name]
+  if (origin !== 'inherited' || typeof property !== 'function') return property
   const builtIn = property === (Object.prototype as Record<string, unknown>)[name]
-    || property.prototype === Object.getPrototypeOf(source)
+    || property.prototype === Object.getPrototypeOf(parent)
   return builtIn ? undefined : property
 }
 
 /** The specification's "ResolveFieldValue". */
 export function resolveField (
-  run: Execution, field: FieldPlan, source: unknown, path: Path | undefined
+  run: Execution, field: FieldPlan, parent: unknown, path: Path | undefined
 ): unknown {
-  if (!run.tracesFields) return resolveUntraced(run, field, source, path, undefined)
+  if (!run.tracesFields) return resolveUntraced(run, field, parent, path, undefined)
   const args = argumentsOf(field, run)
   const message = resolveMessage(field, args, path)
-  return trace(resolveChannel, message, () => resolveUntraced(run, field, source, path, args))
+  return trace(resolveChannel, message, () => resolveUntraced(run, field, parent, path, args))
 }
 
 function resolveUntraced (
-  run: Execution, field: FieldPlan, source: unknown, path: Path | undefined, coerced: Arguments | undefined
+  run: Execution, field: FieldPlan, parent: unknown, path: Path | undefined, coerced: Arguments | undefined
 ): unknown {
-  switch (field.source) {
+  switch (field.origin) {
     case 'typename':
       return field.parentType.name
     case 'introspection':
-      return introspect(run, field, source as object, path)
+      return introspect(run, field, parent as object, path)
     case 'resolver':
-      return launchCall(callResolver, run, field, field.resolve!, source, path, coerced)
+      return launchCall(callResolver, run, field, field.resolve!, parent, path, coerced)
     default: {
       // Even if nobody reads the arguments, a null for one that is required is an error, and no getter may run.
       const args = coerced ?? (field.argumentsMayFail ? argumentsOf(field, run) : undefined)
-      return fromProperty(run, field, propertyOf(source, field), source, path, args)
+      return fromProperty(run, field, propertyOf(parent, field), parent, path, args)
     }
   }
 }

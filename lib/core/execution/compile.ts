@@ -1,27 +1,37 @@
-// The fast path of `executeSelection`. With a generated function for each hot selection, V8 sees one shape of parent
-// and one of result, where the interpreter's loop sees them all. The function calls resolvers and handles scalars that
-// need no conversion, and hands every other case back to the interpreter in complete.ts.
+// Compiles a selection that has run often into a function of its own: the fast path of `executeSelection`.
+//
+// The interpreter in complete.ts runs every selection through one loop. V8 therefore sees parents and results of all
+// shapes at the same lines, and can optimise for none. A generated function sees one shape of parent and one of result,
+// so its property reads are direct, its result is one object literal, and small resolvers are inlined into it.
+//
+// The function does only the common work: it reads a property or calls a resolver, and takes a scalar that needs no
+// conversion. It hands everything else (promises, objects, lists, errors) back to the interpreter, so each rule of
+// execution is written once. For a property `id: ID!`, the code is roughly:
+//
+//   value = parent["id"]
+//   if (typeof value !== "string") value = completeProperty(run, field0, parent, path, value)
 import { enumNamesOf, INFO_HAS_HELPERS } from '../support/compat.js'
 import { argumentsOf } from './arguments.js'
 import { abandon, completeField, completeProperty, executeField, failField, interpretSelection } from './complete.js'
 import type { Execution } from './execution.js'
 import { FieldParams, ResolveInfo, withHelpers } from './field-params.js'
 import { CAN_GENERATE, generate, literal } from './generate.js'
-import { membersSource } from './info-members.js'
+import { membersCode } from './info-members.js'
 import type { Path } from './path.js'
 import { Pending } from './pending.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
 
-export type SelectionRunner = (run: Execution, source: object, field?: FieldPlan, shape?: Shape, path?: Path) => unknown
+export type SelectionRunner = (run: Execution, parent: object, field?: FieldPlan, shape?: Shape, path?: Path) => unknown
 
 /** How often a selection runs before it is compiled. */
 export const HOT_RUNS = 64
 /** A longer function would be too large for the optimiser, and so no faster. */
 const MAX_FIELDS = 64
+/** Estimates of the heap that the compiled code takes, for each field and for each argument. */
 const CODE_BYTES = 1500
 const ARGUMENT_CODE_BYTES = 200
 
-/** Whether `value` is ready, as `isReady` tests it. */
+/** For each standard scalar, the test that `value` needs no conversion. These must agree with `isReady`. */
 const READY: Readonly<Record<string, string>> = {
   String: 'typeof value === "string"',
   ID: 'typeof value === "string"',
@@ -36,7 +46,7 @@ const HOLD_IF_PENDING = `if (value instanceof Pending) {
 }`
 
 /** An expression for what `argumentsOf` gives. A variable that is null or missing is left to that function. */
-function argumentsSource (field: FieldPlan, at: number): string {
+function argumentsCode (field: FieldPlan, at: number): string {
   const general = `argumentsOf(field${at}, run)`
   const planned = field.arguments
   const names = planned?.flatMap(({ variable }) => variable ?? []) ?? []
@@ -52,10 +62,10 @@ function argumentsSource (field: FieldPlan, at: number): string {
 }
 
 /** An expression for what `resolveInfo` gives. Written in place, it lets V8 drop an `info` that goes unread. */
-function infoSource (at: number): string {
+function infoCode (at: number): string {
   const inputs = { run: 'run', scope: 'scope', field: `field${at}`, fieldNodes: `fieldNodes[${at}]`, path: 'fieldPath' }
   return `(info = new ResolveInfo(run, field${at}),
-    ${membersSource((input) => inputs[input])},
+    ${membersCode((input) => inputs[input])},
     ${INFO_HAS_HELPERS ? 'withHelpers(info, run.caller)' : 'info'})`
 }
 
@@ -63,7 +73,7 @@ function infoSource (at: number): string {
  * Statements that find the execution's `InfoScope` and the selection's arrays in it. They come once, before the fields,
  * because a call for each field would use up what V8 is willing to inline, and the resolvers would not be inlined.
  */
-function scopeSource ({ index, fields }: Selection): string {
+function scopeCode ({ index, fields }: Selection): string {
   const copies = fields.map(({ nodes }, at) => {
     return nodes.length === 1 ? `[field${at}.shownNodes[0]]` : `field${at}.shownNodes.slice()`
   })
@@ -71,28 +81,28 @@ function scopeSource ({ index, fields }: Selection): string {
 }
 
 /** An expression that calls the field's resolver, as `callResolver` does. */
-function callSource (field: FieldPlan, at: number): string {
+function callCode (field: FieldPlan, at: number): string {
   const rest = field.plan.bound.native
-    ? `run.caller.readState(field${at}), ${infoSource(at)}`
+    ? `run.caller.readState(field${at}), ${infoCode(at)}`
     : `new FieldParams(run, field${at}, fieldPath)`
-  return `resolve${at}(source, ${argumentsSource(field, at)}, ${rest})`
+  return `resolve${at}(parent, ${argumentsCode(field, at)}, ${rest})`
 }
 
 /** Statements that leave the field's completed value in `value`. */
-function fieldSource (field: FieldPlan, at: number, isEnum: boolean): string {
-  if (field.source === 'typename') return `value = ${literal(field.parentType.name)}`
-  const fromResolver = field.source === 'resolver'
-  if (!fromResolver && (field.source !== 'property' || field.argumentsMayFail)) {
-    return `value = executeField(run, field${at}, source, path)\n${HOLD_IF_PENDING}`
+function fieldCode (field: FieldPlan, at: number, isEnum: boolean): string {
+  if (field.origin === 'typename') return `value = ${literal(field.parentType.name)}`
+  const fromResolver = field.origin === 'resolver'
+  if (!fromResolver && (field.origin !== 'property' || field.argumentsMayFail)) {
+    return `value = executeField(run, field${at}, parent, path)\n${HOLD_IF_PENDING}`
   }
 
   const { scalar, nonNull } = field.shape
   const done = `break field${at}`
-  const read = fromResolver ? callSource(field, at) : `source[${literal(field.name)}]`
+  const read = fromResolver ? callCode(field, at) : `parent[${literal(field.name)}]`
   const charge = scalar === 'String' || scalar === 'ID' ? 'chars += value.length; ' : ''
   const complete = fromResolver
     ? `completeField(run, field${at}, fieldPath, value)`
-    : `completeProperty(run, field${at}, source, path, value)`
+    : `completeProperty(run, field${at}, parent, path, value)`
   const ownPath = `{ prev: path, key: field${at}.key, typename: field${at}.parentType.name }`
   const failedAt = fromResolver ? 'fieldPath' : ownPath
   return `field${at}: {
@@ -106,6 +116,7 @@ function fieldSource (field: FieldPlan, at: number, isEnum: boolean): string {
   }`
 }
 
+/** Gives `undefined` for a selection that has to stay with the interpreter. */
 export function compile (selection: Selection): SelectionRunner | undefined {
   const { fields, plan } = selection
   // Only the interpreter knows `@defer` and `@stream`.
@@ -114,36 +125,36 @@ export function compile (selection: Selection): SelectionRunner | undefined {
   if (!CAN_GENERATE || fields.length > MAX_FIELDS || fields.some(({ key }) => key === '__proto__')) return undefined
 
   const enumNames = fields.map(({ shape }) => shape.kind === 'leaf' ? enumNamesOf(shape.type) : undefined)
-  const callsResolvers = fields.some((field) => field.source === 'resolver')
+  const callsResolvers = fields.some((field) => field.origin === 'resolver')
   const interpretIfLaunched = callsResolvers
-    ? 'if (run.launch !== "sync") return interpretSelection(run, selection, source, field, shape, path)'
+    ? 'if (run.launch !== "sync") return interpretSelection(run, selection, parent, field, shape, path)'
     : ''
   const constants = fields.map((_, at) => {
     return `const field${at} = fields[${at}], resolve${at} = field${at}.resolve, enumNames${at} = enumNames[${at}]`
   })
   const statements = fields.map((field, at) => {
-    return `${fieldSource(field, at, enumNames[at] !== undefined)}\nconst value${at} = value`
+    return `${fieldCode(field, at, enumNames[at] !== undefined)}\nconst value${at} = value`
   })
-  const source = `
+  const code = `
     ${constants.join('\n')}
-    return function compiledSelection (run, source, field, shape, path) {
+    return function compiledSelection (run, parent, field, shape, path) {
       ${interpretIfLaunched}
-      ${plan.bound.native && callsResolvers ? scopeSource(selection) : ''}
+      ${plan.bound.native && callsResolvers ? scopeCode(selection) : ''}
       let value, name, info, pending, chars = 0
       try {
         ${statements.join('\n')}
         run.budget.spend(0, chars)
         value = { ${fields.map(({ key }, at) => `${literal(key)}: value${at}`).join(', ')} }
       } catch (error) {
-        return abandon(run, selection, source, pending, error)
+        return abandon(run, selection, parent, pending, error)
       }
       if (pending === undefined) return value
       pending.value = value
       return pending
     }`
   const argumentCount = fields.reduce((sum, field) => sum + (field.arguments?.length ?? 0), 0)
-  plan.grow?.(CODE_BYTES * fields.length + ARGUMENT_CODE_BYTES * argumentCount + 2 * source.length)
+  plan.grow?.(CODE_BYTES * fields.length + ARGUMENT_CODE_BYTES * argumentCount + 2 * code.length)
   const interpreter = { abandon, completeField, completeProperty, executeField, failField, interpretSelection }
   const references = { selection, fields, enumNames, argumentsOf, FieldParams, ResolveInfo, withHelpers, Pending }
-  return generate(source, { ...interpreter, ...references })
+  return generate(code, { ...interpreter, ...references })
 }

@@ -60,7 +60,7 @@ function completeArray (run: Execution, field: FieldPlan, shape: Shape, path: Pa
   }
 }
 
-/** An iterable may never end, so each of its items is paid for as it comes. */
+/** Completes an item of an iterable. That may never end, so each item is charged to the budget as it comes. */
 function completeYielded (
   run: Execution, field: FieldPlan, shape: Shape, listPath: Path, index: number, item: unknown
 ): unknown {
@@ -87,7 +87,8 @@ function completeIterable (
       if (item instanceof Pending) pending = (pending ?? new Pending(run, field, shape, path)).hold(item)
       list.push(item instanceof Pending ? null : item)
     } catch (error) {
-      // Promises that were made in advance may reject. A generator that has shown none is not read any further.
+      // The remaining items may be promises that were made in advance, and need a handler in case they reject. But
+      // reading a generator runs its work, so one that has yielded no promise so far is not read any further.
       const isOneShot = iterator === (items as object)
       if (!isOneShot || pending !== undefined || holdsPromise(yielded)) dropRest(run, shape.item!, iterator)
       closeList(items, iterator)

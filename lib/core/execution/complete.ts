@@ -1,5 +1,6 @@
-// The specification's "ExecuteSelectionSet", "ExecuteField" and "CompleteValue". Each function gives a
-// finished value or a `Pending`, and throws where a non-null position has failed.
+// The interpreter: the specification's "ExecuteSelectionSet", "ExecuteField" and "CompleteValue". Each function returns
+// a finished value, or a `Pending` if the value waits for a promise. It throws if a non-null position has failed, and
+// the nearest nullable position above catches that error and becomes null.
 import { GraphQLError, type GraphQLObjectType } from 'graphql'
 import { VALUE_TICKS, WAITS_FOR_SIBLINGS } from '../support/compat.js'
 import { setKey } from '../support/data.js'
@@ -18,29 +19,29 @@ import { type Completer, Pending } from './pending.js'
 import { type FieldPlan, type Selection, type Shape, shapeOf } from './plan.js'
 import { RawValue, unwrapRaw } from './raw-value.js'
 
-/** `field`, `shape` and `path` are the object's position, and absent for the root. */
+/** Runs a selection's fields on `parent`. `field`, `shape` and `path` say where that object is. The root has none. */
 export function executeSelection (
-  run: Execution, selection: Selection, source: unknown, field?: FieldPlan, shape?: Shape, path?: Path
+  run: Execution, selection: Selection, parent: unknown, field?: FieldPlan, shape?: Shape, path?: Path
 ): unknown {
   const { fields, compiled } = selection
   run.budget.spend(fields.length, selection.keyChars)
-  return compiled !== undefined && typeof source === 'object' && source !== null && !run.isObserved
-    ? compiled(run, source, field, shape, path)
-    : interpretSelection(run, selection, source, field, shape, path)
+  return compiled !== undefined && typeof parent === 'object' && parent !== null && !run.isObserved
+    ? compiled(run, parent, field, shape, path)
+    : interpretSelection(run, selection, parent, field, shape, path)
 }
 
 export function interpretSelection (
-  run: Execution, selection: Selection, source: unknown, field?: FieldPlan, shape?: Shape, path?: Path
+  run: Execution, selection: Selection, parent: unknown, field?: FieldPlan, shape?: Shape, path?: Path
 ): unknown {
   if (selection.runs < HOT_RUNS) run.budget.spend(0, COLD_OBJECT_CHARS)
   if (++selection.runs === HOT_RUNS) selection.compiled = compile(selection)
-  selection.defer?.(run, source, path)
+  selection.defer?.(run, parent, path)
 
   const object = {}
   let pending: Pending | undefined
   try {
     for (const member of selection.fields) {
-      let value = executeField(run, member, source, path)
+      let value = executeField(run, member, parent, path)
       if (value instanceof Pending) {
         pending = (pending ?? new Pending(run, field, shape, path)).hold(value)
         value = null
@@ -48,7 +49,7 @@ export function interpretSelection (
       setKey(object, member.key, value)
     }
   } catch (error) {
-    return abandon(run, selection, source, pending, error)
+    return abandon(run, selection, parent, pending, error)
   }
   if (pending === undefined) return object
   pending.value = object
@@ -57,21 +58,21 @@ export function interpretSelection (
 
 /** Fails an object whose non-null field has thrown. Under graphql 16 the error waits for the pending siblings. */
 export function abandon (
-  run: Execution, selection: Selection, source: unknown, pending: Pending | undefined, error: unknown
+  run: Execution, selection: Selection, parent: unknown, pending: Pending | undefined, error: unknown
 ): Pending {
   // The remaining fields will not be read, and some may be promises.
-  setAside(run, shapeOf(selection.type), source)
+  setAside(run, shapeOf(selection.type), parent)
   if (pending === undefined || run.budget.exceeded !== undefined || !WAITS_FOR_SIBLINGS) throw error
   return pending.failWhenDone(error)
 }
 
 export function executeField (
-  run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined
+  run: Execution, field: FieldPlan, parent: unknown, parentPath: Path | undefined
 ): unknown {
   const path = pathOf(field, parentPath)
   let value: unknown
   try {
-    value = resolveField(run, field, source, path)
+    value = resolveField(run, field, parent, path)
   } catch (error) {
     return failField(run, field, path, error)
   }
@@ -80,12 +81,12 @@ export function executeField (
 
 /** The rest of `executeField`, for a caller that has read the parent's property. */
 export function completeProperty (
-  run: Execution, field: FieldPlan, source: unknown, parentPath: Path | undefined, property: unknown
+  run: Execution, field: FieldPlan, parent: unknown, parentPath: Path | undefined, property: unknown
 ): unknown {
   const path = pathOf(field, parentPath)
   let value: unknown
   try {
-    value = fromProperty(run, field, property, source, path)
+    value = fromProperty(run, field, property, parent, path)
   } catch (error) {
     return failField(run, field, path, error)
   }
@@ -100,7 +101,7 @@ export function completeField (run: Execution, field: FieldPlan, path: Path, val
   return completePosition(run, field, field.shape, path, value)
 }
 
-/** A field or an item of a list: where a promise may stand, and where an error may become null. */
+/** Completes a field or a list item. Only at these positions may a value be a promise, or an error become null. */
 export function completePosition (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown): unknown {
   try {
     if (!isPromise(value)) return completeValue(run, field, shape, path, value)
@@ -152,7 +153,7 @@ function completeAbstract (run: Execution, field: FieldPlan, shape: Shape, path:
   return completeObject(run, field, shape, path, value, selectionByTypeName(run, field, name, value))
 }
 
-/** Apart from `completeAbstract`, since V8 allocates what a closure captures on every call, used or not. */
+/** Kept out of `completeAbstract`, where V8 would allocate this closure's variables on every call, needed or not. */
 function completeWhenNamed (
   run: Execution, field: FieldPlan, shape: Shape, path: Path, value: unknown, name: PromiseLike<unknown>
 ): Pending {

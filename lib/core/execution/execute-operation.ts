@@ -28,7 +28,7 @@ function executeTraced (run: Execution, produce: typeof executeFields): Result |
   return traceExecute(run.operation, () => produce(run))
 }
 
-/** What middleware and tracing go around. */
+/** Runs the operation's fields, without middleware or tracing. */
 export function executeFields (run: Execution): Result | Promise<Result> {
   return toResult(run, executeRoot)
 }
@@ -46,6 +46,7 @@ function executeRoot (run: Execution): unknown {
   return serial ? executeSerially(run, selection) : executeSelection(run, selection, run.root)
 }
 
+/** Calls `start`, and turns what it returns (a value, a `Pending` or a promise) or throws into a result. */
 export function toResult (run: Execution, start: (run: Execution) => unknown): Result | Promise<Result> {
   let data: unknown
   try {
@@ -65,6 +66,7 @@ export function toResult (run: Execution, start: (run: Execution) => unknown): R
   })
 }
 
+/** A mutation's root fields: each starts when the one before it is complete. */
 function executeSerially (run: Execution, { fields, keyChars }: Selection): unknown {
   const data = {}
   run.budget.spend(fields.length, keyChars)

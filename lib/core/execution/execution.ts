@@ -30,8 +30,9 @@ export interface Caller {
   readonly launch: Launch
   readonly abort: SignalSource
   /**
-   * The only way to the state, since sharing rests on every read being seen. `field` is the one whose resolver asks.
-   * Call it for each resolver, and only when the application is about to get the answer.
+   * The only way to the state. Subscribers may share an execution only if it read nothing in which their states differ,
+   * so every read must be seen here. `field` is the one whose resolver asks. Call this for each resolver, and only when
+   * the application is about to get the answer.
    */
   readState (field?: FieldPlan): RequestState
   readSubscriptionKey (field?: FieldPlan): number | undefined
@@ -68,7 +69,7 @@ export class SoleCaller implements Caller {
   }
 }
 
-/** One run of an operation, for one caller. What few executions need is created on first use. */
+/** One run of an operation, for one caller. Members that few executions need are created on first use. */
 export class Execution {
   readonly environment: Environment
   readonly operation: Operation
@@ -95,6 +96,7 @@ export class Execution {
   resolverWrapper: ResolverWrapper | undefined
 
   argumentCache: ArgumentCache | undefined
+  /** What drop.ts has looked at already. */
   visited: Visited | undefined
   /** For each async iterable that is being read, a function that closes it. They run when the result is produced. */
   openLists: Set<() => void> | undefined

@@ -8,7 +8,13 @@ import { setMembers } from './info-members.js'
 import { type Path, pathOf } from './path.js'
 import type { FieldPlan } from './plan.js'
 
-/** What a resolver may know besides its parent and arguments. All getters: what it doesn't read costs nothing. */
+/**
+ * A resolver's last argument: all that it may know besides its parent and its arguments. The members are getters, so
+ * one that is not read costs nothing. Destructure this object or pass it on, but don't spread it.
+ *
+ * @example
+ * const resolvers = { Query: { me: (_parent, _args, { state, loaders }) => loaders.users.load(state.userId) } }
+ */
 export class FieldParams {
   readonly #run: Execution
   readonly #field: FieldPlan
@@ -44,20 +50,27 @@ export class FieldParams {
     this.#path = path
   }
 
-  /** In an event, reading this makes the result this subscriber's own. */
+  /**
+   * What other servers call the context: what the option `state` made, or what the caller passed.
+   *
+   * In an event, what is read here decides who may share the execution. With the option `eventState`, subscribers
+   * share it if they agree on the members that were read. Without it, any read gives each subscriber an execution.
+   */
   get state (): RequestState {
     return this.#run.caller.readState(this.#field)
   }
 
+  /** Why the resolver runs: for a query, a mutation, an event, or the start or end of a subscription. */
   get resolverContext (): ResolverContext {
     return this.#run.caller.context
   }
 
+  /** The directives on the operation, with variables and defaults filled in. Every field gets them, at any depth. */
   get operationDirectives (): Directive[] {
     return directivesOf(this.#run.operation.node.directives, this.#run)
   }
 
-  /** Of the named fragments through which this field was selected, innermost first. */
+  /** Directives on the definitions of the named fragments through which this field was selected, innermost first. */
   get fragmentDefinitionDirectives (): Directive[] {
     const { fragments } = this.#field.plan
     return this.#fragmentDirectives((node) => {
@@ -65,34 +78,41 @@ export class FieldParams {
     })
   }
 
+  /** The directives on the fragment spreads through which this field was selected, innermost first. */
   get fragmentSpreadDirectives (): Directive[] {
     return this.#fragmentDirectives((node) => node.kind === Kind.FRAGMENT_SPREAD ? node.directives : undefined)
   }
 
+  /** The directives on the inline fragments through which this field was selected, innermost first. */
   get inlineFragmentDirectives (): Directive[] {
     return this.#fragmentDirectives((node) => node.kind === Kind.INLINE_FRAGMENT ? node.directives : undefined)
   }
 
+  /** The directives that the client put on this field, in the order in which they are written. */
   get fieldDirectives (): Directive[] {
     return directivesOf(this.#field.nodes[0].directives, this.#run)
   }
 
-  /** What the option `loaders` returned for this execution. */
+  /** What the option `loaders` returned. It is called at first use, once for each request or execution of an event. */
   get loaders (): Loaders {
     if (this.#run.environment.loaders === undefined) warnIfStateHas(this.#run, this.#field, 'loaders')
     return this.#run.loaders(this) as Loaders
   }
 
-  /** Aborts when nobody needs the answer any more. */
+  /** Aborts when nobody needs the answer any more, as when a query's client disconnects. Pass it to `fetch`. */
   get signal (): AbortSignal {
     return this.#run.caller.abort.signal
   }
 
-  /** In the three subscription contexts. In an event, reading this makes the result this subscriber's own. */
+  /**
+   * The key that identifies the subscription, or `undefined` in a query or mutation. In an event, reading it gives each
+   * subscriber an execution of its own.
+   */
   get subscriptionKey (): number | undefined {
     return this.#run.caller.readSubscriptionKey(this.#field)
   }
 
+  /** graphql-js's `info`, for libraries that look ahead at the selection. */
   get info (): GraphQLResolveInfo {
     return this.#info ??= resolveInfo(this.#run, this.#field, this.#path)
   }
@@ -120,8 +140,9 @@ function warnIfStateHas ({ caller, environment }: Execution, field: FieldPlan, n
 
 /**
  * A `GraphQLResolveInfo` that also has the members of `FieldParams`. graphql-js's members are own properties, since
- * libraries copy an `info` by spreading it. One is made for each call of a ready schema's resolver, so it is no
- * subclass and its members are only declared. As a subclass it takes V8 twice as long to make.
+ * libraries copy an `info` by spreading it. With an existing `GraphQLSchema`, one is made for each call of a resolver,
+ * so it must be cheap. That is why it does not extend `FieldParams`, which would take V8 twice as long, and why its
+ * members are only declared, and not initialised.
  * @internal
  */
 export class ResolveInfo {
@@ -160,6 +181,7 @@ export function withHelpers (info: ResolveInfo, caller: Caller): ResolveInfo {
   return info
 }
 
+/** @internal */
 export function resolveInfo (run: Execution, field: FieldPlan, path: Path | undefined): GraphQLResolveInfo {
   const scope = run.infoScope
   const fieldNodes = scope.fieldNodesOf(field.selection)[field.index]

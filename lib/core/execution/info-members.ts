@@ -34,9 +34,9 @@ const MEMBERS = Object.entries<readonly [keyof Inputs, ...string[]]>({
   variableValues: ['scope', 'variableValues']
 } satisfies { [Name in keyof GraphQLResolveInfo]?: readonly [keyof Inputs, ...string[]] })
 
-/** Source code that sets the members on a variable named `info`. `sourceOf` gives the expression for an input. */
-export function membersSource (sourceOf: (input: keyof Inputs) => string): string {
-  return MEMBERS.map(([name, [input, ...keys]]) => `info.${name} = ${[sourceOf(input), ...keys].join('.')}`).join(',\n')
+/** Source code that sets the members on a variable named `info`. `codeOf` gives the expression for an input. */
+export function membersCode (codeOf: (input: keyof Inputs) => string): string {
+  return MEMBERS.map(([name, [input, ...keys]]) => `info.${name} = ${[codeOf(input), ...keys].join('.')}`).join(',\n')
 }
 
 function setEachMember (info: object, inputs: Inputs): void {
@@ -47,5 +47,5 @@ function setEachMember (info: object, inputs: Inputs): void {
 
 /** Sets the members on `info`. It is generated where that is allowed, which makes it faster than the loop. */
 export const setMembers: typeof setEachMember = CAN_GENERATE
-  ? generate(`return function setMembers (info, inputs) { ${membersSource((input) => `inputs.${input}`)} }`, {})
+  ? generate(`return function setMembers (info, inputs) { ${membersCode((input) => `inputs.${input}`)} }`, {})
   : setEachMember

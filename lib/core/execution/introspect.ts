@@ -22,13 +22,13 @@ import type { FieldPlan } from './plan.js'
 const printedDefaults = new WeakMap<object, unknown>()
 
 /** Calls graphql-js's introspection resolvers. They don't get the state, so they don't prevent sharing. */
-export function introspect (run: Execution, field: FieldPlan, source: object, path: Path | undefined): unknown {
+export function introspect (run: Execution, field: FieldPlan, parent: object, path: Path | undefined): unknown {
   const resolve = (): unknown => {
-    return field.resolve!(source, argumentsOf(field, run), undefined, resolveInfo(run, field, path))
+    return field.resolve!(parent, argumentsOf(field, run), undefined, resolveInfo(run, field, path))
   }
   if (field.name !== 'defaultValue') return resolve()
-  if (!printedDefaults.has(source)) printedDefaults.set(source, printDefault(source as GraphQLArgument, resolve))
-  return printedDefaults.get(source)
+  if (!printedDefaults.has(parent)) printedDefaults.set(parent, printDefault(parent as GraphQLArgument, resolve))
+  return printedDefaults.get(parent)
 }
 
 /** graphql-js prints a coerced default from its value, and throws where a custom scalar serialises to an object. */

@@ -11,11 +11,13 @@ export const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
 const QUOTE = 0x22
 let spilt = ''
 
+/** Moves the buffer's content to the end of `spilt`, so that writing can go on from offset 0. */
 function spill (at: number): number {
   spilt += bytes.toString('utf8', 0, at)
   return 0
 }
 
+/** Makes room for one more short key and value. */
 export function room (at: number): number {
   return at > FULL ? spill(at) : at
 }

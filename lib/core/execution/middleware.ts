@@ -9,10 +9,16 @@ import type { ResolverWrapper } from './trace.js'
 
 /** What `onOperation` and middleware are told about an operation. */
 export interface OperationDetails {
+  /** `'query'`, `'mutation'` or `'subscription'`. */
   readonly type: OperationType
+  /** The operation's name in the document, or `undefined` if it has none. */
   readonly operationName: string | undefined
+  /** The parsed and validated document. It is cached and other requests get the same object, so don't change it. */
   readonly document: DocumentNode
-  /** As the client sent them, before coercion and without defaults. */
+  /**
+   * The variables as the client sent them, before coercion and without defaults. In a subscription's event, middleware
+   * gets only those that the operation declares.
+   */
   readonly variables: Readonly<Record<string, unknown>>
   /** What other servers call the context. For middleware in an event, reading it counts as a resolver's read does. */
   readonly state: RequestState
@@ -21,6 +27,13 @@ export interface OperationDetails {
 /**
  * Wraps an execution. `next` runs the remaining middleware and then the resolvers, and may be called once. It gives
  * the result with its errors unmasked. What the middleware returns is masked, formatted and sent.
+ *
+ * @example
+ * const timing: Middleware = async (operation, next) => {
+ *   const start = performance.now()
+ *   const result = await next()
+ *   return { ...result, extensions: { ...result.extensions, milliseconds: performance.now() - start } }
+ * }
  */
 export type Middleware = (operation: OperationDetails, next: () => Result | Promise<Result>) => MaybePromise<Result>
 
@@ -60,6 +73,7 @@ export function wrapResolvers (operation: OperationDetails, wrapper: ResolverWra
   run.resolverWrapper = outer === undefined ? wrapper : (field, resolve) => outer(field, () => wrapper(field, resolve))
 }
 
+/** What `onlyWhen` was told. */
 const conditions = new WeakMap<Middleware, (type: OperationType) => boolean>()
 
 /**

@@ -19,8 +19,11 @@ export class Operation {
   readonly document: Document
   readonly node: OperationDefinitionNode
   readonly plan: Plan
+  /** The variables as the client sent them. */
   readonly given: GivenVariables
+  /** The variables after coercion. Resolvers get them through `ownVariables`. */
   readonly variables: Variables
+  /** The estimated heap use of `given`. */
   readonly variableBytes: number
   /** Whether the application's code gets to see a result before it is sent, as middleware does. */
   resultMayChange = false

@@ -13,15 +13,20 @@ export interface Receiver {
   fail (error: unknown): void
 }
 
+/** Turns the value of a promise into a finished value or another `Pending`. */
 export type Completer<T> = (run: Execution, field: FieldPlan, shape: Shape, path: Path, value: T) => unknown
 
 const NO_ERROR = Symbol('no error')
 const resolved = Promise.resolve()
 
 /**
- * An error that nulls a position hides later errors below that position, so timing decides which errors a result has.
- * To report the same errors as graphql-js, an error takes as many microtasks ("ticks") to propagate as it would
- * through graphql-js's promises. So do values, while an error is waiting for them.
+ * Runs `task` after so many microtasks ("ticks").
+ *
+ * An error that nulls a position hides the errors that come later below that position. So when two fields fail within
+ * one turn of the event loop, as they do when a DataLoader's batch fails, timing decides which errors the result has.
+ * To report the same errors as graphql-js, an error takes as many ticks to climb as it would through graphql-js's
+ * promises. So do values, while an error is waiting for them. Only the list of errors depends on this, and an
+ * execution without an error spends no tick on it.
  */
 function afterTicks (ticks: number, task: () => void): void {
   if (ticks === 0) task()
@@ -29,11 +34,19 @@ function afterTicks (ticks: number, task: () => void): void {
 }
 
 /**
- * A position in the result whose value is not complete: it waits for a promise, or is an object or a list with
- * pending members. Each `Pending` counts its unfinished members and reports to its parent, which saves the three or
- * four promises that chaining takes at each level.
+ * A position in the result whose value is not complete yet.
+ *
+ * graphql-js passes a late value up through three or four promises at each level of the result. Here the unfinished
+ * positions form a tree of `Pending` objects instead, and the only promises are the resolvers' own. A leaf of that tree
+ * waits for a resolver's promise (`after`). An inner node is an object or a list that has been built already, with null
+ * in place of each unfinished member, and it counts those members (`hold`). A member that completes writes its value
+ * into its parent (`put`). When the count reaches zero, the parent does the same to its own parent, and so on up to the
+ * root, whose receiver produces the result.
+ *
+ * An error climbs the same way (`fail`) until it reaches a nullable position, which then completes as null.
  */
 export class Pending implements Receiver {
+  /** Who gets this position's value or error: usually the `Pending` of the parent. */
   receiver: Receiver | undefined
   /** The object or list, with null in place of its pending members. */
   value: object | undefined
@@ -41,9 +54,12 @@ export class Pending implements Receiver {
   readonly #field: FieldPlan | undefined
   readonly #shape: Shape | undefined
   readonly #path: Path | undefined
+  /** How many members are unfinished. */
   #waiting = 0
   #failed = false
+  /** The ticks that graphql-js would spend on the promises that this position has waited for. */
   #ticks = 0
+  /** The error that waits for the unfinished members. See `failWhenDone`. */
   #error: unknown = NO_ERROR
 
   /** The root has no field, shape or path. */
@@ -67,6 +83,7 @@ export class Pending implements Receiver {
         return this.#failAfter(ticks, error)
       }
       if (!(completed instanceof Pending)) return this.#settleAfter(ticks, completed)
+      // The promise's value has unfinished members of its own, so its `Pending` takes this one's place in the tree.
       completed.receiver = this.receiver
       completed.#ticks += this.#ticks + ticks
       this.#run.budget.refund(PENDING_CHARS)
@@ -113,6 +130,7 @@ export class Pending implements Receiver {
     else this.#failAfter(ticks + 1, this.#error)
   }
 
+  /** The ticks that graphql-js spends on joining the members of a list or of an object. */
   #joinTicks (): number {
     return this.#shape?.kind === 'list' ? 2 : 3
   }
@@ -122,6 +140,7 @@ export class Pending implements Receiver {
     else this.#settle(value)
   }
 
+  /** For a value that arrives after the result was produced, or after the budget ran out. */
   #discard (value: unknown): void {
     drop(this.#run, this.#shape!, value)
     if (!this.#run.finished) this.#run.receiver?.fail(this.#run.budget.exceeded)

@@ -15,6 +15,7 @@ const plansByDocument = new WeakMap<Document, Map<OperationDefinitionNode, Map<s
 /** `Plan`, which ignores `@defer` and `@stream`, or a subclass that obeys them. */
 export type PlanKind = new (...args: ConstructorParameters<typeof Plan>) => Plan
 
+/** The plan for an operation, given the variables that its `@skip`, `@include` and `@defer` directives read. */
 export function planFor (
   bound: BoundSchema, document: Document, operation: OperationDefinitionNode, variables: Record<string, unknown>,
   Kind: PlanKind = Plan

@@ -27,14 +27,16 @@ import type { Path } from './path.js'
 import { ShownDocument } from './shown-document.js'
 import type { SelectionWriter } from './stringify.js'
 
+// Estimates of heap use.
 const SELECTION_BYTES = 300
 const FIELD_BYTES = 450
 const ARGUMENT_BYTES = 200
 const FRAGMENT_PATH_BYTES = 50
 
 /**
- * The execution that first needs a part of a plan. Its budget pays for that part, because each possible type of an
- * abstract field multiplies the parts below the field.
+ * The execution that first needs a part of a plan. Its budget pays for that part. Limits on the document are not
+ * enough, because the selections below an abstract field are planned again for each type that the field turns out to
+ * have, so a small document can have a huge plan.
  */
 export interface Planner {
   readonly operation: { readonly variables: Variables }
@@ -52,7 +54,7 @@ export interface Shape {
   readonly item: Shape | undefined
 }
 
-/** Many fields and deferred selections may lie behind one long chain of fragments, which is charged for once. */
+/** The chains of fragments that have been charged for. Many fields may lie behind one long chain, which counts once. */
 const chargedPaths = new WeakSet<FragmentPath>()
 
 const shapes = new WeakMap<GraphQLOutputType, Shape>()
@@ -85,6 +87,7 @@ export class Plan {
   readonly shown: ShownDocument
   /** Reports the plan's memory to the document cache. Absent on a plan that is not cached. */
   readonly grow: ((bytes: number) => void) | undefined
+  /** The variables that a client may set to null. */
   readonly nullableVariables = new Set<string>()
   /** How many selections have been planned so far. */
   selectionCount = 0
@@ -128,11 +131,12 @@ export class Selection {
   readonly isTypeOf: Callable | undefined
   /** The characters that its keys take in JSON. */
   readonly keyChars: number = 0
+  /** How often the interpreter has run it. At `HOT_RUNS` it is compiled. */
   runs = 0
   compiled: SelectionRunner | undefined
   writer: SelectionWriter | undefined
-  /** Under `@defer`: notes an object's fields that are not among `fields`, and run later. */
-  defer: ((run: Execution, source: unknown, path: Path | undefined) => void) | undefined
+  /** Under `@defer`: schedules the object's deferred fields, which are not among `fields`, for a later part. */
+  defer: ((run: Execution, object: unknown, path: Path | undefined) => void) | undefined
 
   constructor (plan: Plan, type: GraphQLObjectType, collectedFields: Map<string, CollectedField>, planner: Planner) {
     this.plan = plan
@@ -156,6 +160,7 @@ export class Selection {
   }
 }
 
+/** One field of a selection, with all the nodes that select it under the same response key. */
 export class FieldPlan {
   readonly plan: Plan
   /** The selection that the field is in, and its place among that selection's `fields`. */
@@ -176,7 +181,7 @@ export class FieldPlan {
   readonly argumentsMayFail: boolean
   readonly resolve: Callable | undefined
   /** Where the value comes from. `inherited` is a property whose name every JavaScript object has. */
-  readonly source: 'typename' | 'introspection' | 'resolver' | 'property' | 'inherited'
+  readonly origin: 'typename' | 'introspection' | 'resolver' | 'property' | 'inherited'
   /** Under `@stream`: takes the field's list, and gives those of its items that are completed now. */
   stream: ((run: Execution, path: Path, list: unknown) => unknown) | undefined
   /** The selection for the first type that the field had, and by name those for other types. */
@@ -203,10 +208,10 @@ export class FieldPlan {
     this.argumentsMayFail = this.arguments === undefined
       || this.arguments.some(({ variable, nonNull }) => nonNull && plan.nullableVariables.has(variable!))
     this.resolve = plan.bound.hooksOf(this.definition).resolve
-    if (name === '__typename') this.source = 'typename'
-    else if (name.startsWith('__') || parentType.name.startsWith('__')) this.source = 'introspection'
-    else if (this.resolve !== undefined) this.source = 'resolver'
-    else this.source = name in Object.prototype ? 'inherited' : 'property'
+    if (name === '__typename') this.origin = 'typename'
+    else if (name.startsWith('__') || parentType.name.startsWith('__')) this.origin = 'introspection'
+    else if (this.resolve !== undefined) this.origin = 'resolver'
+    else this.origin = name in Object.prototype ? 'inherited' : 'property'
   }
 
   /** The specification's "CollectSubfields", once for each type that the field turns out to have. */
@@ -219,7 +224,10 @@ export class FieldPlan {
     return this.#first?.type.name === typeName ? this.#first : this.#others?.get(typeName)
   }
 
-  /** The selection that produced `data`, an object in this field's result. Among several, it takes `__typename`. */
+  /**
+   * The selection that produced `data`, an object in this field's result. If the field has had several types, only a
+   * selected `__typename` can tell which, and without one this gives `undefined`.
+   */
   selectionOf (data: Record<string, unknown>): Selection | undefined {
     if (this.#others === undefined) return this.#first
     return this.#typenameKey === undefined ? undefined : this.selectionNamed(data[this.#typenameKey])
@@ -227,7 +235,7 @@ export class FieldPlan {
 
   #select (type: GraphQLObjectType, planner: Planner): Selection {
     const selection = this.plan.select(type, this, planner)
-    const typenameKey = selection.fields.find(({ source }) => source === 'typename')?.key
+    const typenameKey = selection.fields.find(({ origin }) => origin === 'typename')?.key
     if (this.#first === undefined) {
       this.#first = selection
       this.#typenameKey = typenameKey

@@ -6,6 +6,7 @@ import type { Execution } from './execution.js'
 import { charsOf, snapshot } from './leaf.js'
 import type { FieldPlan, Shape } from './plan.js'
 
+/** A value that is sent as it is. `rawValue()` makes one. */
 export class RawValue {
   readonly #json: JSONValue
 
@@ -14,12 +15,19 @@ export class RawValue {
     this.#json = json
   }
 
+  /** The value that was wrapped. */
   get json (): JSONValue {
     return this.#json
   }
 }
 
-/** Wraps a value that is ready to send, for a scalar or enum field or a list of them. Only its shape is checked. */
+/**
+ * Wraps a value that is already in the form to send, for a scalar or enum field or a list of them. It is not
+ * serialised. Only its shape is checked against the field's type, and a mismatch is a field error.
+ *
+ * @example
+ * const resolvers = { Query: { visits: () => rawValue(['2030-01-01T09:00:00+01:00']) } }
+ */
 export function rawValue (json: JSONValue): RawValue {
   return new RawValue(json)
 }

@@ -3,27 +3,59 @@ import type { GraphQLScalarType } from 'graphql'
 import type { FieldParams } from './field-params.js'
 import type { MaybePromise } from '../support/types.js'
 
+/** Gives a field's value, or a promise of it. What other servers call the context is `params.state`. */
 export type FieldResolver<Parent = any, Args = any, Value = unknown>
   = (parent: Parent, args: Args, params: FieldParams) => Value
 
-/** A field of the subscription type, in its long form. */
+/**
+ * The functions and settings of one field of the subscription type. All are optional: a field without any gets its
+ * events from `deliver`.
+ *
+ * @example
+ * const posted = {
+ *   authorize: ({ room }, { state }) => state.user.rooms.includes(room),
+ *   accepts: (event, _args, { state }) => event.posted.authorId !== state.user.id
+ * }
+ */
 export interface SubscriptionFieldResolvers<Parent = any, Args = any, Value = unknown> {
-  /** The field's value, for one subscription object. */
+  /**
+   * Gives the field's value for one event. Its parent is the event's subscription object.
+   * @default The subscription object's property or method with the field's name.
+   */
   resolve?: FieldResolver<Parent, Args, Value>
-  /** Runs first, for every subscription and every resume. Anything but `true` refuses. */
+  /** Decides whether a client may subscribe. It runs first, also on a resume. Anything but `true` refuses. */
   authorize?: (args: Args, params: FieldParams) => MaybePromise<boolean>
-  /** A falsy answer skips this event for this subscriber. */
+  /** Decides whether a subscriber gets an event. A falsy answer skips the event. So does a throw, which is logged. */
   accepts?: (subscriptionObject: Parent, args: Args, params: FieldParams) => unknown
-  /** The subscription object of the first result, for this subscriber alone. */
+  /** Gives the subscription object for a first result, such as the current value, which only this subscriber gets. */
   initial?: (args: Args, params: FieldParams) => MaybePromise<Parent>
-  /** Only the newest event matters. `interval` is the least time between two results, in milliseconds. */
-  latest?: boolean | { readonly interval?: number }
-  /** Subscription objects for this subscriber alone. */
+  /**
+   * Says that only the newest event matters, as for a price. A subscriber that is behind skips the older ones.
+   * @default false
+   */
+  latest?: boolean | {
+    /**
+     * The least time between two results for one subscriber, in milliseconds.
+     * @default 0
+     */
+    readonly interval?: number
+  }
+  /** As in graphql-js: gives an async iterable, each value of which is an event for this subscriber alone. */
   subscribe?: (parent: any, args: Args, params: FieldParams) => MaybePromise<AsyncIterable<Parent>>
 }
 
 type EnumValue = string | number | bigint | boolean | symbol | null | undefined
 type Member = FieldResolver | SubscriptionFieldResolvers | EnumValue
 
-/** By type name: a type's field resolvers, a custom scalar, or an enum's internal values. */
+/**
+ * The option `resolvers`. Under each type's name it has that type's field resolvers, a custom scalar, or an enum's
+ * internal values. A name that the schema lacks stops start-up.
+ *
+ * @example
+ * const resolvers = {
+ *   Book: { century: (book) => Math.ceil(book.year / 100) },
+ *   DateTime: DateTimeResolver,
+ *   Span: { HOUR: 3_600_000, DAY: 86_400_000 }
+ * }
+ */
 export type Resolvers = Record<string, Record<string, Member> | GraphQLScalarType | object | undefined>

@@ -1,5 +1,6 @@
-// The fast path of `JSON.stringify` for a result's data. A hot selection knows its keys and its scalars, so a function
-// of its own writes them where the general one would look at each key and value.
+// The fast path of `JSON.stringify` for a result's data. `JSON.stringify` has to inspect and escape every key, and
+// find out the type of every value. A compiled selection knows its keys and its scalars' types in advance, so a
+// generated function writes the keys as fixed bytes, and each value with the function for its type.
 import { generate, literal } from './generate.js'
 import { collect, putByte, putInteger, putJSON, putPlain, putString, room, SHORT, view } from './json-buffer.js'
 import type { FieldPlan, Selection, Shape } from './plan.js'
@@ -31,18 +32,18 @@ function putValue (field: FieldPlan, { kind, item }: Shape, value: unknown, star
 }
 
 /** Statements that write fixed ASCII text, four bytes at a time. What they write past its end is overwritten later. */
-function fixedSource (text: string): string {
+function fixedCode (text: string): string {
   if (text.length > SHORT) return `at = putJSON(${literal(text)}, at)`
   const padded = Buffer.from(`${text}   `)
-  let source = 'at = room(at)\n'
+  let code = 'at = room(at)\n'
   for (let offset = 0; offset < text.length; offset += 4) {
-    source += `view.setInt32(at + ${offset}, ${padded.readInt32LE(offset)}, true)\n`
+    code += `view.setInt32(at + ${offset}, ${padded.readInt32LE(offset)}, true)\n`
   }
-  return `${source}at += ${text.length}`
+  return `${code}at += ${text.length}`
 }
 
 /** An expression that writes `value`, the value of the field at `index`. */
-function valueSource ({ shape: { scalar } }: FieldPlan, index: number): string {
+function valueCode ({ shape: { scalar } }: FieldPlan, index: number): string {
   if (scalar === undefined) return `putValue(fields[${index}], fields[${index}].shape, value, at)`
   return `value === null ? putPlain(null, at) : ${PUT[scalar]}(value, at)`
 }
@@ -52,18 +53,18 @@ function compileWriter ({ fields, type }: Selection): SelectionWriter {
   let fixed = '{'
   for (const [index, field] of fields.entries()) {
     fixed += `${index === 0 ? '' : ','}"${field.key}":`
-    if (field.source === 'typename') {
+    if (field.origin === 'typename') {
       fixed += `"${type.name}"`
       continue
     }
-    statements.push(fixedSource(fixed), `value = object[${literal(field.key)}]`, `at = ${valueSource(field, index)}`)
+    statements.push(fixedCode(fixed), `value = object[${literal(field.key)}]`, `at = ${valueCode(field, index)}`)
     fixed = ''
   }
   return generate(`
     return function writeSelection (object, at) {
       let value
       ${statements.join('\n')}
-      ${fixedSource(`${fixed}}`)}
+      ${fixedCode(`${fixed}}`)}
       return at
     }`, { fields, putInteger, putJSON, putPlain, putString, putValue, room, view })
 }

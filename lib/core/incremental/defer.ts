@@ -32,12 +32,12 @@ interface Deferral {
 
 /** Makes a selection's `defer`. */
 export function deferrer ({ usages, deferred, parent, shape }: Deferral): Selection['defer'] {
-  return function defer (execution, source, path) {
+  return function defer (execution, object, path) {
     const run = execution as PartExecution
     const { scheduler, budget, work } = run
     const address = addressChars(path)
     // A promise among the object's properties may reject before its field's turn comes, if that ever does.
-    setAside(run, shape, source)
+    setAside(run, shape, object)
 
     const own = new Map<DeferUsage, DeferredFragment>()
     if (usages.length > 0) scheduler.fragments.set(path ?? scheduler.graph, own)
@@ -60,7 +60,7 @@ export function deferrer ({ usages, deferred, parent, shape }: Deferral): Select
         scheduled: false,
         outcome: undefined,
         start: () => scheduler.run(
-          (later) => executeSelection(later, selection, source, parent, shape, path),
+          (later) => executeSelection(later, selection, object, parent, shape, path),
           true,
           (outcome) => report(scheduler, task, outcome)
         )

@@ -37,7 +37,7 @@ export function incrementalDirectiveOf (node: SelectionNode): DirectiveNode | un
 export interface DirectiveArguments {
   readonly if: boolean
   readonly label: string | undefined
-  /** Of `@stream`. */
+  /** Only `@stream` has this argument. */
   readonly initialCount: number
 }
 

@@ -13,7 +13,7 @@ export class DeferredFragment implements Target {
   readonly tasks = new Set<Task>()
   unfinishedTasks = 0
   status: 'waiting' | 'announced' | 'ended' = 'waiting'
-  /** Of a task that failed before this fragment was announced. */
+  /** The error of a task that failed before this fragment was announced. */
   error: GraphQLError | undefined
 
   constructor (path: Path | undefined, label: string | undefined, parent: DeferredFragment | undefined) {
@@ -48,7 +48,7 @@ export interface Work {
   streams: Stream[]
 }
 
-/** Of an execution that did not fail as a whole. */
+/** What a task or a streamed item produced, unless it failed as a whole. */
 export interface Outcome {
   readonly data: unknown
   readonly errors: readonly GraphQLError[] | undefined
@@ -56,8 +56,21 @@ export interface Outcome {
 }
 
 /**
- * What is still to come in a response, and what each piece waits for. It decides when work may start and when its
- * outcome may be sent: nothing before its parent, and a fragment only once all of its fields are there.
+ * What is still to come in a response, and what each piece waits for. It decides when work may start, and when its
+ * outcome may be sent. Two rules hold: nothing is sent before its parent, and a fragment is sent only once all of its
+ * fields are there.
+ *
+ * The client waits for fragments and streams, but what runs is tasks. They are not one to one: a fragment needs a task
+ * for each object in which it selects deferred fields, and in `v0.2` a field that two fragments select is one task that
+ * both need. So each fragment counts its unfinished tasks, and goes through three states:
+ *
+ * 1. `waiting`, until the fragment that it is written in has completed.
+ * 2. `announced`. The client is told to expect it, and its tasks may start. A task that finishes may have found more
+ *    fragments, tasks and streams, which join the graph before the counts go down.
+ * 3. `ended`, once its count is zero. Those of its tasks that no other fragment has sent are written out, the streams
+ *    that they found are announced, and so are the fragments inside it.
+ *
+ * A task that fails ends every fragment that needs it, and the fragments inside those are dropped unannounced.
  */
 export class PendingGraph {
   /** Work that may start. The response takes it from here at the client's pace. */
@@ -76,7 +89,7 @@ export class PendingGraph {
     return this.#fragments.size + this.#streams.size === 0
   }
 
-  /** Takes in the work of the first part or of an item, whose own data has been sent. */
+  /** Takes in the work that the first part or a streamed item has left for later, once its own data is on its way. */
   addRoots (work: Work): void {
     this.#link(work)
     for (const fragment of work.fragments) {
@@ -141,10 +154,10 @@ export class PendingGraph {
     this.startableTasks.push(task)
   }
 
-  /** For a fragment whose parent is complete. */
+  /** Announces a fragment whose parent is complete, and lets its tasks start. */
   #release (fragment: DeferredFragment): void {
     if (fragment.tasks.size === 0) {
-      // Others have brought all of its fields, so the client need not hear of it.
+      // Other fragments have brought all of its fields, so the client need not hear of it.
       fragment.status = 'ended'
       for (const child of fragment.children) this.#release(child)
       return

@@ -27,7 +27,11 @@ interface FieldGroup {
   readonly fields: Map<string, Assignment>
 }
 
-/** A plan that splits each selection into the fields that run at once and those that are deferred. */
+/**
+ * A plan that splits each selection into the fields that run at once and those that are deferred. Each field is
+ * assigned the set of `@defer`s that it is sent with. Fields whose set is that of their parent stay in the selection.
+ * The others are grouped by their set, and each group becomes a selection that runs later as one task.
+ */
 abstract class IncrementalPlan extends Plan {
   readonly #assignments = new Map<FieldPlan, Assignment>()
   readonly #ids = new Map<DeferUsage, number>()
@@ -84,7 +88,7 @@ abstract class IncrementalPlan extends Plan {
     return itemField
   }
 
-  /** A text that is equal for equal sets of usages. */
+  /** A key for a set of usages, whatever their order. */
   #keyOf (usages: readonly DeferUsage[], planner: Planner): string {
     planner.budget.spend(0, OCCURRENCE_BYTES * usages.length)
     for (const usage of usages) if (!this.#ids.has(usage)) this.#ids.set(usage, this.#ids.size)

@@ -1,8 +1,13 @@
 import { checkOptions } from '../support/check.js'
 import type { IncrementalFormat } from './formats.js'
 
+/** The object form of the option `incrementalDelivery`, which turns on `@defer` and `@stream`. */
 export interface IncrementalOptions {
-  /** For clients that name no format, and all on WebSocket. `v0.1` unless given. */
+  /**
+   * How the parts are written for a client whose `Accept` header names no format, and for every client on a WebSocket
+   * or on single-connection SSE. Apollo Client's `GraphQL17Alpha9Handler` needs `'v0.2'`, and urql needs `'v0.1'`.
+   * @default 'v0.1'
+   */
   format?: IncrementalFormat
 }
 

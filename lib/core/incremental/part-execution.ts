@@ -16,13 +16,13 @@ export interface PartScheduler {
   /** Whether the next part can take another streamed item. */
   readonly hasRoom: boolean
   /**
-   * Runs `start` in an execution of its own. `done` gets the error instead of an outcome where a null reaches the
-   * top and `nonNull` forbids that. It is not called once the response is over.
+   * Runs `start` in an execution of its own, and gives the outcome to `done`. If an error nulls the whole value and
+   * `nonNull` forbids that, `done` gets the error instead. `done` is not called once the response is over.
    */
   run (start: (run: Execution) => unknown, nonNull: boolean, done: (outcome: Outcome | GraphQLError) => void): void
-  /** Charges the response's budget from outside an execution. Where that runs out, ends the response: false. */
+  /** Charges the response's budget from outside an execution. If it runs out, ends the response and gives false. */
   afford (values: number, chars: number): boolean
-  /** The graph has changed. */
+  /** Tells the response that the graph has changed, so that there may be something to start or to send. */
   wake (): void
 }
 

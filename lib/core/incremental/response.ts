@@ -42,7 +42,11 @@ function asOnlyPart (result: Result): Result {
   return hasNext === undefined && pending === undefined ? result : rest
 }
 
-/** One run of a query or mutation that may have `@defer` or `@stream`, from its first part to its last. */
+/**
+ * One run of a query or mutation that may have `@defer` or `@stream`, from its first part to its last. `start` makes
+ * the first part. `send` then repeats one round until the `PendingGraph` is empty: it waits until the client has caught
+ * up, starts the work that the graph allows, waits for something to finish, and sends all that has as one part.
+ */
 export class IncrementalResponse implements LaterParts, PartScheduler, SignalSource {
   readonly graph: PendingGraph
   readonly fragments: PartScheduler['fragments'] = new WeakMap()
@@ -70,7 +74,7 @@ export class IncrementalResponse implements LaterParts, PartScheduler, SignalSou
     this.graph = new PendingGraph(this.#writer)
   }
 
-  /** For resolvers. It also aborts where the response ends while some of them are still at work. */
+  /** The resolvers' signal. It aborts when the client leaves, or the response ends while resolvers are at work. */
   get signal (): AbortSignal {
     return this.#signal ??= AbortSignal.any([this.#client.signal, this.#abort.signal])
   }
@@ -148,7 +152,7 @@ export class IncrementalResponse implements LaterParts, PartScheduler, SignalSou
       || graph.startableTasks.length + graph.startableStreams.size > 0
   }
 
-  /** Starts all tasks in one go, so that a DataLoader sees them as one batch. Streams take turns at the room. */
+  /** Starts all tasks in one go, so that a DataLoader sees them as one batch. Streams take turns to fill the part. */
   #startWork (): void {
     const { startableTasks, startableStreams } = this.graph
     for (const task of startableTasks.splice(0)) task.start()
@@ -160,6 +164,7 @@ export class IncrementalResponse implements LaterParts, PartScheduler, SignalSou
     }
   }
 
+  /** What is left of the budget, in characters. The size of a part is measured by how much this falls. */
   get #left (): number {
     const { values, chars } = this.#first.budget
     return chars + CHARS_A_VALUE * values

@@ -43,7 +43,7 @@ export function streamer (directive: DirectiveNode, itemField: FieldPlan): Field
   return function stream (execution, path, value) {
     const run = execution as PartExecution
     const isAsync = isAsyncIterable(value)
-    // What is no list gets the usual error.
+    // A value that is not a list is passed on, and gets the usual error.
     if (!isAsync && (typeof value !== 'object' || !(Symbol.iterator in value!))) return value
     const list = (isCollection(value!) && !Array.isArray(value) ? [...value] : value) as List
     // An item may be a promise that rejects before its turn comes, and a stream may fail before it is read.
@@ -128,7 +128,10 @@ class ListStream implements Stream {
     this.#closeIfOver()
   }
 
-  /** `take` for an async iterable. No generator, whose `yield` would make one rejected item fail the whole list. */
+  /**
+   * `take` for an async iterable. It is not an async generator, because `yield` would await an item that is a promise,
+   * and one rejected item would then fail the whole list.
+   */
   takeLater (count: number): AsyncIterable<unknown> {
     const next = async (): Promise<IteratorResult<unknown>> => {
       if (this.#nextIndex === count) this.#closeIfOver()
@@ -181,7 +184,7 @@ class ListStream implements Stream {
 
   #pull (iterator: Iterator<unknown> | AsyncIterator<unknown>): void {
     this.#pulling = true
-    // A step is read inside the attempt, since an iterator may give something that is none.
+    // The step is taken apart inside `attempt`, since a broken iterator may return something that is not an object.
     const step = (): MaybePromise<Step> => andThen(iterator.next(), ({ done, value }) => ({ done, value }))
     attempt(step, ({ done, value }) => {
       this.#pulling = false
@@ -227,7 +230,7 @@ class ListStream implements Stream {
   }
 }
 
-/** For an item that will never be sent. */
+/** Closes the streamed lists inside an item that will never be sent. */
 function closeStreamsOf (outcome: Item['outcome']): void {
   if (outcome === undefined || outcome instanceof Error) return
   for (const stream of outcome.work.streams) stream.close()

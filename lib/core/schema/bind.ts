@@ -29,7 +29,7 @@ const FOREIGN_SCHEMA = 'The schema was built with another copy of "graphql" than
 /** A schema and its resolvers. The `GraphQLSchema` itself is never changed, since it may be the application's. */
 export class BoundSchema {
   readonly schema: GraphQLSchema
-  /** True for a ready `GraphQLSchema`, whose resolvers take graphql-js's `(parent, args, context, info)`. */
+  /** True for an existing `GraphQLSchema`, whose resolvers take `(parent, args, context, info)`. False for SDL. */
   readonly native: boolean
   readonly #fields = new Map<Field, Hooks>()
   readonly #typeTests = new Map<GraphQLNamedType, Callable>()
@@ -51,11 +51,12 @@ export class BoundSchema {
     }
   }
 
+  /** A field's functions. Those from the option `resolvers` take the place of the schema's own. */
   hooksOf (field: Field): Hooks {
     return { resolve: field.resolve as Callable, subscribe: field.subscribe as Callable, ...this.#fields.get(field) }
   }
 
-  /** `__resolveType` of an abstract type, `__isTypeOf` of an object type. */
+  /** The `__resolveType` of an interface or a union, or the `__isTypeOf` of an object type. */
   typeTestOf (type: GraphQLNamedType): Callable | undefined {
     const own = type as { resolveType?: Callable | null, isTypeOf?: Callable | null }
     return this.#typeTests.get(type) ?? own.resolveType ?? own.isTypeOf ?? undefined
@@ -113,7 +114,7 @@ export class BoundSchema {
   }
 }
 
-/** A schema with the very same types. */
+/** A copy of the schema with more directives. It has the very same type objects, so resolvers keep working. */
 function withDirectives (schema: GraphQLSchema, added: readonly GraphQLDirective[]): GraphQLSchema {
   const kept = schema.getDirectives().filter(({ name }) => !added.some((directive) => directive.name === name))
   return new GraphQLSchema({ ...schema.toConfig(), directives: [...kept, ...added] })

@@ -104,6 +104,11 @@ function customLeaves (schema: GraphQLSchema, resolvers: ResolverMap): GraphQLNa
   })
 }
 
+/**
+ * Builds a schema from SDL, with the custom scalars and enums that `resolvers` implements. graphql-js can't be given
+ * those while it builds. So where there are any, this builds twice: once to learn the types, and once more by extending
+ * a schema that has only the custom scalars and enums.
+ */
 export function buildFromSDL (sdl: unknown, resolvers: ResolverMap): GraphQLSchema {
   const definitions = Array.isArray(sdl)
     ? sdl.flatMap((part, index) => definitionsOf(part, `schema[${index}]`))

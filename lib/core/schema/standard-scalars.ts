@@ -2,7 +2,7 @@ import { type GraphQLType, specifiedScalarTypes } from 'graphql'
 
 const NAMES = new Map<unknown, string>(specifiedScalarTypes.map((type) => [type, type.name]))
 
-/** Goes by identity, since a schema may have a scalar of its own that is called ID. */
+/** The name of a built-in scalar. It compares objects and not names, since a schema may define its own "ID". */
 export function standardScalarName (type: GraphQLType | null | undefined): string | undefined {
   return NAMES.get(type)
 }

@@ -20,8 +20,9 @@ export type UsageCode =
   | 'FST_GQL_UNKNOWN_OPTION'
   | 'FST_GQL_UNKNOWN_TYPE'
 
-/** A mistake of the application's, as opposed to a client's. */
+/** A mistake of the application's, such as a wrong option, as opposed to a client's. */
 export class UsageError extends Error {
+  /** Says which mistake it is. The message starts with it too. */
   readonly code: UsageCode
 
   constructor (code: UsageCode, message: string, options?: ErrorOptions) {
@@ -32,6 +33,7 @@ export class UsageError extends Error {
 
 /** An operation was refused before it gave any result. */
 export class RequestError extends Error {
+  /** Why it was refused. */
   readonly errors: readonly GraphQLError[]
 
   constructor (errors: readonly GraphQLError[]) {
@@ -57,6 +59,7 @@ export function markUnexpected<T extends object> (error: T): T {
   return error
 }
 
+/** Whether an error's message must be kept from clients. */
 export function isUnexpected (error: GraphQLError): boolean {
   return unexpected.has(error) || repeatsUnexpected(error)
 }
@@ -100,7 +103,10 @@ const PRINTS_OBJECT = [
 /** The codes that servers and gateways put on any error that has none. */
 const DEFAULT_CODES: readonly unknown[] = ['INTERNAL_SERVER_ERROR', 'DOWNSTREAM_SERVICE_ERROR']
 
-/** An executor only copies the code of what it wraps, so any other code is the application's choice. */
+/**
+ * Whether the application itself put a code on this error. An executor that wraps an error only copies that error's
+ * code, so any other code is the application's choice.
+ */
 function hasOwnCode ({ extensions, originalError }: GraphQLError): boolean {
   const code = extensions?.code
   const wrapped = (originalError as Partial<GraphQLError>).extensions?.code

@@ -1,24 +1,52 @@
 import { GraphQLError } from 'graphql'
 import { checkOptions, either, is, type Rule } from './check.js'
 
+/** Bounds on what one client can make the server do. Each is a positive integer, or `Infinity` for no bound. */
 export interface Limits {
-  /** A document's tokens. */
+  /**
+   * The most tokens in a document.
+   * @default 100_000
+   */
   tokens: number
-  /** Nesting of selections through fragments, and of literals and variables. */
+  /**
+   * The deepest nesting of selections, counted through fragments, and of literals and variables.
+   * @default 64
+   */
   depth: number
-  /** An operation's fields, fragments expanded. */
+  /**
+   * The most fields in an operation, with its fragments expanded.
+   * @default 20_000
+   */
   fields: number
-  /** Values in one result. */
+  /**
+   * The most values in one result. With `@defer` or `@stream`, all parts count together.
+   * @default 2_000_000
+   */
   resultValues: number
-  /** Live operations on one WebSocket or single-connection stream. */
+  /**
+   * The most live operations on one WebSocket or single-connection SSE stream.
+   * @default 1000
+   */
   operationsPerConnection: number
-  /** Events waiting behind a subscriber's unfinished execution. */
+  /**
+   * The most events that may wait behind a subscriber's unfinished execution.
+   * @default 10_000
+   */
   pendingEvents: number
-  /** Unfinished executions of events, live and replayed, in one service. */
+  /**
+   * The most unfinished executions of events, live and replayed, in one service. Further ones wait.
+   * @default 10_000
+   */
   concurrentExecutions: number
-  /** A connection's unsent bytes when a further message is due. */
+  /**
+   * The most unsent bytes that a connection may hold when a further message is due. Past that, it is disconnected.
+   * @default 16 * 1024 * 1024
+   */
   bufferedBytes: number
-  /** Operations in one batch. */
+  /**
+   * The most operations in one batched request.
+   * @default 20
+   */
   batch: number
 }
 
