@@ -8,6 +8,7 @@ import { type GraphQLSchema, printSchema } from 'graphql'
 import { engineOf, exposeErrors, type Resolvers, UsageError } from '../core/index.js'
 import { fastifyGraphqlDeliver } from '../plugin/index.js'
 import type { PluginOptions } from '../plugin/options.js'
+import { isLoggingOff } from '../plugin/wire/request-log.js'
 import { warnOfApolloPlugins } from './apollo-plugins.js'
 import { checkConfig, type DeliverDriverConfig, isSubgraph, pluginOptionsOf } from './config.js'
 import { stateFrom } from './context.js'
@@ -121,9 +122,8 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
       state: stateFrom(config.context ?? config.state)
     }
     if (this.#hookHost) options.middleware = [requestHooks(this.#hookHost)].concat(config.middleware ?? [])
-    // The logger that Fastify uses when logging is off has no level.
-    if (app.log.level === undefined) {
-      options.logger ??= nestLogger
+    if (options.logger === undefined && isLoggingOff(app.log)) {
+      options.logger = nestLogger
       options.routeOptions = { childLoggerFactory: () => nestLogger, ...options.routeOptions }
     }
     return options

@@ -138,7 +138,7 @@ await t.test('Nest\'s request hooks', async (t) => {
   const host = server.app.get(ResolverDecoratorHost)
   const ended = []
   t.beforeEach(() => {
-    ended.length = 0
+    ended.length = server.logs.length = 0
     host.setOnRequestStartHook(async ({ context }) => `started for ${context.req.headers['x-user']}`)
     host.setOnRequestEndHook(({ query, state, errors }) => void ended.push([query, state, errors?.[0].message]))
   })
@@ -173,13 +173,18 @@ await t.test('Nest\'s request hooks', async (t) => {
     t.strictSame(await heardOf(t, 'subscription Banned { unwrapped { text } }', websocket), [])
   })
 
+  await t.test('an end hook that rejects after a valid query is logged', async (t) => {
+    host.setOnRequestEndHook(() => Promise.reject(new Error('Broken')))
+    await (await http.connect(t, server)).request('{ shout }')
+    t.match(await eventually(() => server.logs[0]), /hook.* failed/)
+  })
+
   for (const [name, method] of [['start', 'setOnRequestStartHook'], ['end', 'setOnRequestEndHook']]) {
     for (const [fails, hook] of Object.entries({
       throws () { throw new Error('Broken') },
       rejects: () => Promise.reject(new Error('Broken'))
     })) {
       await t.test(`for an invalid document, the ${name} hook ${fails}`, async (t) => {
-        server.logs.length = 0
         host[method](hook)
         const { errors } = await (await http.connect(t, server, ANN)).request('{ unknown }')
         t.match(errors, [{ message: /^Cannot query field/ }], 'and the client still gets its error')
@@ -187,4 +192,12 @@ await t.test('Nest\'s request hooks', async (t) => {
       })
     }
   }
+})
+
+await t.test('the option "logger" takes the place of Nest\'s', async (t) => {
+  const lines = []
+  const write = (_details, message) => lines.push(message)
+  const server = await startNest(t, { ...CODE_FIRST, logger: { error: write, warn: write } })
+  await (await http.connect(t, server)).request('{ fail(status: "503") }')
+  t.strictSame({ lines, nest: server.logs }, { lines: ['Failed with 503'], nest: [] })
 })
