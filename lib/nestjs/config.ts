@@ -2,12 +2,46 @@ import type { GqlModuleOptions } from '@nestjs/graphql'
 import { describe, type ServiceOptions, UsageError } from '../core/index.js'
 import type { WireOptions } from '../plugin/wire/options.js'
 
+/** The options of the plugin and its service that an application may give the driver. */
 type PassedOn = WireOptions & Omit<ServiceOptions, 'schema' | 'resolvers' | 'subscription'>
 
-/** The options of `GraphQLModule.forRoot`: Nest's common ones, and the plugin's. */
+/**
+ * The options of `GraphQLModule.forRoot`: those that all of Nest's drivers take, and those of the Fastify plugin.
+ * @example
+ * GraphQLModule.forRoot<DeliverDriverConfig>({ driver: DeliverDriver, autoSchemaFile: true, eventState: () => ({}) })
+ */
 export interface DeliverDriverConfig extends Omit<GqlModuleOptions, 'context'>, PassedOn {
-  /** Nest's name for `state`. It may be an object. Each operation gets a copy, with `req` added if it has none. */
+  /**
+   * Makes the context, once for each operation on every transport. It is Nest's name for the plugin's `state`, and may
+   * also be an object. Each operation gets a shallow copy, with Fastify's request as `req` unless it has one. A throw
+   * refuses the operation, with the status of an `HttpException`.
+   * @default { req }
+   * @example
+   * context: (request, { connectionParams }) => ({ token: connectionParams?.token ?? request.headers.authorization })
+   */
   context?: ((...args: Parameters<NonNullable<WireOptions['state']>>) => unknown) | object
+  /**
+   * Resolvers beside those of the `@Resolver()` classes. A subscription field may have the plugin's hooks here, such as
+   * `authorize`, `accepts`, `initial` and `latest`.
+   * @example
+   * resolvers: { Subscription: { price: { latest: true } } }
+   */
+  resolvers?: GqlModuleOptions['resolvers']
+  /**
+   * `false` refuses `__schema` and `__type`, and leaves "Did you mean" out of the errors that clients get.
+   * @default process.env.NODE_ENV !== 'production'
+   */
+  introspection?: boolean
+  /**
+   * Takes errors and warnings, such as the cause of a masked error. `false` silences them.
+   * @default Fastify's logger if it is on, and otherwise Nest's
+   */
+  logger?: ServiceOptions['logger']
+  /**
+   * The path of the endpoint. Nest's global prefix goes before it only with `useGlobalPrefix`.
+   * @default '/graphql'
+   */
+  path?: string
   /**
    * Serves the schema from `typeDefs` or `typePaths` as a subgraph of a federated graph. Code first, set
    * `autoSchemaFile: { federation: 2 }` instead. Both need `npm install @apollo/subgraph`.
@@ -16,7 +50,10 @@ export interface DeliverDriverConfig extends Omit<GqlModuleOptions, 'context'>, 
   federation?: boolean
 }
 
-/** The options that Nest or the driver acts on. The plugin gets all others, and refuses those that it doesn't know. */
+/**
+ * The options that Nest or the driver acts on. All others go to the plugin, which refuses those that it doesn't know,
+ * so a new option of the plugin or the service needs no change here.
+ */
 const NEST_OPTIONS: ReadonlySet<string> = new Set<keyof DeliverDriverConfig>([
   'autoSchemaFile', 'buildSchemaOptions', 'context', 'debug', 'definitions', 'directiveResolvers', 'driver',
   'federation', 'fieldResolverEnhancers', 'include', 'inheritResolversFromInterfaces', 'metadata', 'resolvers',
@@ -24,14 +61,14 @@ const NEST_OPTIONS: ReadonlySet<string> = new Set<keyof DeliverDriverConfig>([
   'transformResolvers', 'transformSchema', 'typeDefs', 'typePaths', 'useGlobalPrefix'
 ])
 
-const ALWAYS_ON = 'Subscriptions are always on. Authenticate them with "onConnect", "context" or a guard.'
+const SUBSCRIPTION_ADVICE = 'Subscriptions are always on. Authenticate them with "onConnect", "context" or a guard.'
 
-/** What to do about an option that people bring from the Apollo and Mercurius drivers, or from the plugin. */
+/** Options that the driver refuses, and what to do instead. They come from Nest's other drivers, or from the plugin. */
 const ADVICE: Readonly<Record<string, string>> = {
-  installSubscriptionHandlers: ALWAYS_ON,
+  installSubscriptionHandlers: SUBSCRIPTION_ADVICE,
   // The plugin's option of this name would run an operation's resolvers before its guards.
-  subscription: ALWAYS_ON,
-  subscriptions: ALWAYS_ON,
+  subscription: SUBSCRIPTION_ADVICE,
+  subscriptions: SUBSCRIPTION_ADVICE,
   playground: 'The IDE is off unless you set "graphiql".',
   plugins: 'Use "middleware".',
   hooks: 'Use "middleware" or "onOperation".',
@@ -39,9 +76,11 @@ const ADVICE: Readonly<Record<string, string>> = {
 }
 
 export function checkConfig (config: DeliverDriverConfig): void {
-  const given = Object.entries(config).find(([name, value]) => Object.hasOwn(ADVICE, name) && value !== undefined)
-  if (given !== undefined) {
-    throw new UsageError('FST_GQL_UNKNOWN_OPTION', `DeliverDriver has no option "${given[0]}". ${ADVICE[given[0]]}`)
+  const [refused] = Object.entries(config).find(([name, value]) => {
+    return Object.hasOwn(ADVICE, name) && value !== undefined
+  }) ?? []
+  if (refused !== undefined) {
+    throw new UsageError('FST_GQL_UNKNOWN_OPTION', `DeliverDriver has no option "${refused}". ${ADVICE[refused]}`)
   }
   if (config.context !== undefined && config.state !== undefined) {
     throw new UsageError(
@@ -58,6 +97,7 @@ export function checkConfig (config: DeliverDriverConfig): void {
   }
 }
 
+/** Code first, Nest's own `autoSchemaFile.federation` asks for a subgraph. */
 export function isSubgraph ({ federation, autoSchemaFile }: DeliverDriverConfig): boolean {
   return federation === true || (typeof autoSchemaFile === 'object' && Boolean(autoSchemaFile?.federation))
 }

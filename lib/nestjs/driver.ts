@@ -22,7 +22,11 @@ import { reservePathInWsAdapter } from './ws-adapter.js'
 
 type SubscriptionWithFilter = AbstractGraphQLDriver['subscriptionWithFilter']
 
-/** Serves the schema of Nest's `GraphQLModule` with the plugin. */
+/**
+ * A driver for Nest's `GraphQLModule`, code first or schema first. The application must run on Nest's `FastifyAdapter`.
+ * @example
+ * GraphQLModule.forRoot<DeliverDriverConfig>({ driver: DeliverDriver, autoSchemaFile: true })
+ */
 export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
   readonly #hooks = new SubscriptionHooks()
   readonly #views = new ViewRegistration()
@@ -54,6 +58,7 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
     return this.#instance
   }
 
+  /** Called by Nest, to build the schema or the subgraph. */
   override generateSchema (config: DeliverDriverConfig): Promise<GraphQLSchema> | null {
     checkConfig(config)
     const resolvers = config.resolvers && this.#hooks.takeFrom(config.resolvers)
@@ -63,18 +68,19 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
     return this.deliverFederationFactory.generateSchema(prepared)
   }
 
+  /** Called by Nest for each `@Subscription({ filter })`, to make the field's `subscribe`. */
   override subscriptionWithFilter (...[resolver, filter, create]: Parameters<SubscriptionWithFilter>): unknown {
     return this.#hooks.withFilter(create(), filter.bind(resolver))
   }
 
+  /** Called by Nest once the schema is built. Registers the plugin on the application's Fastify instance. */
   async start (config: DeliverDriverConfig): Promise<void> {
     const { httpAdapter } = this.httpAdapterHost
     if (httpAdapter.getType() !== 'fastify') {
       throw new UsageError(
         'FST_GQL_MISSING_DEPENDENCY',
-        'DeliverDriver needs Fastify, but the application runs on '
-        + `${httpAdapter.getType()}. `
-        + `Install @nestjs/platform-fastify, and give NestFactory.create() its FastifyAdapter.`
+        `DeliverDriver needs Fastify, but the application runs on ${httpAdapter.getType()}. `
+        + 'Install @nestjs/platform-fastify, and give NestFactory.create() its FastifyAdapter.'
       )
     }
     if (config.schema == null) {
@@ -102,8 +108,8 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
   }
 
   /**
-   * The plugin closes with Fastify, which Nest closes next. Closing the service here, while the server still listens,
-   * would refuse the clients that reconnect and the `deliver` of a mutation that is under way.
+   * Does nothing: the plugin closes with Fastify, which Nest closes next. Closing the service here, while the server
+   * still listens, would refuse the clients that reconnect and the `deliver` of a mutation that is under way.
    */
   async stop (): Promise<void> {}
 
@@ -114,7 +120,7 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
 
   #pluginOptions (config: DeliverDriverConfig, schema: GraphQLSchema, app: FastifyInstance): PluginOptions {
     const options = {
-      // Nest's default, which is not the plugin's.
+      // Nest documents this default. The plugin's own is `true`.
       introspection: process.env.NODE_ENV !== 'production',
       ...pluginOptionsOf(config),
       schema,
@@ -129,6 +135,7 @@ export class DeliverDriver extends AbstractGraphQLDriver<DeliverDriverConfig> {
     return options
   }
 
+  /** What the plugin adds to the subscription fields of the schema that Nest built. */
   #resolversFor (schema: GraphQLSchema): Resolvers {
     const type = schema.getSubscriptionType()
     const fields = this.#hooks.bind(type)

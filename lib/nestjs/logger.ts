@@ -4,7 +4,7 @@ import { ignore } from '../core/index.js'
 
 const nest = new Logger('DeliverDriver')
 
-/** Takes Pino's `(details, message)` or `(message)`. */
+/** A log method that is called as Pino's are, with `(details, message)` or `(message)`, and writes to Nest's log. */
 function writerFor (level: 'debug' | 'warn' | 'error'): (details: unknown, message?: string) => void {
   return (details, message) => {
     if (message === undefined) return nest[level](details)
@@ -17,8 +17,9 @@ function writerFor (level: 'debug' | 'warn' | 'error'): (details: unknown, messa
 }
 
 /**
- * Nest's logger in the shape of Fastify's. Nest leaves Fastify's off by default, and a masked error would then be
- * reported nowhere. Fastify writes two lines for each request at the level "info", so that level stays silent.
+ * Nest's logger in the shape of Fastify's. Nest leaves Fastify's logger off by default, so this puts a masked error
+ * where the application's other logs are.
+ * Fastify writes two lines for each request at the level "info", so that level stays silent.
  */
 export const nestLogger: FastifyBaseLogger = {
   level: 'debug',
