@@ -6,7 +6,10 @@ import type { TransportContext } from '../transport/transport-context.js'
 import { asByteString, type Bytes, type ByteString } from '../wire/bytes.js'
 import { COMMENT, disconnectComment, disconnectErrorForGateways, EVENT_STREAM, RECONNECT_RESULT } from './frames.js'
 
-/** An `EventSource` reconnects when any stream ends. It sends this id back then, and gets the 204 that stops it. */
+/**
+ * The id of the event `complete`. An `EventSource` reconnects whenever a stream ends, even a completed one. It then
+ * sends this id as `Last-Event-ID`, and gets the status 204, which stops it.
+ */
 export const COMPLETED_ID = 'complete'
 
 const RESULT_PREFIX = asByteString('event: next\ndata: ')
@@ -15,7 +18,10 @@ const EVENT_END = asByteString('\n\n')
 const COMPLETE = asByteString('event: complete\ndata:\n\n')
 const COMPLETE_WITH_ID = asByteString(`id: ${COMPLETED_ID}\n${COMPLETE}`)
 
-/** graphql-sse's mode with a connection for each operation, which a bare `EventSource` can read. Cursors are ASCII. */
+/**
+ * An event stream for one operation, as in graphql-sse's "distinct connections" mode. A bare `EventSource` can read it.
+ * An event's id is its cursor, which is ASCII and so needs no encoding.
+ */
 export class EventStream extends ResponseStream {
   protected readonly preamble = COMMENT
   readonly #mayBeEventSource: boolean

@@ -19,9 +19,12 @@ import { readOperationId, readParams, type RequestParams } from '../wire/request
 import { COMMENT, disconnectComment, EVENT_STREAM, RECONNECT_RESULT } from './frames.js'
 
 const TOKEN_HEADER = 'x-graphql-event-stream-token'
-// A client opens its stream right after it reserves it, so under a flood the oldest reservations can go.
+// A client opens its stream right after it reserves it. So in a flood of reservations, the oldest can be dropped.
 const RESERVATIONS = { max: 10_000, ttl: 30_000 }
-/** A graphql-sse client with `lazy: false` notices the end of its stream only if it is idle by then. */
+/**
+ * The pause between the request to reconnect and the end of the stream. A graphql-sse client with `lazy: false` notices
+ * the end only if it has finished with the last results by then.
+ */
 const END_DELAY_MS = 100
 const RESULT_SUFFIX = asByteString('}\n\n')
 
@@ -70,7 +73,10 @@ class MultiplexedStream extends ResponseStream {
   }
 }
 
-/** A client whose stream ended before its 202 came would wait for results for ever. A 409 makes it start again. */
+/**
+ * Answers the POST of an operation. If the stream has ended meanwhile, a 202 would leave the client waiting for results
+ * for ever, so it gets a 409, which makes it start again.
+ */
 function answerPost (context: TransportContext, reply: FastifyReply, resultsWillFollow: boolean): void {
   if (resultsWillFollow) send(context, reply.code(202))
   else sendRefusal(context, reply, badRequest('The stream has ended. Reserve another with PUT.', 409))
@@ -148,7 +154,10 @@ export class SingleConnections {
     this.#context = context
   }
 
-  /** Whether a request is of this mode. Applications use `?token=` for credentials too, so that alone does not say. */
+  /**
+   * Whether a request belongs to the single-connection mode. The parameter `token` alone does not show that, because
+   * applications use `?token=` for credentials too.
+   */
   static matches (request: FastifyRequest): boolean {
     const { method, headers, body } = request
     if (method === 'PUT' || method === 'DELETE' || headers[TOKEN_HEADER] !== undefined) return true

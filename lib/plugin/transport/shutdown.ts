@@ -8,15 +8,20 @@ import { watchIdleConnections } from './idle-connections.js'
 /** How long a client that is disconnected at shutdown has to close its side. */
 export const SHUTDOWN_CLOSE_TIMEOUT_MS = 500
 
-/** Avvio's method behind `addHook('onClose')`, which Fastify refuses once it has started. */
+/** Fastify refuses `addHook('onClose')` once it has started. Avvio's `onClose`, which is behind it, still works. */
 type Closable = FastifyInstance & { onClose? (hook: () => Promise<void>): void }
 
-/** These versions of Fastify destroy every socket by default, as only `forceCloseConnections: true` should. */
+/** At close, these versions of Fastify destroy busy sockets too, as only `forceCloseConnections: true` should. */
 const DESTROYS_BUSY_SOCKETS = /^5\.(9\.|10\.|11\.0$)/
 
+/** For each HTTP server, the shutdowns of all registrations of the plugin on it. */
 const registrations = new WeakMap<object, Shutdown[]>()
 
-/** Tracks connections and running mutations, so that `app.close()` can disconnect clients and wait for mutations. */
+/**
+ * Tracks connections and running mutations for `app.close()`, which then goes in two steps. Before the server stops
+ * listening, every streaming client is disconnected. Afterwards, and before the application's `onClose` hooks, the
+ * running mutations are waited for.
+ */
 export class Shutdown {
   begun = false
   readonly #subscriptions: Engine['subscriptions']
@@ -29,7 +34,10 @@ export class Shutdown {
     this.#subscriptions = subscriptions
   }
 
-  /** Joins `app.close()`. Fastify runs its hooks one by one, so one hook serves all registrations on a server. */
+  /**
+   * Makes `app.close()` run this shutdown. Fastify runs its hooks one after another, so all registrations on a server
+   * share one hook, in which their waits overlap.
+   */
   watch (app: FastifyInstance): void {
     const others = registrations.get(app.server)
     if (others !== undefined) return void others.push(this)
@@ -38,20 +46,23 @@ export class Shutdown {
     const closeIdleConnections = watchIdleConnections(app.server)
 
     app.addHook('preClose', async function (this: Closable) {
-      const runs = all.map((each) => each.#run())
+      const runs = all.map((each) => each.#begin())
       const idle = Promise.all(runs.map((run) => run.idle))
-      // Mutations are waited for once the server has stopped listening: until then it answers 503, which stops an
-      // EventSource for good. The hook that is added last runs first, so the application's resources are still open.
+      // Mutations are waited for only after the server has stopped listening. Until then Fastify answers 503, which
+      // stops an EventSource for good. The `onClose` hook that is added last runs first, so the application's
+      // resources are still open while this one waits.
       this.onClose!(async () => { await idle })
       closeIdleConnections()
 
       const { forceCloseConnections, pluginTimeout } = app.initialConfig
       if (forceCloseConnections !== true && DESTROYS_BUSY_SOCKETS.test(app.version)) postponeCloseAll(app.server, idle)
-      // If this hook timed out, Fastify would skip the application's.
-      const longest = (pluginTimeout || 2 ** 31) * 0.9
-      // Next Fastify destroys the sockets whose response has ended, flushed or not; with this option, all sockets.
-      if (forceCloseConnections === true) return await within(longest, idle)
-      await within(Math.min(longest, SHUTDOWN_CLOSE_TIMEOUT_MS), Promise.all(runs.map((run) => run.disconnected)))
+      // If this hook timed out, Fastify would skip the application's own `preClose` hooks.
+      const longestWait = (pluginTimeout || 2 ** 31) * 0.9
+      // With this option, Fastify destroys all sockets after this hook, so mutations have to be answered now.
+      if (forceCloseConnections === true) return await waitAtMost(longestWait, idle)
+      // Otherwise it destroys those whose response has ended, even if the last bytes have not been sent yet.
+      const disconnected = Promise.all(runs.map((run) => run.disconnected))
+      await waitAtMost(Math.min(longestWait, SHUTDOWN_CLOSE_TIMEOUT_MS), disconnected)
     })
   }
 
@@ -61,7 +72,7 @@ export class Shutdown {
 
   connectionClosed (connection: Connection): void {
     this.#connections.delete(connection)
-    this.#check()
+    this.#resolveIfDone()
   }
 
   /** A mutation counts until it has finished, whether or not its client is still there. */
@@ -72,28 +83,31 @@ export class Shutdown {
   executionFinished (type: OperationType): void {
     if (type !== 'mutation') return
     this.#mutations--
-    // The check waits until the mutation's answer is written.
-    if (this.begun) setImmediate(() => this.#check())
+    // The mutation's answer is written after this call, and the shutdown must not go on before that.
+    if (this.begun) setImmediate(() => this.#resolveIfDone())
   }
 
-  /** `disconnected` waits for every stream to close, and `idle` also for every mutation and `NotifyUnsubscribe`. */
-  #run (): Record<'disconnected' | 'idle', Promise<void>> {
+  /**
+   * Disconnects every client. `disconnected` resolves once all streams have closed. `idle` resolves once all mutations
+   * and all runs of `NotifyUnsubscribe` have finished too.
+   */
+  #begin (): Record<'disconnected' | 'idle', Promise<void>> {
     this.begun = true
     const disconnected = new Promise<void>((resolve) => { this.#onDisconnected = resolve })
     const idle = new Promise<void>((resolve) => { this.#onIdle = resolve })
     for (const connection of this.#connections) connection.shutDown()
-    this.#check()
+    this.#resolveIfDone()
     return { disconnected, idle: idle.then(() => this.#subscriptions.released()) }
   }
 
-  #check (): void {
+  #resolveIfDone (): void {
     if (this.#connections.size > 0) return
     this.#onDisconnected()
     if (this.#mutations === 0) this.#onIdle()
   }
 }
 
-/** Makes the next `closeAllConnections` wait until the mutations have finished, and their answers have had time. */
+/** Makes the next `closeAllConnections` wait until the mutations have finished, and their answers can be sent. */
 function postponeCloseAll (server: Server, idle: Promise<unknown>): void {
   const original = server.closeAllConnections
   if (original === undefined) return
@@ -104,7 +118,7 @@ function postponeCloseAll (server: Server, idle: Promise<unknown>): void {
   server.closeAllConnections = postponed
 }
 
-async function within (ms: number, work: Promise<unknown>): Promise<void> {
+async function waitAtMost (ms: number, work: Promise<unknown>): Promise<void> {
   const timer = new AbortController()
   await Promise.race([work, sleep(ms, undefined, { signal: timer.signal }).catch(ignore)])
   timer.abort()

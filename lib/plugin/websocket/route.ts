@@ -21,7 +21,10 @@ const UNKNOWN_SUBPROTOCOL: CloseReason = {
   message: 'Subprotocol not acceptable: use graphql-transport-ws'
 }
 
-/** The WebSocket server may be the application's, and by default it takes the first subprotocol that is offered. */
+/**
+ * Moves our preferred subprotocol to the front of the client's list. The WebSocket server may be the application's,
+ * whose options we can't set, and by default it takes the first subprotocol that is offered.
+ */
 function putOursFirst ({ raw: { headers } }: FastifyRequest): void {
   const offered = headers['sec-websocket-protocol']?.split(',').map((name) => name.trim()) ?? []
   const chosen = [...PROTOCOLS.keys()].find((name) => offered.includes(name))
@@ -29,7 +32,10 @@ function putOursFirst ({ raw: { headers } }: FastifyRequest): void {
   headers['sec-websocket-protocol'] = [chosen, ...offered.filter((name) => name !== chosen)].join(', ')
 }
 
-/** Adds the GET route, with a handler for upgrades. `scope` holds nothing else, so POST pays for none of its hooks. */
+/**
+ * Adds the endpoint's GET route, with a handler for WebSockets. `scope` holds no other route, so that POST requests
+ * don't run the hooks that WebSockets need.
+ */
 export async function addWebSocketRoute (
   scope: FastifyInstance,
   context: TransportContext,
@@ -63,7 +69,7 @@ export async function addWebSocketRoute (
   scope.route({
     ...get,
     wsHandler (socket: WebSocket, request: FastifyRequest) {
-      // At shutdown @fastify/websocket would close it at once, under a running mutation.
+      // At shutdown @fastify/websocket closes the sockets in this set at once, even while a mutation is running.
       scope.websocketServer.clients?.delete(socket)
       const Protocol = PROTOCOLS.get(socket.protocol)
       const connection = new (Protocol ?? GraphqlWsSocket)(context, socket, request, maxPayload)

@@ -4,6 +4,7 @@ import type { Socket } from 'node:net'
 import { Server as TlsServer } from 'node:tls'
 import type { Logger } from '../../core/index.js'
 
+/** `_httpMessage` is Node's private member for the response that is being written to the socket. */
 type Upgraded = Socket & { _httpMessage?: ServerResponse | null }
 
 export function wantsWebSocket ({ method, headers }: IncomingMessage): boolean {
@@ -26,8 +27,9 @@ function hangUpAfter (this: ServerResponse): void {
 }
 
 /**
- * Newer versions of Node ask the server which upgrade requests to take, and serve the others as usual. Only that works
- * on Node 26, which has begun to read a request's body by the time of `upgrade`. Older ones need `#serveAsPlain`.
+ * Has Node serve a request that offers another protocol than WebSocket, such as h2c, as an ordinary request.
+ * Newer versions of Node ask `shouldUpgradeCallback` for that, and older ones need `#serveAsPlain`. On Node 26 only the
+ * callback works, because Node has begun to read the request's body by the time of the event `upgrade`.
  */
 function declineOtherUpgrades (server: Server & { shouldUpgradeCallback? (request: IncomingMessage): boolean }): void {
   const original = server.shouldUpgradeCallback
@@ -41,8 +43,11 @@ function declineOtherUpgrades (server: Server & { shouldUpgradeCallback? (reques
 const watched = new WeakMap<Server, Upgrades>()
 
 /**
- * Watches a server's upgrade requests, once however often the plugin is registered. Each copy of @fastify/websocket
- * would route every one of them, so ours listen to relays, and get only what no listener of the application's took.
+ * The plugin's one listener for a server's upgrade requests, however often the plugin is registered.
+ *
+ * If each registration's @fastify/websocket listened to the server, each would route every request. So they listen to
+ * relays, which are emitters that stand in for the server. A request goes to one relay, and only if none of the
+ * application's own listeners has taken it.
  */
 export class Upgrades {
   readonly #server: Server
@@ -61,14 +66,14 @@ export class Upgrades {
     this.#log = log
     declineOtherUpgrades(server)
     server.on('upgrade', (request: IncomingMessage, socket: Upgraded, head: Buffer) => {
-      // Node has taken its own listener off, so a reset would be an uncaught exception.
+      // Node has removed its own error listener from the socket, so a reset would be an uncaught exception.
       socket.on('error', destroy)
       // The application's listeners get their turn first.
       process.nextTick(() => this.#handle(request, socket, head))
     })
   }
 
-  /** An emitter for @fastify/websocket to take for the server. `url` is the route that it serves. */
+  /** Makes the emitter that @fastify/websocket gets in place of the server. `url` is the route that it serves. */
   relay (url: string): EventEmitter {
     const pattern = url.replace(/\/$/, '').replace(/[^\w/:-]/g, '\\$&').replace(/:\w+/g, '[^/]+')
     const relay = new EventEmitter()
@@ -113,7 +118,7 @@ export class Upgrades {
       // Another listener has begun to read the socket.
       if (socket.readableFlowing === true) return
       if (this.#hasOtherListeners && !this.#isForGraphQL(request)) return
-      // Any relay routes the request through Fastify. None listens once the server is closing.
+      // Every relay hands the request to Fastify's router, so the first will do. None listens once the server closes.
       const routed = wantsWebSocket(request)
         && this.#relays.some((relay) => relay.emit('upgrade', request, socket, head))
       if (!routed) return this.#serveAsPlain(request, socket, head)
@@ -130,7 +135,7 @@ export class Upgrades {
    * every route of the application. So the request goes back to the server without its offer.
    */
   #serveAsPlain ({ method, url, httpVersion, rawHeaders }: IncomingMessage, socket: Socket, head: Buffer): void {
-    // Without a Content-Length that Node has dropped, the body would be read as a further request.
+    // Node may have dropped headers past its limit. If Content-Length was one, the body would be read as a request.
     const kept = this.#server.maxHeadersCount ?? KEPT_HEADERS
     if (kept > 0 && rawHeaders.length >= 2 * kept) {
       socket.write('HTTP/1.1 431 Request Header Fields Too Large\r\nConnection: close\r\n\r\n')
