@@ -80,8 +80,9 @@ async function load (app, entry) {
 const START_IDE = `
   import Fastify from 'fastify'
   import graphql from 'fastify-graphql-deliver'
-  const app = Fastify().register(graphql, { schema: 'type Query { a: Int }', graphiql: true })
-  console.log(await app.inject('/graphiql').then((reply) => reply.statusCode, (error) => error.message))`
+  const logger = { warn: (_, message) => console.log(message), error: (_, message) => console.log(message) }
+  const app = Fastify().register(graphql, { schema: 'type Query { a: Int }', graphiql: true, logger })
+  console.log((await app.inject('/graphiql')).statusCode)`
 
 const [packed] = Object.values(JSON.parse(await run(root, 'npm', 'pack', '--json', '--pack-destination', work)))
 const tarball = join(work, packed.filename)
@@ -109,7 +110,9 @@ await t.test('the tarball', TIMEOUT, async (t) => {
   )
 
   await t.resolves(run(root, bin('publint'), '--strict', tarball), 'publint finds nothing')
-  await t.resolves(run(root, bin('attw'), '--profile', 'esm-only', tarball), 'are-the-types-wrong finds nothing')
+  // Every version of Node that the package runs on can require an ES module.
+  const attw = run(root, bin('attw'), tarball, '--ignore-rules', 'cjs-resolves-to-esm')
+  await t.resolves(attw, 'are-the-types-wrong finds nothing')
 })
 
 await t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
@@ -129,17 +132,22 @@ await t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
   t.strictSame(await load(app, ''), main, 'so does the main entry')
   t.strictSame(await load(app, '/redis'), ['redisBroker'], 'and /redis')
   t.strictSame(await load(app, '/client'), ['resuming'], 'and /client')
-  t.match(await load(app, '/nestjs'), /Cannot find package '@nestjs\/(graphql|common)'/, '/nestjs names what it lacks')
+  t.match(await load(app, '/nestjs'), /Cannot find package '@nestjs\//, '/nestjs names what it lacks')
   t.match(await load(app, '/opentelemetry'), 'npm install @opentelemetry/api', '/opentelemetry says what to install')
 
   const advice = await evaluate(app, START_IDE)
-  t.match(advice, /^FST_GQL_MISSING_DEPENDENCY: .* graphiql, which is not installed/, 'the IDE says what it lacks')
+  t.match(advice, /graphiql is not installed.*\n200\n$/, 'the IDE starts, and says what it lacks')
   await install(app, ...advice.match(/npm install (.+)/)[1].split(' '))
-  t.equal(await evaluate(app, START_IDE), '200\n', 'and starts once that advice is followed')
+  t.equal(await evaluate(app, START_IDE), '200\n', 'and says nothing once that advice is followed')
 
-  await install(app, '@opentelemetry/api', '@nestjs/graphql', '@nestjs/common')
+  await install(app, '@opentelemetry/api', '@nestjs/graphql', '@nestjs/common', '@nestjs/core', 'ioredis')
   t.strictSame(await load(app, '/opentelemetry'), ['tracing'], '/opentelemetry loads beside its peer')
   t.strictSame(await load(app, '/nestjs'), ['DeliverDriver'], '/nestjs loads beside its peers')
+
+  const commonJS = join(app, 'commonjs')
+  cpSync(join(root, 'test/package/commonjs'), commonJS, { recursive: true })
+  t.equal(await run(commonJS, bin('tsc')), '', 'a project with "module": "commonjs" has types for every entry')
+  t.match(await run(commonJS, process.execPath, 'out/main.js'), /^(function,){5}function\n$/, 'and loads each')
 })
 
 await t.test('from the tarball, beside graphql 17 and React 19', TIMEOUT, async (t) => {
@@ -148,7 +156,7 @@ await t.test('from the tarball, beside graphql 17 and React 19', TIMEOUT, async 
   await checkTypes(t, app)
   t.match(
     await evaluate(app, START_IDE),
-    /^FST_GQL_MISSING_DEPENDENCY: .* react 18, but .* holds 19/,
+    /needs react 18, but .* holds 19.*\n200\n$/,
     'the IDE names the version that it needs'
   )
 })
