@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import { createService } from 'fastify-graphql-deliver/core'
 import { buildSchema, parse, validate } from 'graphql'
 import t from 'tap'
+import { seeded } from '../support/seed.js'
 
 const schema = buildSchema(`
   input Pair { a: Int  b: Int }
@@ -63,7 +64,7 @@ await t.test('overlapping fields get graphql-js\'s verdict', async (t) => {
     const expected = validate(schema, parse(query)).length === 0
     verdicts[expected]++
     return await isValid(query) === expected
-  }), { seed: 1, numRuns: 1500 })
+  }), seeded({ seed: 1, numRuns: 1500 }))
   t.ok(verdicts.true > 200 && verdicts.false > 200, JSON.stringify(verdicts))
 })
 

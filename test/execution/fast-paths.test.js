@@ -6,6 +6,7 @@ import Fastify from 'fastify'
 import plugin, { FieldParams } from 'fastify-graphql-deliver'
 import { execute, parse } from 'graphql'
 import t from 'tap'
+import { seeded } from '../support/seed.js'
 import { asker, coldAndHot, HOT, plain } from './support.js'
 
 /** A function that asserts that SDL and a ready schema both answer as graphql-js does, on a compiled plan. */
@@ -59,7 +60,7 @@ await t.test('variables and arguments are coerced as graphql-js coerces them', a
   await t.resolves(fc.assert(fc.asyncProperty(variables, async (given) => {
     const { data, errors } = await compare(given)
     outcomes.add(data === undefined ? 'refused' : errors === undefined ? 'answered' : 'field error')
-  }), { seed: 3, numRuns: 400 }))
+  }), seeded({ seed: 3, numRuns: 400 })))
   t.same([...outcomes].sort(), ['answered', 'field error', 'refused'])
 })
 
@@ -145,6 +146,6 @@ await t.test('values of abstract types are written with the very text that JSON.
       const result = await app.graphql.resolve({ query })
       assert.equal(result.errors, undefined)
       assert.equal(body, JSON.stringify(result))
-    }), { seed: 5, numRuns: 80 }), selection)
+    }), seeded({ seed: 5, numRuns: 80 })), selection)
   }
 })

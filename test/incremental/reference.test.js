@@ -1,14 +1,15 @@
-// Random operations, run here and by graphql 17's executor for each format. Set CASES for a longer search.
+// Random operations, run here and by graphql 17's executor for each format.
 import assert from 'node:assert/strict'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import * as reference from 'graphql17'
 import t from 'tap'
+import { seeded } from '../support/seed.js'
 import { eventually, startServer } from '../support/server.js'
 import { RandomData, randomRequest, typeDefs } from './random.js'
 import { ACCEPT, FORMATS, Merger, partsOf, post } from './support.js'
 
-const CASES = Number(process.env.CASES ?? 30)
+const { seed: SEED, numRuns: CASES } = seeded({ seed: 0, numRuns: 30 })
 const EXECUTORS = { 'v0.1': reference.legacyExecuteIncrementally, 'v0.2': reference.experimentalExecuteIncrementally }
 
 const plain = reference.buildSchema(typeDefs)
@@ -117,7 +118,7 @@ for (const format of FORMATS) {
     await t.test(`${format} agrees with graphql 17 on ${title}`, async (t) => {
       const tally = { invalid: 0, whole: 0, parts: 0 }
       for (let index = 0; index < CASES; index++) {
-        const seed = `${format} ${title.length} ${index}`
+        const seed = `${format} ${title.length} ${SEED * CASES + index}`
         tally[await check(format, seed, kind).catch((error) => {
           t.comment(`With the seed "${seed}": ${randomRequest(seed).query}`)
           throw error

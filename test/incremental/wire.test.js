@@ -110,6 +110,14 @@ async function untilSteady (read) {
   }
 }
 
+/** Stops `Date.now` for the rest of the test. The state's `expiresAt` passes only when `expire` is called. */
+function stopClock (t) {
+  let now = Date.now()
+  const deadline = now + 5
+  t.intercept(Date, 'now', { value: () => now })
+  return { expiresAt: () => deadline, expire: () => { now = deadline } }
+}
+
 for (const [name, start] of Object.entries(TRANSPORTS)) {
   await t.test(`${name}: an endless list is pulled at its client's pace, and closed when that leaves`, async (t) => {
     const server = await serve(t)
@@ -160,8 +168,11 @@ for (const [name, start] of Object.entries(TRANSPORTS)) {
   })
 
   await t.test(`${name}: expiresAt ends a response that is under way`, async (t) => {
-    const server = await serve(t, { expiresAt: () => Date.now() + 50 })
+    const { expiresAt, expire } = stopClock(t)
+    const server = await serve(t, { expiresAt })
     const client = await start(t, server, `{ post ${SLOW} comments @stream(initialCount: 1) { text } }`)
+    await eventually(() => server.seen.signals.length > 0)
+    expire()
     t.ok(await client.ended)
     const { data, errors } = merge(client.parts())
     t.same(data, { post: { id: 'p' }, comments: [{ text: 'one' }] })
@@ -194,11 +205,15 @@ await t.test('an endless list holds back no other list or fragment', async (t) =
 })
 
 await t.test('graphql-ws, which retries, runs a deferred mutation once through a disconnect', async (t) => {
-  const server = await serve(t, { expiresAt: () => Date.now() + 50 })
+  const { expiresAt, expire } = stopClock(t)
+  const server = await serve(t, { expiresAt })
   const options = { url: server.wsUrl, webSocketImpl: WebSocket, shouldRetry: () => true, retryWait: async () => {} }
   const client = createClient(options)
   t.teardown(() => client.dispose())
-  const parts = await collect(client.iterate({ query: `mutation { publish ${SLOW} }` }))
+  const collecting = collect(client.iterate({ query: `mutation { publish ${SLOW} }` }))
+  await eventually(() => server.seen.signals.length > 0)
+  expire()
+  const parts = await collecting
   t.match(errorsOf(parts), [{ extensions: { code: 'FORBIDDEN' } }])
   t.equal(server.seen.published, 1)
 })
