@@ -161,6 +161,17 @@ for (const [styleName, style] of Object.entries(STYLES)) {
   })
 }
 
+await t.test('a subgraph on the bare plugin', { skip }, async (t) => {
+  const products = await startProducts(t)
+  const client = await sse.connect(t, await startGateway(t, { products }))
+  const call = client.start('subscription { added { name } }')
+  await products.subscribed(1)
+  await products.app.deliver({ field: 'added', subscriptionObject: { added: { id: 'p2' } } })
+  t.same(await call.next(), { data: { added: { name: 'Product p2' } } }, 'sends its events through the gateway')
+  await products.app.close()
+  t.match(await call.rest(), [{ errors: [{ extensions: { code: 'DISCONNECTED' } }] }], 'and an error at shutdown')
+})
+
 const CODE_FIRST = STYLES['code first']
 
 await t.test('at a restart, a gateway on WebSocket subscribes again and tells nobody', { skip }, async (t) => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
+import { fromDeliver } from 'fastify-graphql-deliver'
 import { parse, versionInfo } from 'graphql'
 import { startServer } from '../support/server.js'
 
@@ -13,10 +14,12 @@ export async function startProducts (t) {
     typeDefs: parse(`
       extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key"])
       type Query { product(id: ID!): Product }
+      type Subscription { added: Product! }
       type Product @key(fields: "id") { id: ID!  name: String!  featured: Review }
       type Review @key(fields: "id", resolvable: false) { id: ID! }`),
     resolvers: {
       Query: { product: (_root, { id }) => ({ id }) },
+      Subscription: { added: { subscribe: fromDeliver } },
       Product: {
         __resolveReference ({ id }) {
           seen.lookups++
@@ -27,7 +30,7 @@ export async function startProducts (t) {
       }
     }
   })
-  return { ...await startServer(t, { schema }), seen }
+  return { ...await startServer(t, { schema, eventState: () => ({}) }), seen }
 }
 
 export async function post (url, query) {
