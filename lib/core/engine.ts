@@ -68,7 +68,7 @@ export class Engine {
       rules: [...options.validationRules ?? []],
       incrementalRule: incremental ? IncrementalDeliveryRule : undefined
     })
-    this.subscriptions = new Subscriptions(this.#bound, options, this.#environment, this.log)
+    this.subscriptions = new Subscriptions(this.#bound, options, this.#environment)
   }
 
   /** Parses and validates. Throws a `RequestError`. */

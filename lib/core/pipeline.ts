@@ -5,17 +5,18 @@ import type { Operation } from './execution/operation.js'
 import type { IncrementalFormat } from './incremental/formats.js'
 import { IncrementalResponse, type LaterParts } from './incremental/response.js'
 import type { Sink, Subscription } from './subscription/registry/sink.js'
-import { deadlineOf } from './subscription/rights/rights.js'
+import { deadlineOf } from './subscription/lifecycle/identity.js'
 import { codedError, RequestError } from './support/errors.js'
 import type { SignalSource } from './support/lazy-abort.js'
 import { isPromise } from './support/promise.js'
+import { runSteps, type Steps, type StepsOwner } from './support/steps.js'
 import type { Launch, MaybePromise, OperationType, RequestState, Result } from './support/types.js'
 
 /**
  * One request for an operation, as `resolve()`, `subscribe()` or a transport gives it to the pipeline.
  * The methods are listed in the order of their calls. A throw from any before `refuse` refuses the operation.
  */
-export interface PipelineRequest<Answer> {
+export interface PipelineRequest<Answer> extends Pick<StepsOwner, 'pace'> {
   readonly operationName?: string | null
   readonly variables?: GivenVariables | null
   readonly launch?: Launch
@@ -50,8 +51,6 @@ export interface PipelineRequest<Answer> {
   refuse (error: unknown): Answer
   /** The operation is running, or has run. */
   started? (): void
-  /** Runs the steps that follow an async hook. Many may be due at once, and a transport can spread them out. */
-  pace?<T>(steps: () => MaybePromise<T>): MaybePromise<T>
 }
 
 /** Takes the result of a query or mutation. Its `signal` becomes `params.signal`. */
@@ -76,11 +75,10 @@ export class ExpiredError extends RequestError {
   }
 }
 
-/** A generator that yields where an async function would await. Without an async hook, it makes no promise. */
-type Steps<Answer> = Generator<PromiseLike<unknown>, MaybePromise<Answer | undefined>, unknown>
-
 /** The steps of every operation. There is no other way in, so no limit or hook can be skipped. */
-function * pipeline<Answer> (engine: Engine, request: PipelineRequest<Answer>): Steps<Answer> {
+function * pipeline<Answer> (
+  engine: Engine, request: PipelineRequest<Answer>
+): Steps<MaybePromise<Answer | undefined>> {
   let state: RequestState
   let operation: Operation
   let responder: Responder<Answer> | undefined
@@ -156,22 +154,5 @@ export function runOperation<Answer> (
   engine: Engine,
   request: PipelineRequest<Answer>
 ): MaybePromise<Answer | undefined> {
-  const steps = pipeline(engine, request)
-  const first = steps.next()
-  return first.done === true ? first.value : resumeAfter(first.value, steps, request)
-}
-
-function resumeAfter<Answer> (
-  hook: PromiseLike<unknown>,
-  steps: Steps<Answer>,
-  request: PipelineRequest<Answer>
-): Promise<Answer | undefined> {
-  const resume = (method: 'next' | 'throw', outcome: unknown): MaybePromise<Answer | undefined> => {
-    const proceed = (): MaybePromise<Answer | undefined> => {
-      const step = steps[method](outcome)
-      return step.done === true ? step.value : resumeAfter(step.value, steps, request)
-    }
-    return request.pace === undefined ? proceed() : request.pace(proceed)
-  }
-  return Promise.resolve(hook).then((value) => resume('next', value), (error) => resume('throw', error))
+  return runSteps(pipeline(engine, request), request)
 }

@@ -19,7 +19,7 @@ export type { Middleware, OperationDetails } from './execution/middleware.js'
 export type { ServiceOptions } from './options.js'
 export type { Resolvers, SubscriptionFieldResolvers } from './execution/resolver-types.js'
 export { createService, type Service } from './service.js'
-export { fromDeliver } from './subscription/lifecycle/from-deliver.js'
+export { fromDeliver } from './subscription/sources/from-deliver.js'
 export type { Broker } from './history/broker.js'
 export {
   type CompleteReason,

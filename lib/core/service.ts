@@ -70,23 +70,23 @@ export class Service<E extends Events = Events> {
   /** Sends an event to the subscriptions that it matches. It never waits for a client, so any resolver may await it. */
   async deliver<Name extends EventName<E>> (options: DeliverCall<E, Name>): Promise<void> {
     checkOptions('deliver()', options, CALL_RULES.deliver, ['field'])
-    const { subscriptions } = this.#engine
+    const { router } = this.#engine.subscriptions
     const event = options as DeliverOptions
-    if (!isTraced(deliverChannel)) return subscriptions.deliver(event)
+    if (!isTraced(deliverChannel)) return router.deliver(event)
     const details = { field: event.field, filter: event.filter, local: event.local === true }
-    await deliverChannel.tracePromise(async () => subscriptions.deliver(event), details)
+    await deliverChannel.tracePromise(async () => router.deliver(event), details)
   }
 
   /** Ends the matching subscriptions, after the events that are already queued for them. */
   async complete (options: CompleteOptions<E>): Promise<void> {
     checkOptions('complete()', options, CALL_RULES.complete)
-    return this.#engine.subscriptions.complete(options as CompleteOptions)
+    return this.#engine.subscriptions.router.complete(options as CompleteOptions)
   }
 
   /** How many subscriptions in this process match. */
   count (options: CountOptions<E> = {}): number {
     checkOptions('count()', options, CALL_RULES.count)
-    return this.#engine.subscriptions.count(options as CountOptions)
+    return this.#engine.subscriptions.router.count(options as CountOptions)
   }
 
   stats (): Stats {

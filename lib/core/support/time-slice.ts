@@ -10,6 +10,7 @@ export class TimeSlice {
   readonly #ms: number
   readonly #onNextTurn: (() => void) | undefined
   #endsAt: number | undefined
+  #awaitsTurn = false
   #paused: Array<() => void> = []
 
   /** `onNextTurn` is called in the turn after each slice, outside every async context. */
@@ -19,10 +20,15 @@ export class TimeSlice {
   }
 
   isOver (): boolean {
-    if (this.#endsAt !== undefined) return performance.now() > this.#endsAt
-    this.#endsAt = performance.now() + this.#ms
-    detached(() => setImmediate(() => this.#end()))
-    return false
+    this.callNextTurn()
+    const now = performance.now()
+    return now > (this.#endsAt ??= now + this.#ms)
+  }
+
+  /** Has `onNextTurn` called, though no slice may have begun. */
+  callNextTurn (): void {
+    if (!this.#awaitsTurn) detached(() => setImmediate(() => this.#end()))
+    this.#awaitsTurn = true
   }
 
   /** A promise for the next turn if the slice is used up, and otherwise `undefined`. */
@@ -32,6 +38,7 @@ export class TimeSlice {
 
   #end (): void {
     this.#endsAt = undefined
+    this.#awaitsTurn = false
     for (const resume of this.#paused.splice(0)) resume()
     this.#onNextTurn?.()
   }

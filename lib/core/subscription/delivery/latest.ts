@@ -1,56 +1,36 @@
 import { append } from '../../support/data.js'
+import { detached } from '../../support/detached.js'
 import { ignore } from '../../support/promise.js'
 import type { MaybePromise } from '../../support/types.js'
-import { detached } from '../../support/detached.js'
 import type { SubscriptionEvent } from '../registry/event.js'
-import type { Recipient } from '../registry/slot.js'
-import type { Subscriber, Throttle } from '../registry/subscriber.js'
-import type { EventExecutor } from '../sharing/event-executor.js'
+import type { Recipient } from '../registry/queue.js'
+import type { Subscriber } from '../registry/subscriber.js'
+import type { RunSettings } from '../sharing/event-run.js'
+import { fanOut } from '../sharing/fanout.js'
 
 /** One subscriber's newest accepted event, until that is given a slot. */
-class NewestEvent implements Throttle {
+interface Newest {
   readonly subscriber: Subscriber
-  next: SubscriptionEvent | undefined
+  event: SubscriptionEvent | undefined
   /** The serial of the newest event accepted so far. An async `accepts` may answer out of order. */
-  serial = 0
+  serial: number
   /** The events on which `accepts` has yet to answer. */
-  readonly undecided = new Set<SubscriptionEvent>()
+  readonly undecided: Set<SubscriptionEvent>
   /** From when the subscriber is due for an event until it is ready for another. */
-  busy = false
-  #idleTasks: Array<() => void> = []
-
-  constructor (subscriber: Subscriber) {
-    this.subscriber = subscriber
-    subscriber.onEnd(() => {
-      this.next = undefined
-      for (const event of this.undecided) event.release()
-      this.undecided.clear()
-    })
-  }
-
-  get pending (): number {
-    return this.undecided.size + (this.next === undefined ? 0 : 1)
-  }
-
-  whenIdle (task: () => void): void {
-    this.#idleTasks.push(task)
-  }
-
-  runIdleTasks (): void {
-    if (this.pending === 0) for (const task of this.#idleTasks.splice(0)) task()
-  }
+  busy: boolean
 }
 
 /** Delivery on a field with `latest`: a newer event replaces the one that waits, unexecuted. */
 export class LatestDelivery {
-  readonly #executor: EventExecutor
+  readonly #settings: RunSettings
   readonly #interval: number
+  readonly #newest = new WeakMap<Subscriber, Newest>()
   readonly #pauses = new Set<NodeJS.Timeout>()
-  #due: NewestEvent[] = []
+  readonly #due = new Set<Newest>()
   #timer: NodeJS.Immediate | undefined
 
-  constructor (executor: EventExecutor, interval: number) {
-    this.#executor = executor
+  constructor (settings: RunSettings, interval: number) {
+    this.#settings = settings
     this.#interval = interval
   }
 
@@ -58,48 +38,59 @@ export class LatestDelivery {
   offer (event: SubscriptionEvent, subscribers: readonly Subscriber[]): MaybePromise<void> {
     const asked: Recipient[] = []
     for (const subscriber of subscribers) {
-      const newest = (subscriber.throttle ??= new NewestEvent(subscriber)) as NewestEvent
+      const newest = this.#newest.get(subscriber) ?? this.#add(subscriber)
       if (subscriber.topic.hooks.accepts === undefined) this.#take(newest, event)
       else asked.push(this.#awaitVerdict(newest, event))
     }
     // An event that is turned down must not replace one that was let through, so `accepts` is asked about each.
-    return this.#executor.execute(event, asked, 'accepts')
+    return fanOut(this.#settings, event, asked, 'accepts')
   }
 
   /** Executes the newest events of the subscribers that are due. Those with the same event share. */
   flush (): MaybePromise<void> {
-    if (this.#due.length === 0) return
-    const due = [...new Set(this.#due)].filter(({ subscriber, next }) => !subscriber.ended && next !== undefined)
+    if (this.#due.size === 0) return
+    const due = [...this.#due].filter(({ event }) => event !== undefined)
     clearImmediate(this.#timer)
     this.#timer = undefined
-    this.#due = []
+    this.#due.clear()
     if (due.length === 0) return
 
     // One timer for all, so that they are due together again.
     const pause = this.#interval === 0 ? undefined : detached(() => this.#pause())
     const slots = new Map<SubscriptionEvent, Recipient[]>()
     for (const newest of due) {
-      const { subscriber, next } = newest
-      newest.next = undefined
-      append(slots, next!, subscriber.reserve(next))
-      subscriber.reserve().settle(() => {
+      const { subscriber: { queue }, event } = newest
+      newest.event = undefined
+      append(slots, event!, queue.reserve(event))
+      queue.reserve().settle(() => {
         if (pause === undefined) this.#rest(newest)
         else pause.then(() => this.#rest(newest))
       })
-      newest.runIdleTasks()
+      tellQueue(newest)
     }
-    const running = [...slots].flatMap(([event, each]) => this.#executor.execute(event, each, 'operation') ?? [])
+    const running = [...slots].flatMap(([event, each]) => fanOut(this.#settings, event, each, 'operation') ?? [])
     return running.length === 0 ? undefined : Promise.all(running).then(ignore)
   }
 
   /** Executes the waiting events now. After a `complete`, a later execution would show data from after the call. */
   hurry (subscribers: readonly Subscriber[]): void {
-    for (const { throttle } of subscribers) if (throttle !== undefined) this.#due.push(throttle as NewestEvent)
+    for (const newest of subscribers.flatMap((subscriber) => this.#newest.get(subscriber) ?? [])) this.#due.add(newest)
     this.flush()
   }
 
   close (): void {
     for (const timer of this.#pauses) clearTimeout(timer)
+  }
+
+  #add (subscriber: Subscriber): Newest {
+    const newest: Newest = { subscriber, event: undefined, serial: 0, undecided: new Set(), busy: false }
+    this.#newest.set(subscriber, newest)
+    subscriber.onEnd(() => {
+      newest.event = undefined
+      for (const event of newest.undecided) event.release()
+      newest.undecided.clear()
+    })
+    return newest
   }
 
   #pause (): Promise<void> {
@@ -112,38 +103,46 @@ export class LatestDelivery {
     })
   }
 
-  #awaitVerdict (newest: NewestEvent, event: SubscriptionEvent): Recipient {
+  #awaitVerdict (newest: Newest, event: SubscriptionEvent): Recipient {
     newest.undecided.add(event)
     event.hold()
+    tellQueue(newest)
     return {
       subscriber: newest.subscriber,
       settle: (verdict) => {
         if (!newest.undecided.delete(event)) return
         event.release()
-        if (verdict === null) newest.runIdleTasks()
+        if (verdict === null) tellQueue(newest)
         else this.#take(newest, event)
       }
     }
   }
 
-  #take (newest: NewestEvent, event: SubscriptionEvent): void {
-    if (event.serial < newest.serial) return newest.runIdleTasks()
-    newest.serial = event.serial
-    newest.next = event
-    if (!newest.busy || newest.subscriber.revoked) this.#becomeDue(newest)
+  #take (newest: Newest, event: SubscriptionEvent): void {
+    if (event.serial >= newest.serial) {
+      newest.serial = event.serial
+      newest.event = event
+      if (!newest.busy || newest.subscriber.completed) this.#becomeDue(newest)
+    }
+    tellQueue(newest)
   }
 
   /** The subscriber's result has been sent, and the interval has passed. */
-  #rest (newest: NewestEvent): void {
+  #rest (newest: Newest): void {
     newest.busy = false
-    if (newest.next !== undefined) this.#becomeDue(newest)
+    if (newest.event !== undefined) this.#becomeDue(newest)
   }
 
-  #becomeDue (newest: NewestEvent): void {
+  #becomeDue (newest: Newest): void {
     newest.busy = true
-    const behind = newest.subscriber.revoked ? undefined : newest.subscriber.sink.ready()
+    const behind = newest.subscriber.completed ? undefined : newest.subscriber.sink.ready()
     if (behind !== undefined) return void detached(() => behind.then(() => this.#rest(newest)))
-    this.#due.push(newest)
+    this.#due.add(newest)
     this.#timer ??= detached(() => setImmediate(() => this.flush()))
   }
+}
+
+/** A completion must follow the events that are held here, so the queue has to know of them. */
+function tellQueue ({ subscriber, undecided, event }: Newest): void {
+  subscriber.queue.setExpected(undecided.size + (event === undefined ? 0 : 1))
 }

@@ -1,16 +1,24 @@
+import { AsyncResource } from 'node:async_hooks'
 import { types } from 'node:util'
+import { GraphQLError } from 'graphql'
+import { fieldError } from '../../document/locate.js'
+import { argumentsOf } from '../../execution/arguments.js'
 import { callResolver, resolveField } from '../../execution/call-resolver.js'
-import { completeRootField, execute } from '../../execution/execute-operation.js'
+import { completeRootField, execute, executeFields } from '../../execution/execute-operation.js'
 import { type Environment, Execution, SoleCaller } from '../../execution/execution.js'
+import { FieldParams } from '../../execution/field-params.js'
 import type { Callable } from '../../schema/bind.js'
 import { ASYNC_LISTS } from '../../support/compat.js'
 import { describe } from '../../support/describe.js'
+import { detached } from '../../support/detached.js'
 import { RequestError, UsageError } from '../../support/errors.js'
 import { LazyAbort } from '../../support/lazy-abort.js'
-import { andThen, attempt, isPromise } from '../../support/promise.js'
-import type { Launch, Logger, MaybePromise, RequestState, Result } from '../../support/types.js'
+import { andThen, attempt } from '../../support/promise.js'
+import type { Launch, MaybePromise, RequestState, Result } from '../../support/types.js'
+import { type SharedResult, toSharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
-import { fromDeliver } from './from-deliver.js'
+import { failedResult } from '../sharing/event-run.js'
+import { fromDeliver } from '../sources/from-deliver.js'
 
 /** What a notification runs against, in place of the default. */
 export interface NotifyOptions {
@@ -24,77 +32,85 @@ function isAsyncIterable (value: unknown): value is AsyncIterable<unknown> {
   return typeof (value as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator] === 'function'
 }
 
-/** Notes whether a hook was given the state. */
-class HookCaller extends SoleCaller {
-  readonly #subscriber: Subscriber
-
-  constructor (subscriber: Subscriber, launch: Launch) {
-    super('NotifySubscribe', subscriber.state, launch, subscriber, subscriber.key)
-    this.#subscriber = subscriber
-  }
+/** Notes whether the application's code was given the state. */
+class WatchingCaller extends SoleCaller {
+  sawState = false
 
   override readState (): RequestState {
-    if (this.#subscriber.topic.hooks.subscribe !== fromDeliver) this.#subscriber.hooksSawState = true
+    this.sawState = true
     return super.readState()
   }
 }
 
-/** Calls the application at the two ends of a subscription: the notifications, and the field's `subscribe`. */
+/** Calls the application at the two ends of one subscription: `authorize`, the notifications and `subscribe`. */
 export class FieldHooks {
+  /** Whether `subscribe` or `NotifySubscribe` was given the state, and so may have signed the user in. */
+  sawState = false
   readonly #environment: Environment
-  readonly #log: Logger
-  readonly #unsubscribing = new Set<Promise<void>>()
+  readonly #subscriber: Subscriber
+  /** The subscription object of the notifications. Without one, they don't run. */
+  readonly #object: unknown
+  /** The request's async context, where `authorize` may have to be asked again. */
+  readonly #context: AsyncResource | undefined
+  /** Whether `NotifySubscribe` has succeeded, so that `NotifyUnsubscribe` is to follow. */
+  #notified: boolean | Promise<boolean> = false
 
-  constructor (environment: Environment, log: Logger) {
+  constructor (environment: Environment, subscriber: Subscriber, object: unknown, mayHaveGaps: boolean) {
     this.#environment = environment
-    this.#log = log
+    this.#subscriber = subscriber
+    this.#object = object
+    if (mayHaveGaps && subscriber.topic.hooks.authorize) this.#context = new AsyncResource('graphql-deliver')
+  }
+
+  get isNotifying (): boolean {
+    return this.#notified instanceof Promise
+  }
+
+  /** Throws or rejects unless the field's `authorize`, if it has one, answers `true`. */
+  authorize (): MaybePromise<void> {
+    const { group: { field }, topic: { hooks } } = this.#subscriber
+    if (hooks.authorize === undefined) return
+    const run = this.#prepare('sync', undefined)
+    return andThen(hooks.authorize(argumentsOf(field, run), new FieldParams(run, field, undefined)), (answer) => {
+      if (answer === true) return
+      throw new GraphQLError(`Not authorized to subscribe to "${field.name}".`, { extensions: { code: 'FORBIDDEN' } })
+    })
+  }
+
+  authorizeAgain (): MaybePromise<void> {
+    return this.#context?.runInAsyncScope(this.authorize, this)
   }
 
   /** Runs `NotifySubscribe`, then `subscribe`. Gives the subscriber's source, if any. Throws or rejects to refuse. */
-  subscribe (subscriber: Subscriber, object: unknown, launch: Launch): MaybePromise<Iterable> {
-    const { hooks } = subscriber.topic
-    const method = hooks.subscribe === undefined ? generatorOf(subscriber, object) : undefined
-    if (method !== undefined) return this.#callSubscribe(subscriber, method, object)
-    return andThen(object === undefined ? undefined : this.#notifySubscribe(subscriber, object, launch), (iterable) => {
-      if (hooks.subscribe === undefined || subscriber.ended) return iterable
-      return this.#callSubscribe(subscriber, hooks.subscribe, object)
+  subscribe (launch: Launch): MaybePromise<Iterable> {
+    const { subscribe } = this.#subscriber.topic.hooks
+    const method = subscribe === undefined ? generatorOf(this.#subscriber, this.#object) : undefined
+    if (method !== undefined) return this.#callSubscribe(method)
+    return andThen(this.#object === undefined ? undefined : this.#notifySubscribe(launch), (iterable) => {
+      return subscribe === undefined || this.#subscriber.ended ? iterable : this.#callSubscribe(subscribe)
     })
   }
 
   /** Runs `NotifyUnsubscribe` if `NotifySubscribe` succeeded, after waiting for that. Logs its errors. */
-  unsubscribe (subscriber: Subscriber, { launch = 'sync', subscriptionObject }: NotifyOptions): MaybePromise<void> {
-    const { notified, state, key, group: { operation, field } } = subscriber
-    if (notified === undefined) return
-    const done = andThen(notified.outcome, (succeeded) => {
+  unsubscribe ({ launch = 'sync', subscriptionObject = this.#object }: NotifyOptions): MaybePromise<void> {
+    const { state, key, topic, group: { operation } } = this.#subscriber
+    return andThen(this.#notified, (succeeded) => {
       if (!succeeded) return
       // The release of resources is never cancelled, so this signal never aborts.
       const caller = new SoleCaller('NotifyUnsubscribe', state, launch, new LazyAbort(), key)
-      const run = new Execution(this.#environment, operation, caller, subscriptionObject ?? notified.object)
-      return andThen(execute(run), ({ errors = [] }) => {
-        for (const error of errors) {
-          this.#log.error({ err: error.originalError ?? error, field: field.name }, 'NotifyUnsubscribe failed')
-        }
+      return andThen(execute(new Execution(this.#environment, operation, caller, subscriptionObject)), ({ errors }) => {
+        for (const error of errors ?? []) topic.logError(error.originalError ?? error, 'NotifyUnsubscribe failed')
       })
     })
-    if (!isPromise(done)) return
-    const tracked: Promise<void> = Promise.resolve(done).then(() => { this.#unsubscribing.delete(tracked) })
-    this.#unsubscribing.add(tracked)
-    return tracked
-  }
-
-  /** Resolves when the `NotifyUnsubscribe`s that are running have finished. */
-  async released (): Promise<void> {
-    await Promise.all(this.#unsubscribing)
   }
 
   /** Gives a source where the root object's member turns out to be one, as it is for graphql-js's `subscribe`. */
-  #notifySubscribe (subscriber: Subscriber, object: unknown, launch: Launch): MaybePromise<Iterable> {
-    const { group: { field }, topic } = subscriber
+  #notifySubscribe (launch: Launch): MaybePromise<Iterable> {
+    const { group: { field }, topic } = this.#subscriber
     // Recorded before it runs: its own resolver may end the subscription, which must then wait for the outcome.
     let settle!: (succeeded: boolean) => void
-    const outcome = new Promise<boolean>((resolve) => { settle = resolve })
-    const notified: Subscriber['notified'] = subscriber.notified = { object, outcome }
-    const run = this.#prepare(subscriber, launch, object)
+    this.#notified = new Promise<boolean>((resolve) => { settle = resolve })
+    const run = this.#prepare(launch, this.#object)
     let source: Iterable
 
     function complete (value: unknown): MaybePromise<Result['errors']> {
@@ -104,27 +120,28 @@ export class FieldHooks {
       return completeRootField(run, field, value)
     }
     function notify (): MaybePromise<Result['errors']> {
-      if ((topic.hooks.subscribe ?? topic.hooks.resolve) !== undefined) {
-        return andThen(execute(run), (each) => each.errors)
-      }
-      return andThen(resolveField(run, field, object, undefined), complete)
+      const hasResolver = (topic.hooks.subscribe ?? topic.hooks.resolve) !== undefined
+      if (hasResolver) return andThen(execute(run), ({ errors }) => errors)
+      return andThen(resolveField(run, field, run.root, undefined), complete)
     }
-    function refuse (error: unknown): never {
-      settle(notified!.outcome = false)
+    const refuse = (error: unknown): never => {
+      settle(this.#notified = false)
       throw error
     }
 
     return attempt(notify, (errors) => {
       if (errors !== undefined) refuse(new RequestError(errors))
-      settle(notified.outcome = source === undefined)
+      this.sawState = (run.caller as WatchingCaller).sawState
+      settle(this.#notified = source === undefined)
       return source
     }, refuse)
   }
 
-  #callSubscribe (subscriber: Subscriber, subscribe: Callable, parent: unknown): MaybePromise<Iterable> {
-    const { field } = subscriber.group
-    const run = this.#prepare(subscriber, 'sync', parent)
-    return andThen(callResolver(run, field, subscribe, parent, undefined), (iterable) => {
+  #callSubscribe (subscribe: Callable): MaybePromise<Iterable> {
+    const { field } = this.#subscriber.group
+    const run = this.#prepare('sync', this.#object)
+    return andThen(callResolver(run, field, subscribe, this.#object, undefined), (iterable) => {
+      this.sawState ||= subscribe !== fromDeliver && (run.caller as WatchingCaller).sawState
       if (iterable instanceof Error) throw iterable
       if (isAsyncIterable(iterable)) return iterable
       const subject = `"subscribe" of ${field.parentType.name}.${field.name}`
@@ -133,9 +150,10 @@ export class FieldHooks {
     })
   }
 
-  #prepare (subscriber: Subscriber, launch: Launch, root: unknown): Execution {
-    const caller = new HookCaller(subscriber, launch)
-    return new Execution(this.#environment, subscriber.group.operation, caller, root)
+  #prepare (launch: Launch, root: unknown): Execution {
+    const { state, key, group } = this.#subscriber
+    const caller = new WatchingCaller('NotifySubscribe', state, launch, this.#subscriber, key)
+    return new Execution(this.#environment, group.operation, caller, root)
   }
 }
 
@@ -145,4 +163,28 @@ function generatorOf ({ topic: { field, hooks } }: Subscriber, object: unknown):
   const method = (object as Record<string, Callable>)[field.name]
   if (!types.isGeneratorFunction(method) || !types.isAsyncFunction(method)) return undefined
   return (parent, ...rest) => (method as Callable).apply(parent, rest)
+}
+
+/**
+ * Calls the field's `initial` and executes its object, both inside the middleware and outside every async context.
+ * They get the real state, and the subscription's signal. Never throws or rejects.
+ */
+export function runInitial (
+  environment: Environment, subscriber: Subscriber, cursor: string | undefined
+): MaybePromise<SharedResult> {
+  const { group: { field, operation }, topic, state, key } = subscriber
+  const caller = new SoleCaller('Subscription', state, 'sync', subscriber, key)
+  const run = new Execution(environment, operation, caller, undefined)
+  const produce = (): MaybePromise<Result> => attempt(
+    () => topic.hooks.initial!(argumentsOf(field, run), new FieldParams(run, field, undefined)),
+    (root) => subscriber.ended ? {} : executeFields(Object.assign(run, { root })),
+    (error) => failedResult(field, error)
+  )
+  topic.counts.executions++
+  return andThen(detached(() => execute(run, produce as typeof executeFields)), (each) => toSharedResult(each, cursor))
+}
+
+/** What a hook of the subscriber's root field threw, as the errors for its client. */
+export function hookErrors ({ group: { field } }: Subscriber, thrown: unknown): readonly GraphQLError[] {
+  return thrown instanceof RequestError ? thrown.errors : [fieldError(thrown, field.nodes, [field.key])]
 }

@@ -2,7 +2,7 @@ import { estimateBytes } from '../../history/estimate-bytes.js'
 import { heapBound } from '../../support/heap-limit.js'
 import type { Launch } from '../../support/types.js'
 
-/** About what one subscriber's claim on an event takes of the heap. */
+/** The bytes that a slot or a place in a backlog takes, roughly. Each subscriber that waits for an event has one. */
 const HOLDER_BYTES = 100
 
 /** Counts the memory of all that waits in a service's subscribers' queues. */
@@ -11,6 +11,12 @@ export class QueuedBytes {
   /** An object that several events lead to outlives any one of them, and is counted only for the first. */
   readonly counted = new WeakSet<object>()
   total = 0
+}
+
+/** What the option `eventState` returned, or else what it threw. */
+export interface CommonState {
+  readonly members?: object
+  readonly error?: unknown
 }
 
 let lastSerial = 0
@@ -30,8 +36,7 @@ export class SubscriptionEvent {
   readonly cursor: string | undefined
   /** The audiences that its filter named, to be checked again if a subscriber's audiences change. */
   audiences: readonly string[] | undefined
-  /** What the option `eventState` returned or threw, once it has been called. */
-  commonState: { readonly members: object } | { readonly error: unknown } | undefined
+  commonState: CommonState | undefined
   /** The subscribers that have yet to get it. */
   holders = 0
 
@@ -42,7 +47,7 @@ export class SubscriptionEvent {
   /** The executions that are running or being started. */
   #commonUsers = 0
 
-  constructor (queued: QueuedBytes, object: unknown, launch: Launch, cursor: string | undefined) {
+  constructor (queued: QueuedBytes, object: unknown, cursor: string | undefined, launch: Launch = 'sync') {
     this.#queued = queued
     this.object = object
     this.launch = launch

@@ -1,4 +1,5 @@
-import type { History } from '../../history/history.js'
+import type { BrokerLink, HistoryBounds } from '../../history/broker.js'
+import { writeCursor } from '../../history/cursor.js'
 import { detached } from '../../support/detached.js'
 import { type SharedResult, toSharedResult } from './sink.js'
 import type { Subscriber } from './subscriber.js'
@@ -6,6 +7,12 @@ import type { Subscriber } from './subscriber.js'
 /** A cursor is renewed when this part of the history has gone by, in events or in time. */
 const PART_OF_HISTORY = 1 / 4
 const LONGEST_DELAY_MS = 60_000
+
+/** Where a service keeps the past of its fields, and how much of it. */
+export interface History {
+  readonly link: BrokerLink
+  readonly bounds: HistoryBounds
+}
 
 /** Sends a field's cursor to the subscribers that asked for progress, so that a quiet one can still resume. */
 export class Progress {
@@ -24,19 +31,20 @@ export class Progress {
   /** Called for each message of the field, after its subscribers have their slots. */
   fieldMoved (): void {
     if (this.subscribers.size === 0) return
-    if (++this.#unreported >= this.#history.capacity(this.#field) * PART_OF_HISTORY) return this.#reportToAll()
+    const capacity = this.#history.link.capacity?.(this.#field) ?? this.#history.bounds.events
+    if (++this.#unreported >= capacity * PART_OF_HISTORY) return this.#reportToAll()
     this.#reportLater()
   }
 
   report (subscriber: Subscriber): void {
     if (!this.subscribers.has(subscriber) || !subscriber.upToDate || subscriber.sink.ready() !== undefined) return
-    this.advance(subscriber, this.#history.headCursor(this.#field))
+    this.advance(subscriber, writeCursor(this.#history.link.head(this.#field)))
   }
 
   /** Moves a subscriber to a cursor before which nothing is left for it, and tells it if it asked. */
   advance (subscriber: Subscriber, cursor: string): void {
-    if (subscriber.lastCursor === cursor) return
-    subscriber.lastCursor = cursor
+    if (subscriber.queue.lastCursor === cursor) return
+    subscriber.queue.lastCursor = cursor
     if (!this.subscribers.has(subscriber)) return
     if (this.#last?.cursor !== cursor) this.#last = toSharedResult({}, cursor)
     subscriber.sink.next(this.#last)
@@ -46,11 +54,11 @@ export class Progress {
     clearTimeout(this.#timer)
     this.#timer = undefined
     this.#unreported = 0
-    const cursor = this.#history.headCursor(this.#field)
+    const cursor = writeCursor(this.#history.link.head(this.#field))
     for (const subscriber of this.subscribers) {
       // In the queue, the cursor follows the events that are being executed, and precedes all later ones.
       if (subscriber.isInStep && subscriber.sink.ready() === undefined) {
-        subscriber.afterQueue(() => this.advance(subscriber, cursor))
+        subscriber.queue.afterSlots(() => this.advance(subscriber, cursor))
       } else {
         this.#reportLater()
       }

@@ -10,11 +10,13 @@ export interface SharedResult {
   /** The encoder that wrote `encoded`. */
   encoder: object | undefined
   encoded: unknown
+  /** The sink that is being handed the result at this moment. */
+  sendingTo: Sink | undefined
 }
 
 export function toSharedResult (given: Result, cursor?: string): SharedResult {
   const result = cursor === undefined ? given : { ...given, extensions: { ...given.extensions, cursor } }
-  return { result, cursor, encoder: undefined, encoded: undefined }
+  return { result, cursor, encoder: undefined, encoded: undefined, sendingTo: undefined }
 }
 
 /**

@@ -1,75 +1,45 @@
-import type { Position } from '../../history/broker.js'
-import type { Logger, MaybePromise, RequestState } from '../../support/types.js'
-import { SubscriptionEvent } from './event.js'
+import type { RequestState } from '../../support/types.js'
 import type { Group } from './group.js'
-import type { EndReason, SharedResult, Sink, Subscription } from './sink.js'
-import { Slot } from './slot.js'
+import { Queue } from './queue.js'
+import type { Sink, Subscription } from './sink.js'
 import type { Topic } from './topic.js'
 
-/** Events up to this position were lost. Without history there is no position. */
-export interface Gap {
-  readonly lostUntil: Position | undefined
-}
-
-export type BacklogItem = SubscriptionEvent | Gap | (() => void)
-
-/** On a field with `latest`: the events that a subscriber is offered, before one of them is given a slot. */
-export interface Throttle {
-  /** The events that wait for their turn or for `accepts`. */
-  readonly pending: number
-  /** Runs `task` once no event is pending. */
-  whenIdle (task: () => void): void
-}
-
-/** What a subscriber needs of its service. */
-export interface SubscriberHost {
-  readonly log: Logger
-  readonly counters: { results: number }
-  stop (subscriber: Subscriber, reason?: EndReason): MaybePromise<void>
-}
+/** Where a subscription is in its life. `lifecycle.ts` has a picture. */
+export type Phase = 'identifying' | 'authorizing' | 'subscribing' | 'catching up' | 'live' | 'renewing' | 'ended'
 
 const NO_AUDIENCES: readonly string[] = []
-/** With this many slots in its queue a subscriber is falling behind, and the memory of what waits is counted. */
-const LONG_QUEUE = 4
 
-/** One subscription, and the queue that keeps its results in the order of their events. */
+/** One subscription: who asked for what, and where its results go. Only `Lifecycle` changes these members. */
 export class Subscriber implements Subscription {
   readonly key: number
   readonly group: Group
   readonly topic: Topic
   readonly sink: Sink
-  state: RequestState
-  audiences = NO_AUDIENCES
-  shareKey: string | undefined
-  /** While the subscriber starts or catches up: what has come meanwhile, unexecuted. Undefined once it is live. */
-  backlog: BacklogItem[] | undefined = []
-  throttle: Throttle | undefined
-  /** The last cursor that the subscriber was given. */
-  lastCursor: string | undefined
-  accepted = false
-  /** Whether `complete` was called for the subscription. */
-  revoked = false
-  /** Whether `subscribe` or `NotifySubscribe` was given the state, and so may have signed the user in. */
-  hooksSawState = false
-  ended = false
-  /** Set when `NotifySubscribe` begins. `outcome` settles to whether `NotifyUnsubscribe` is to follow. */
-  notified: { readonly object: unknown, outcome: boolean | Promise<boolean> } | undefined
+  readonly queue: Queue = new Queue(this)
+  readonly phase: Phase = 'identifying'
+  /** Whether `complete` was called for the subscription. It then gets what was due before the call, and ends. */
+  readonly completed: boolean = false
+  readonly state: RequestState
+  readonly audiences: readonly string[] = NO_AUDIENCES
+  readonly shareKey: string | undefined
 
-  readonly #host: SubscriberHost
+  readonly #onCancel: (subscriber: Subscriber) => void
   #cleanUps: Array<() => void> | undefined
   #abort: AbortController | undefined
-  #first: Slot | undefined
-  #last: Slot | undefined
-  #slots = 0
-  #flushing = false
 
-  constructor (host: SubscriberHost, key: number, group: Group, topic: Topic, state: RequestState, sink: Sink) {
-    this.#host = host
+  constructor (
+    key: number, group: Group, topic: Topic, state: RequestState, sink: Sink, onCancel: (subscriber: Subscriber) => void
+  ) {
     this.key = key
     this.group = group
     this.topic = topic
     this.state = state
     this.sink = sink
+    this.#onCancel = onCancel
+  }
+
+  get ended (): boolean {
+    return this.phase === 'ended'
   }
 
   /** Aborts when the subscription ends. */
@@ -79,30 +49,20 @@ export class Subscriber implements Subscription {
     return this.#abort.signal
   }
 
-  /** Whether all that the field has carried for the subscriber has been sent, or has a slot. */
+  /** Whether each event that the field has carried for the subscriber has been sent, or has a slot in its queue. */
   get isInStep (): boolean {
-    return this.backlog === undefined && !this.throttle?.pending && this.topic.subscribers.has(this)
+    return this.phase === 'live' && this.queue.expected === 0 && this.topic.subscribers.has(this)
   }
 
-  /** Whether all of that has been sent. */
+  /** Whether all those events have been sent. */
   get upToDate (): boolean {
-    return this.#first === undefined && this.isInStep
+    return this.queue.isEmpty && this.isInStep
   }
 
   get cursor (): string | undefined {
     // An up-to-date subscriber is as far as the field is, however many events were for others.
-    if (this.upToDate) this.lastCursor = this.topic.headCursor()
-    return this.lastCursor
-  }
-
-  /** The events that wait behind the one that is being executed. */
-  get waiting (): number {
-    return this.backlog?.length ?? this.#slots - 1 + (this.throttle?.pending ?? 0)
-  }
-
-  /** Whether the slot has to wait in a long queue. */
-  isFarBack (slot: Slot): boolean {
-    return this.#slots >= LONG_QUEUE && slot !== this.#first
+    if (this.upToDate) this.queue.lastCursor = this.topic.headCursor()
+    return this.queue.lastCursor
   }
 
   sendProgress (): void {
@@ -110,103 +70,7 @@ export class Subscriber implements Subscription {
   }
 
   cancel (): void {
-    this.#host.stop(this)
-  }
-
-  /** Ends the subscription from the server's side, and drops what is queued. */
-  stop (reason: EndReason): void {
-    this.#host.stop(this, reason)
-  }
-
-  /** Ends the subscription after what is queued. */
-  complete (): void {
-    this.topic.delete(this)
-    this.afterBacklog(() => this.stop({ reason: 'complete' }))
-  }
-
-  /** Takes the next place in the queue. */
-  reserve (event?: SubscriptionEvent, paced = false): Slot {
-    const slot = new Slot(this, event, paced)
-    if (this.ended) return slot
-    event?.hold()
-    if (this.isFarBack(slot)) {
-      event?.chargeObject()
-      this.#last!.event?.chargeCommon()
-    }
-    if (this.#last === undefined) this.#first = slot
-    else this.#last.next = slot
-    this.#last = slot
-    this.#slots++
-    return slot
-  }
-
-  /** Drops the events of the backlog that were made after the one with this serial. */
-  dropEventsAfter (serial: number): void {
-    for (const item of this.backlog?.splice(0) ?? []) {
-      if (item instanceof SubscriptionEvent && item.serial > serial) item.release()
-      else this.backlog!.push(item)
-    }
-  }
-
-  /** Adds an event to the backlog. Whoever takes it out releases it. */
-  postpone (event: SubscriptionEvent): void {
-    event.hold()
-    event.chargeObject()
-    this.backlog!.push(event)
-  }
-
-  /** Runs `task` once the queue as it is now has been sent, unless the subscription ends first. */
-  afterQueue (task: () => void): void {
-    if (this.throttle?.pending) this.throttle.whenIdle(() => this.afterQueue(task))
-    else this.reserve().settle(task)
-  }
-
-  /** The same as `afterQueue`, but also after the backlog as it is now. */
-  afterBacklog (task: () => void): void {
-    if (this.backlog === undefined) this.afterQueue(task)
-    else this.backlog.push(task)
-  }
-
-  /** Sends the settled slots, as far as the first that has to wait. */
-  flush (): void {
-    // A callback may deliver, which settles a slot: the loop that called it sends that slot afterwards.
-    if (this.#flushing) return
-    this.#flushing = true
-    for (let slot = this.#first; slot?.content !== undefined; slot = this.#first) {
-      const { content, origin } = slot
-      const behind = slot.paced ? this.sink.ready() : undefined
-      if (behind !== undefined) {
-        behind.then(() => this.flush())
-        break
-      }
-      if (origin?.turnedPersonal) {
-        slot.content = slot.origin = undefined
-        origin.runUnshared(slot)
-        continue
-      }
-      if (typeof content === 'function') content()
-      else if (content !== null && origin !== undefined) origin.send(this, content)
-      else if (content !== null) this.send(content)
-      if (this.ended) break
-      // An event's slots live until its last execution, and must not keep each result so long. A replay reads its own.
-      if (!slot.paced) slot.content = null
-      this.#first = slot.next
-      if (this.#first === undefined) this.#last = undefined
-      this.#slots--
-      slot.event?.release()
-    }
-    this.#flushing = false
-  }
-
-  /** Gives a result to the transport, past the queue. */
-  send (shared: SharedResult): void {
-    this.#host.counters.results++
-    this.lastCursor = shared.cursor ?? this.lastCursor
-    try {
-      this.sink.next(shared)
-    } catch (error) {
-      this.#host.log.error({ err: error, field: this.topic.field.name }, 'A subscription\'s callback failed')
-    }
+    this.#onCancel(this)
   }
 
   onEnd (cleanUp: () => void): void {
@@ -215,13 +79,9 @@ export class Subscriber implements Subscription {
     else this.#cleanUps = this.#cleanUps?.concat(cleanUp) ?? [cleanUp]
   }
 
-  /** Drops the queue and the backlog, and runs the clean-ups. Called once `ended` is set. */
+  /** Drops the queue, aborts the signal and runs the clean-ups. Called once the phase is `ended`. */
   dispose (): void {
-    for (let slot = this.#first; slot !== undefined; slot = slot.next) slot.event?.release()
-    this.#first = this.#last = undefined
-    for (const item of this.backlog?.splice(0) ?? []) {
-      if (item instanceof SubscriptionEvent) item.release()
-    }
+    this.queue.clear()
     this.#abort?.abort()
     for (const cleanUp of this.#cleanUps?.splice(0) ?? []) cleanUp()
   }

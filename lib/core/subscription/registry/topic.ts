@@ -1,16 +1,22 @@
 import type { Position } from '../../history/broker.js'
-import type { History } from '../../history/history.js'
+import { writeCursor } from '../../history/cursor.js'
 import type { Field, Hooks } from '../../schema/bind.js'
 import type { Logger } from '../../support/types.js'
 import type { Matcher, WantedArguments } from '../filter/matcher.js'
 import type { Group } from './group.js'
-import { Progress } from './progress.js'
+import { type History, Progress } from './progress.js'
 import type { Subscriber } from './subscriber.js'
 import { SubscriberIndex } from './subscriber-index.js'
 
 const MAX_INDEXES = 32
 /** Under `matchOmitted`, each argument doubles the keys to look up. */
 const MAX_OMITTED = 6
+
+export interface TopicSettings {
+  readonly history: History | undefined
+  readonly hasAudiences: boolean
+  readonly log: Logger
+}
 
 /** One field of the subscription type, with its subscribers. */
 export class Topic {
@@ -19,6 +25,7 @@ export class Topic {
   readonly subscribers = new Set<Subscriber>()
   /** Those whose audiences may yet change, because a hook that can sign them in is pending. */
   readonly unconfirmed = new Set<Subscriber>()
+  readonly counts = { events: 0, executions: 0, results: 0 }
   readonly progress: Progress | undefined
   /** Whether a subscriber has had a source here while the field has no `authorize`. */
   hasUnguardedSource = false
@@ -31,7 +38,7 @@ export class Topic {
   /** The indexes by one argument alone. */
   readonly #byArgument: readonly SubscriberIndex[]
 
-  constructor (field: Field, hooks: Hooks, hasAudiences: boolean, history: History | undefined, log: Logger) {
+  constructor (field: Field, hooks: Hooks, { history, hasAudiences, log }: TopicSettings) {
     this.field = field
     this.hooks = hooks
     this.progress = history && new Progress(history, field.name)
@@ -41,8 +48,17 @@ export class Topic {
     if (hasAudiences) this.#index([], true)
   }
 
+  /** With history, the position of the field's last message. */
+  head (): Position | undefined {
+    return this.#history?.link.head(this.field.name)
+  }
+
   headCursor (): string | undefined {
-    return this.#history?.headCursor(this.field.name)
+    return this.#history && writeCursor(this.head()!)
+  }
+
+  logError (error: unknown, message: string): void {
+    this.#log.error({ err: error, field: this.field.name }, message)
   }
 
   /** Logs a message about this field, unless one with the same `subject` was logged before. */
@@ -88,17 +104,12 @@ export class Topic {
     })
   }
 
-  /** Adds the unconfirmed subscribers that an event for some audience may turn out to be for. */
-  withUnconfirmed (found: Subscriber[], matcher: Matcher): Subscriber[] {
+  /** Adds to `found` the unconfirmed subscribers that an event for some audience may turn out to be for. */
+  addUnconfirmed (found: Subscriber[], matcher: Matcher): void {
     for (const subscriber of this.unconfirmed) {
       if (isInAudience(subscriber, matcher.audiences)) continue
       if (this.#matchesGroup(matcher, subscriber.group)) found.push(subscriber)
     }
-    return found
-  }
-
-  head (): Position | undefined {
-    return this.#history?.head(this.field.name)
   }
 
   /** Takes a matcher without a key. */
@@ -110,8 +121,7 @@ export class Topic {
     try {
       return group.matches(matcher)
     } catch (error) {
-      const details = { err: error, field: this.field.name }
-      this.#log.error(details, 'A function in a filter failed, so the subscription was passed over')
+      this.logError(error, 'A function in a filter failed, so the subscription was passed over')
       return false
     }
   }

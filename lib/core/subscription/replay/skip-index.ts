@@ -17,7 +17,10 @@ interface Block {
   readonly addressees: Set<string>
 }
 
-/** A subscriber that the matcher picks has at least one of these among its `addressesOf`. */
+/**
+ * Whom an event is addressed to: its audiences, or else the value of its first argument, or else anyone.
+ * Every subscriber that the event matches has one of these strings among its `addressesOf`.
+ */
 function addresseesOf ({ audiences, arguments: wanted, matchOmitted }: Matcher): string[] {
   if (audiences !== undefined) return audiences.map((audience) => `@${audience}`)
   if (!wanted?.length) return [ANYONE]

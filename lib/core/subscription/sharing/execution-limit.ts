@@ -1,14 +1,12 @@
-import { detached } from '../../support/detached.js'
+import { TimeSlice } from '../../support/time-slice.js'
 import type { SubscriptionEvent } from '../registry/event.js'
 import type { Topic } from '../registry/topic.js'
 
-/** How long the start of waiting executions may hold the event loop. */
-const SLICE_MS = 10
 /** The part of the limit that a busy field leaves to the others. */
 const RESERVED_PART = 0.1
 
 /** The executions of one event that wait for the limit. */
-export interface Waiter {
+interface Waiter {
   readonly event: SubscriptionEvent
   /** Starts the first of the waiting executions. False where none was left: the waiter then leaves the queue. */
   startNext (): boolean
@@ -22,14 +20,19 @@ interface FieldLoad {
   sweepAt: number
 }
 
-/** `limits.concurrentExecutions`: counts the unfinished executions of events, and queues those past the limit. */
+/**
+ * Keeps the unfinished executions of events within `limits.concurrentExecutions`. When a database slows down, each
+ * unfinished execution holds its promises and half-built result, and without a limit they would fill the heap. An event
+ * past the limit waits unexecuted, which takes little memory. Each field has a queue in the order of its events, and
+ * when an execution finishes, the fields take turns to start their next.
+ */
 export class ExecutionLimit {
   readonly #loads = new Map<Topic, FieldLoad>()
   readonly #queued = new Set<FieldLoad>()
   readonly #reserved: number
+  readonly #slice = new TimeSlice(10, () => this.#startWaiting())
   #free: number
   #starting = false
-  #sliceEnd: number | undefined
 
   constructor (limit: number, topics: Iterable<Topic>) {
     for (const topic of topics) this.#loads.set(topic, { running: 0, waiters: [], sweepAt: 0 })
@@ -58,7 +61,7 @@ export class ExecutionLimit {
   enqueue (topic: Topic, waiter: Waiter): void {
     const load = this.#loads.get(topic)!
     const { waiters } = load
-    // The members that an execution can't serve come to wait after later events did, and go before those.
+    // Followers who were released from an earlier event's execution arrive late, and go ahead of later events.
     const before = waiters.findLastIndex(({ event }) => event.serial <= waiter.event.serial)
     waiters.splice(before + 1, 0, waiter)
     this.#queued.add(load)
@@ -73,7 +76,10 @@ export class ExecutionLimit {
     }
   }
 
-  /** Of the reserved part, a field gets more only while it has less than what is left. */
+  /**
+   * The last tenth of the limit is held back for quiet fields. A field may use it only while it runs fewer executions
+   * than are still free, so a busy field can't take it all.
+   */
   #hasRoom ({ running }: FieldLoad): boolean {
     return this.#free > Math.min(running, this.#reserved)
   }
@@ -84,21 +90,11 @@ export class ExecutionLimit {
     this.#starting = true
     for (const load of this.#queued) {
       if (!this.#hasRoom(load)) continue
-      if (this.#sliceIsOver()) break
+      if (this.#slice.isOver()) break
       if (!load.waiters[0]?.startNext()) load.waiters.shift()
       this.#queued.delete(load)
       if (load.waiters.length > 0) this.#queued.add(load)
     }
     this.#starting = false
-  }
-
-  #sliceIsOver (): boolean {
-    if (this.#sliceEnd !== undefined) return performance.now() > this.#sliceEnd
-    this.#sliceEnd = performance.now() + SLICE_MS
-    detached(() => setImmediate(() => {
-      this.#sliceEnd = undefined
-      this.#startWaiting()
-    }))
-    return false
   }
 }

@@ -1,7 +1,7 @@
 import { types } from 'node:util'
 import type { FieldPlan } from '../../execution/plan.js'
 import { append } from '../../support/data.js'
-import type { Recipient } from '../registry/slot.js'
+import type { Recipient } from '../registry/queue.js'
 import type { Subscriber } from '../registry/subscriber.js'
 
 /** Stands for the state's prototype, which `instanceof` reads, among the keys of its members. */

@@ -11,7 +11,7 @@ const MAX_VALUES_IF_NEVER_DRY = 32
 const SHORTEST_RUN = 6
 /** A generator's code runs when it is asked, so it is not asked early merely because a resolver takes a moment. */
 const GENERATOR_DELAY_MS = 25
-/** A publisher in a tight loop outruns any timer, so the first pauses also end after so many turns of the event loop. */
+/** A publisher in a tight loop outruns any timer, so the first pauses also end after so many turns of the loop. */
 const TURNS = { first: 8, most: 256 }
 
 /**

@@ -1,11 +1,10 @@
 import { AsyncResource } from 'node:async_hooks'
 import { attempt, ignore } from '../../support/promise.js'
 import { currentTurn } from '../../support/time-slice.js'
-import type { Logger } from '../../support/types.js'
-import type { SourceValues } from '../delivery/source-values.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import { DeliverOnly } from './from-deliver.js'
 import { ReadAhead } from './read-ahead.js'
+import type { SourceValues } from './source-values.js'
 
 /** A pub/sub's first step lasts until its first event, so nothing waits longer than this for a first step. */
 const FIRST_STEP_MS = 1000
@@ -22,7 +21,6 @@ export class Source {
   readonly #subscriber: Subscriber
   readonly #iterator: AsyncIterator<unknown>
   readonly #values: SourceValues
-  readonly #log: Logger
   /** The async context of the subscriber's request. A generator goes on in the context that calls `next`. */
   readonly #context = new AsyncResource('graphql-deliver')
   readonly #ahead: ReadAhead<Step>
@@ -36,11 +34,10 @@ export class Source {
   #waitsFor: 'dispatch' | 'result' | undefined
   #waitsForClient = false
 
-  constructor (subscriber: Subscriber, iterable: AsyncIterable<unknown>, values: SourceValues, log: Logger) {
+  constructor (subscriber: Subscriber, iterable: AsyncIterable<unknown>, values: SourceValues) {
     this.#subscriber = subscriber
     this.#iterator = iterable[Symbol.asyncIterator]()
     this.#values = values
-    this.#log = log
     this.#ahead = new ReadAhead(this.#iterator, values.queued, () => this.#proceed())
     subscriber.onEnd(() => this.#close())
     // Many sources start to listen only when first asked, and that must be before the client hears that it is live.
@@ -63,7 +60,7 @@ export class Source {
   /** Turns the values into events. `onEnd` is called after the last of them has its place in the queue. */
   start (onEnd: (end: SourceEnd) => void): void {
     this.#onEnd = onEnd
-    this.#values.open(this.#subscriber)
+    this.#values.participants?.add(this.#subscriber)
     this.#proceed()
   }
 
@@ -103,7 +100,7 @@ export class Source {
   readonly #dispatched = (): void => {
     const mustWait = this.#isPaced && !this.#subscriber.upToDate
     this.#waitsFor = mustWait ? 'result' : undefined
-    if (mustWait) this.#subscriber.afterBacklog(this.#sent)
+    if (mustWait) this.#subscriber.queue.afterBacklog(this.#sent)
     // Values that were read ahead follow each other without a promise between them, which would fill the stack.
     if (this.#ahead.isEmpty) this.#proceed()
     else queueMicrotask(() => this.#proceed())
@@ -143,12 +140,12 @@ export class Source {
 
   /** An idle generator answers only after its next value, so nothing waits for this. */
   #close (): void {
+    this.#values.participants?.delete(this.#subscriber)
     this.#ahead.clear()
     if (this.#exhausted) return
     attempt(() => this.#context.runInAsyncScope(() => this.#iterator.return?.()), ignore, (error) => {
       if ((error as Error | undefined)?.name === 'AbortError') return
-      const details = { err: error, field: this.#subscriber.topic.field.name }
-      this.#log.error(details, 'A subscription\'s source failed as it was closed')
+      this.#subscriber.topic.logError(error, 'A subscription\'s source failed as it was closed')
     })
   }
 }

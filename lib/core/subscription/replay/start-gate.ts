@@ -7,7 +7,7 @@ const WINDOW_MS = { first: 50, longest: 800 }
  * Lets the replays of one group start once in each window. After a deploy they come by the thousand, and those that
  * start together share their executions. The first of them waits for nobody.
  */
-export class ReplayGate {
+export class StartGate {
   /** For each group whose window is open, the replays that wait for its end. */
   readonly #waiting = new WeakMap<Group, { replays: Array<() => void>, timer: NodeJS.Timeout }>()
 

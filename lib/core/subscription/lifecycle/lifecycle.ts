@@ -1,0 +1,342 @@
+// A subscription's life, from its request to its end. No other file changes a subscriber's phase, state or identity.
+//
+//   identifying ─► authorizing ─► subscribing ─► catching up ─► live
+//                                                  ▲     │        │
+//                                                  │     ▼        │ the broker had a gap
+//                                                 renewing ◄──────┘
+//
+// Any phase may lead to `ended`. Until the subscriber is live, its events wait unexecuted in its backlog.
+import type { Environment } from '../../execution/execution.js'
+import type { Operation } from '../../execution/operation.js'
+import { traceSubscribe } from '../../execution/trace.js'
+import { callAt } from '../../support/call-at.js'
+import { detached } from '../../support/detached.js'
+import { andThen, isPromise } from '../../support/promise.js'
+import { runSteps, type Steps } from '../../support/steps.js'
+import { subscriptionEndChannel, subscriptionStartChannel } from '../../support/tracing.js'
+import type { MaybePromise, RequestState } from '../../support/types.js'
+import type { Matcher } from '../filter/matcher.js'
+import type { SubscriptionOptions } from '../registry/options.js'
+import type { Gap } from '../registry/queue.js'
+import type { Registry } from '../registry/registry.js'
+import type { EndReason, Sink } from '../registry/sink.js'
+import type { Subscriber } from '../registry/subscriber.js'
+import type { Topic } from '../registry/topic.js'
+import { CatchUp, type CatchUpParts } from '../replay/catch-up.js'
+import { DeliverOnly } from '../sources/from-deliver.js'
+import { Source, type SourceEnd } from '../sources/source.js'
+import type { SourceValues } from '../sources/source-values.js'
+import { FieldHooks, hookErrors, type NotifyOptions } from './field-hooks.js'
+import { audiencesOf, deadlineOf, shareKeyOf } from './identity.js'
+import { type RequestMark, Revocations } from './revocations.js'
+
+export interface SubscriptionRequest extends NotifyOptions {
+  readonly state: RequestState
+  /** A cursor, as the client gave it. */
+  readonly after?: unknown
+  /** Whether the client wants the field's cursor when no event is for it. */
+  readonly progress?: boolean
+  /** When the request began, if that was before the subscription is opened. */
+  readonly since?: RequestMark
+}
+
+interface LifecycleParts {
+  readonly environment: Environment
+  readonly options: SubscriptionOptions
+  readonly registry: Registry
+  readonly sourceValues: ReadonlyMap<Topic, SourceValues>
+  readonly catchUp: CatchUpParts
+}
+
+/** To all other files a subscriber's members are read-only. */
+const writable = (subscriber: Subscriber): { -readonly [Key in keyof Subscriber]: Subscriber[Key] } => subscriber
+
+/** What the steps of one start have in common. `resume` is set if the client sent a cursor. */
+interface Start {
+  readonly since: RequestMark
+  readonly resume?: CatchUp
+}
+
+const COMPLETE: EndReason = { reason: 'complete' }
+
+export class Lifecycle {
+  readonly revocations = new Revocations()
+  readonly #parts: LifecycleParts
+  /** For each subscriber on a field with hooks or notifications. */
+  readonly #hooks = new Map<Subscriber, FieldHooks>()
+  /** For each subscriber with an expiry, the function that cancels its timer. */
+  readonly #expiries = new Map<Subscriber, () => void>()
+  readonly #unsubscribing = new Set<Promise<void>>()
+  readonly #cancel = (subscriber: Subscriber): void => void this.end(subscriber)
+
+  constructor (parts: LifecycleParts) {
+    this.#parts = parts
+  }
+
+  /** With synchronous hooks the subscription is live when this returns. Throws what `Registry.add` throws. */
+  open (operation: Operation, request: SubscriptionRequest, sink: Sink): Subscriber {
+    const subscriber = this.#parts.registry.add(operation, request.state, sink, this.#cancel)
+    runSteps(this.#start(subscriber, request), subscriber)
+    return subscriber
+  }
+
+  /** The steps up to acceptance, in the async context of the request. They stop at any `yield` once it has ended. */
+  * #start (subscriber: Subscriber, request: SubscriptionRequest): Steps {
+    const { environment, options, catchUp: { link } } = this.#parts
+    const { topic, sink, group: { operation } } = subscriber
+    const { after, launch = 'sync', since = this.revocations.mark() } = request
+    const object = request.subscriptionObject ?? options.subscription
+    try {
+      // 1. The broker brings all that was published before the request, so that the field's head is known.
+      yield link?.catchUp(topic.field.name, after != null)
+    } catch (error) {
+      return void this.end(subscriber, { reason: 'unavailable', error })
+    }
+
+    try {
+      // 2. Register and identify. An event that is delivered while the hooks are pending must wait, not vanish.
+      const hooks = (topic.hooks.authorize ?? topic.hooks.subscribe ?? object) === undefined
+        ? undefined
+        : new FieldHooks(environment, subscriber, object, options.broker !== undefined)
+      const catchUp = new CatchUp(this.#parts.catchUp, subscriber, after)
+      const start = { since, resume: after == null ? undefined : catchUp }
+      subscriber.queue.lastCursor = catchUp.firstCursor
+      topic.add(subscriber)
+      yield this.#identify(subscriber, start, hooks === undefined)
+      if (hooks !== undefined) this.#hooks.set(subscriber, hooks)
+      if (request.progress) topic.progress?.subscribers.add(subscriber)
+      yield sink.registered?.()
+      const isInDoubt = sink.renewState !== undefined && this.revocations.isInDoubt(subscriber, since)
+      if (isInDoubt) yield* this.#renewState(subscriber)
+
+      // 3. `authorize`.
+      writable(subscriber).phase = 'authorizing'
+      yield hooks?.authorize()
+
+      // 4. `NotifySubscribe`, then `subscribe`. A source is opened even if the client has left, so that it is closed.
+      writable(subscriber).phase = 'subscribing'
+      const opening = traceSubscribe(operation, () => hooks?.subscribe(launch))
+      const source = (yield andThen(opening, (given) => this.#openSource(subscriber, given))) as Source | undefined
+
+      // 5. Identify again, since a hook may have signed the user in. Then accept.
+      const firstStep = topic.hooks.authorize === undefined && sink.remote ? source?.firstStep() : undefined
+      if (hooks !== undefined || isInDoubt) yield this.#identify(subscriber, start, firstStep === undefined)
+      yield this.#accept(subscriber, after != null)
+      detached(() => runSteps(this.#goLive(subscriber, start, catchUp, source, firstStep), subscriber))
+    } catch (error) {
+      this.end(subscriber, { reason: 'refused', errors: hookErrors(subscriber, error) })
+    }
+  }
+
+  /** The steps after acceptance, outside every async context. */
+  * #goLive (
+    subscriber: Subscriber, start: Start, catchUp: CatchUp, source?: Source, firstStep?: Promise<unknown>
+  ): Steps {
+    // 6. Without `authorize`, a generator's first step is its check of rights. A client gets nothing before that.
+    if (firstStep !== undefined) {
+      const end = (yield firstStep) as SourceEnd | undefined
+      if (end !== undefined) return void this.end(subscriber, reasonOf(subscriber, end))
+      try {
+        yield this.#identify(subscriber, start, true)
+      } catch (error) {
+        return void this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
+      }
+    }
+    source?.start((end) => this.#endAfterQueue(subscriber, reasonOf(subscriber, end)))
+
+    // 7. Catch up, and go live.
+    yield* this.#catchUp(subscriber, catchUp, catchUp.sendPast(source !== undefined))
+  }
+
+  /** Sends what the client missed or its `initial` result, and then its backlog. */
+  * #catchUp (subscriber: Subscriber, catchUp: CatchUp, sendPast?: Steps<boolean>): Steps {
+    const { participants } = this.#parts.catchUp.batcher
+    if (subscriber.ended) return
+    participants.add(subscriber)
+    try {
+      if (sendPast !== undefined && (yield* sendPast)) return void this.end(subscriber, COMPLETE)
+      for (let gap; (gap = yield* catchUp.sendBacklog());) yield* this.#renew(subscriber, catchUp, gap)
+    } catch (error) {
+      return void this.end(subscriber, { reason: 'unavailable', error })
+    }
+    participants.delete(subscriber)
+    subscriber.queue.backlog = undefined
+    writable(subscriber).phase = 'live'
+  }
+
+  /** The broker has lost some of the field's messages. Each subscriber first gets what was queued before the gap. */
+  reportGap (topic: Topic): void {
+    this.revocations.addGap(topic)
+    const gap = { lostUntil: topic.head() }
+    for (const subscriber of topic.subscribers) {
+      const backlog = subscriber.queue.backlog ??= []
+      // Gaps with nothing between them are one gap, and cost one `initial`.
+      if ('lostUntil' in (backlog.at(-1) ?? {})) backlog.pop()
+      backlog.push(gap)
+      if (subscriber.phase !== 'live') continue
+      writable(subscriber).phase = 'renewing'
+      const steps = this.#catchUp(subscriber, new CatchUp(this.#parts.catchUp, subscriber))
+      detached(() => queueMicrotask(() => runSteps(steps, subscriber)))
+    }
+  }
+
+  /** 8. A gap may have hidden a `complete`, so the subscriber's rights are established anew before it gets more. */
+  * #renew (subscriber: Subscriber, catchUp: CatchUp, { lostUntil }: Gap): Steps {
+    const { sink, topic: { hooks: { subscribe, authorize } } } = subscriber
+    const hooks = this.#hooks.get(subscriber)
+    writable(subscriber).phase = 'renewing'
+    // Only a new request runs `subscribe` again. It may be the field's only guard, or have written on the old state.
+    const isGuardedBySubscribe = subscribe !== undefined && authorize === undefined
+    if (sink.remote && (isGuardedBySubscribe || (hooks?.sawState && sink.renewState !== undefined))) {
+      yield* catchUp.sendMissed(lostUntil)
+      yield this.end(subscriber, { reason: 'gap' })
+    }
+    try {
+      const since = this.revocations.mark()
+      yield* this.#renewState(subscriber)
+      yield hooks?.authorizeAgain()
+      yield this.#identify(subscriber, { since }, true)
+    } catch (error) {
+      yield this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
+    }
+    writable(subscriber).phase = 'catching up'
+    yield* catchUp.startOver(lostUntil)
+  }
+
+  /** The application's `complete`. `found` are the subscribers that match. `calledAt` comes through the broker. */
+  complete (topic: Topic, matcher: Matcher, found: readonly Subscriber[], calledAt?: number): void {
+    this.revocations.addCompletion(topic, matcher, calledAt, topic.head())
+    // All of them leave the topic first, since one's `onComplete` may deliver.
+    for (const subscriber of found) {
+      topic.delete(subscriber)
+      writable(subscriber).completed = true
+    }
+    this.#parts.catchUp.latest.get(topic)?.hurry(found)
+    for (const subscriber of found) this.#endAfterQueue(subscriber, COMPLETE)
+  }
+
+  /** The application's `unsubscribe`. */
+  unsubscribe (subscriber: Subscriber, options: NotifyOptions): MaybePromise<void> {
+    const isNotifying = this.#hooks.get(subscriber)?.isNotifying
+    const done = this.end(subscriber, undefined, options)
+    // A client on the network did not ask for this, and must hear of it.
+    if (subscriber.sink.remote) subscriber.sink.ended(COMPLETE)
+    // Only the subscription's own hooks know its key this early, and `NotifySubscribe` would wait for itself.
+    return isNotifying ? undefined : done
+  }
+
+  /**
+   * 9. Every subscription ends here, and what is still queued for it is dropped. `end` is what the sink is told, and is
+   * absent where the client left. Settles after `NotifyUnsubscribe`.
+   */
+  end (subscriber: Subscriber, end?: EndReason, options: NotifyOptions = {}): MaybePromise<void> {
+    const { phase, key, topic, sink } = subscriber
+    if (phase === 'ended') return
+    writable(subscriber).phase = 'ended'
+    this.#parts.registry.delete(subscriber)
+    this.#parts.catchUp.batcher.participants.delete(subscriber)
+    this.#expireAt(subscriber, undefined)
+
+    return detached(() => {
+      subscriber.dispose()
+      const done = this.#notifyUnsubscribe(subscriber, options)
+      const wasAccepted = phase === 'catching up' || phase === 'live' || phase === 'renewing'
+      if (wasAccepted && subscriptionEndChannel.hasSubscribers) {
+        subscriptionEndChannel.publish({ key, field: topic.field.name, reason: end?.reason ?? 'unsubscribed' })
+      }
+      try {
+        if (end !== undefined) sink.ended(end)
+      } catch (error) {
+        topic.logError(error, 'A subscription\'s onComplete failed')
+      }
+      return done
+    })
+  }
+
+  /** Resolves when the `NotifyUnsubscribe`s that are running have finished. */
+  async released (): Promise<void> {
+    await Promise.all(this.#unsubscribing)
+  }
+
+  /**
+   * Derives the subscriber's audiences, share key and expiry from its state as it is now, and applies any `complete`
+   * since the request that now turns out to match. Before the hooks have run the user may not be signed in, so an
+   * option that throws refuses the subscription only when its answer `isFinal`.
+   */
+  #identify (subscriber: Subscriber, { since, resume }: Start, isFinal: boolean): void {
+    const { options } = this.#parts
+    const { topic, state } = subscriber
+    const isIndexed = options.audiences !== undefined && topic.delete(subscriber)
+    try {
+      if (options.audiences !== undefined) writable(subscriber).audiences = audiencesOf(options, state) ?? []
+      writable(subscriber).shareKey = shareKeyOf(options, state)
+      this.#expireAt(subscriber, deadlineOf(options, state))
+    } catch (error) {
+      if (isFinal) throw error
+    }
+    if (subscriber.ended) return
+    if (isIndexed) topic.add(subscriber)
+    if (isIndexed && !isFinal) topic.unconfirmed.add(subscriber)
+
+    const revocation = subscriber.completed ? undefined : this.revocations.find(subscriber, since)
+    if (revocation === undefined) return
+    if (resume === undefined) return void this.end(subscriber, COMPLETE)
+    // A client that resumes is still owed what came before the call.
+    resume.stopAt(revocation.head)
+    subscriber.queue.dropEventsAfter(revocation.serial)
+    writable(subscriber).completed = true
+    this.#endAfterQueue(subscriber, COMPLETE)
+  }
+
+  #expireAt (subscriber: Subscriber, deadline: number | undefined): void {
+    this.#expiries.get(subscriber)?.()
+    this.#expiries.delete(subscriber)
+    if (deadline === undefined || subscriber.ended) return
+    // A timer holds the async context that it was set in, and with that the whole request.
+    const cancel = detached(() => callAt(deadline, () => this.end(subscriber, { reason: 'expired' })))
+    if (!subscriber.ended) this.#expiries.set(subscriber, cancel)
+  }
+
+  /** Calls the option `state` again. A subscriber in process keeps the state that it was given. */
+  * #renewState (subscriber: Subscriber): Steps {
+    const { topic, sink } = subscriber
+    if (this.#parts.options.audiences && topic.subscribers.has(subscriber)) topic.unconfirmed.add(subscriber)
+    if (sink.renewState !== undefined) writable(subscriber).state = (yield sink.renewState()) as RequestState
+  }
+
+  #openSource (subscriber: Subscriber, iterable: AsyncIterable<unknown> | undefined): Source | undefined {
+    const { topic } = subscriber
+    if (iterable === undefined || iterable instanceof DeliverOnly) return undefined
+    if (topic.hooks.authorize === undefined) topic.hasUnguardedSource = true
+    return new Source(subscriber, iterable, this.#parts.sourceValues.get(topic)!)
+  }
+
+  #accept (subscriber: Subscriber, resumed: boolean): void {
+    const { key, topic, group: { operation } } = subscriber
+    writable(subscriber).phase = 'catching up'
+    if (subscriptionStartChannel.hasSubscribers) {
+      subscriptionStartChannel.publish({ key, field: topic.field.name, operationName: operation.name, resumed })
+    }
+    subscriber.sink.accepted(subscriber)
+  }
+
+  /** Lets the subscriber have what is queued for it, and no later event: it may have lost its rights. */
+  #endAfterQueue (subscriber: Subscriber, end: EndReason): void {
+    subscriber.topic.delete(subscriber)
+    subscriber.queue.afterBacklog(() => void this.end(subscriber, end))
+  }
+
+  #notifyUnsubscribe (subscriber: Subscriber, options: NotifyOptions): MaybePromise<void> {
+    const hooks = this.#hooks.get(subscriber)
+    this.#hooks.delete(subscriber)
+    const done = hooks?.unsubscribe(options)
+    if (!isPromise(done)) return
+    const tracked: Promise<void> = Promise.resolve(done).then(() => { this.#unsubscribing.delete(tracked) })
+    this.#unsubscribing.add(tracked)
+    return tracked
+  }
+}
+
+function reasonOf (subscriber: Subscriber, { thrown }: SourceEnd): EndReason {
+  return thrown === undefined ? COMPLETE : { reason: 'failed', errors: hookErrors(subscriber, thrown.error) }
+}

@@ -1,0 +1,182 @@
+// The first part of an event's path: from the application's call, through the broker if there is one, to the
+// subscribers in this process that it matches.
+import type { GraphQLSchema } from 'graphql'
+import type { BrokerLink, Message } from '../history/broker.js'
+import { describe, didYouMean } from '../support/describe.js'
+import { UsageError } from '../support/errors.js'
+import type { CompleteOptions, CountOptions, DeliverOptions, Filter } from '../support/event-types.js'
+import { ignore } from '../support/promise.js'
+import type { Launch, MaybePromise } from '../support/types.js'
+import type { Dispatcher } from './delivery/dispatcher.js'
+import { checkFilter, matchesEveryone } from './filter/check-filter.js'
+import { EVERYONE, type Matcher, toMatcher } from './filter/matcher.js'
+import type { MessageReader } from './filter/message-reader.js'
+import { serializeIds } from './filter/serialize-ids.js'
+import type { Lifecycle } from './lifecycle/lifecycle.js'
+import { SubscriptionEvent } from './registry/event.js'
+import type { SubscriptionOptions } from './registry/options.js'
+import type { Registry } from './registry/registry.js'
+import type { Subscriber } from './registry/subscriber.js'
+import type { Topic } from './registry/topic.js'
+
+const NO_AUDIENCES = 'A filter names an audience, and matches nobody because the option "audiences" is not set'
+const UNGUARDED = 'This field has a source and no "authorize". Only "authorize" is a sure guard of what deliver() '
+  + 'sends, and a filter inside the source does not apply to it'
+
+interface RouterParts {
+  readonly schema: GraphQLSchema
+  readonly options: SubscriptionOptions
+  readonly registry: Registry
+  /** Absent where there is neither a broker nor a history, so that an event has nowhere to go but here. */
+  readonly link: BrokerLink | undefined
+  readonly reader: MessageReader
+  readonly dispatcher: Dispatcher
+  readonly lifecycle: Lifecycle
+}
+
+/** A field that a call is about, with the call's filter as a broker carries it and as it is compared. */
+interface Target {
+  readonly topic: Topic
+  readonly filter: Filter | number | undefined
+  readonly matcher: Matcher
+}
+
+export class Router {
+  readonly #parts: RouterParts
+  /** The history in memory hands a published message straight back. Its filter need not be compiled again then. */
+  #publishing: { message: Message, matcher: Matcher, object: unknown } | undefined
+
+  constructor (parts: RouterParts) {
+    this.#parts = parts
+  }
+
+  deliver (call: DeliverOptions): MaybePromise<void> {
+    const { field, subscriptionObject, launch } = call
+    const [target] = this.#targetsOf('deliver()', call)
+    const { topic, matcher } = target
+    const object = subscriptionObject ?? this.#parts.options.subscription
+    if (object === undefined) {
+      const reason = 'since the service has no default "subscription" object'
+      const message = `deliver() expects a "subscriptionObject" for "${field}", ${reason}.`
+      throw new UsageError('FST_GQL_NO_SUBSCRIPTION_OBJECT', message)
+    }
+    if (topic.hooks.resolve === undefined && !(field in Object(object))) {
+      const advice = `Wrap the value, as in { ${field}: value }`
+      topic.logOnce('warn', `The subscription object has no "${field}", so subscribers get null. ${advice}`)
+    }
+    if (this.#staysHere(call)) return this.#deliverHere(topic, matcher, object, launch)
+    return this.#publish('deliver', target, subscriptionObject && { subscriptionObject }, launch)
+  }
+
+  complete (call: CompleteOptions): MaybePromise<void> {
+    const targets = this.#targetsOf('complete()', call)
+    if (call.field === undefined && matchesEveryone(call.filter)) {
+      const problem = 'complete() expects a "field" or a "filter" that names somebody, got neither.'
+      throw new UsageError('FST_GQL_INVALID_FILTER', `${problem} To end every subscription, call close().`)
+    }
+    if (this.#staysHere(call)) return targets.forEach(({ topic, matcher }) => this.#completeHere(topic, matcher))
+    return Promise.all(targets.map((target) => {
+      // At once, for the subscriptions that are starting here: the broker may take its time to bring the call back.
+      this.#parts.lifecycle.revocations.addCompletion(target.topic, target.matcher)
+      return this.#publish('complete', target, { sentAt: Date.now() })
+    })).then(ignore)
+  }
+
+  count (call: CountOptions): number {
+    return this.#targetsOf('count()', call).reduce((sum, { topic, matcher }) => {
+      return sum + (matcher === EVERYONE ? topic.subscribers.size : this.#find(topic, matcher).length)
+    }, 0)
+  }
+
+  /** A message from the broker, which this process or another one published. */
+  receive (message: Message, launch?: Launch): MaybePromise<void> {
+    const { registry, reader, lifecycle } = this.#parts
+    const topic = registry.topics.get(message.field)
+    if (topic === undefined) return
+    const reading = this.#publishing?.message === message ? this.#publishing : reader.read(topic.field, message)
+    if (reading === undefined) return lifecycle.reportGap(topic)
+    const delivered = message.kind === 'complete'
+      ? this.#completeHere(topic, reading.matcher, message.sentAt ?? 0)
+      : this.#deliverHere(topic, reading.matcher, reading.object, launch)
+    topic.progress?.fieldMoved()
+    return delivered
+  }
+
+  #staysHere ({ filter, local }: CompleteOptions): boolean {
+    return this.#parts.link === undefined || local === true || typeof filter === 'number'
+  }
+
+  #publish (kind: Message['kind'], target: Target, rest?: Partial<Message>, launch?: Launch): MaybePromise<void> {
+    const { topic, filter, matcher } = target
+    const message = { kind, field: topic.field.name, ...filter !== undefined && { filter: filter as Filter }, ...rest }
+    this.#publishing = { message, matcher, object: message.subscriptionObject ?? this.#parts.options.subscription }
+    try {
+      return this.#parts.link!.publish(message, launch)
+    } finally {
+      this.#publishing = undefined
+    }
+  }
+
+  #deliverHere (topic: Topic, matcher: Matcher, object: unknown, launch: Launch | undefined): MaybePromise<void> {
+    topic.counts.events++
+    if (topic.subscribers.size === 0) return
+    if (topic.hasUnguardedSource) topic.logOnce('warn', UNGUARDED)
+    const event = new SubscriptionEvent(this.#parts.registry.queued, object, topic.headCursor(), launch)
+    event.audiences = matcher.audiences
+    const found = this.#find(topic, matcher)
+    if (matcher.audiences !== undefined) topic.addUnconfirmed(found, matcher)
+    return this.#parts.dispatcher.dispatch(topic, event, found)
+  }
+
+  #completeHere (topic: Topic, matcher: Matcher, calledAt?: number): void {
+    this.#parts.lifecycle.complete(topic, matcher, this.#find(topic, matcher), calledAt)
+  }
+
+  #find (topic: Topic, matcher: Matcher): Subscriber[] {
+    // No error, since the filter may be meant for other processes. Without subscribers here, nothing is amiss.
+    if (matcher.audiences !== undefined && this.#parts.options.audiences === undefined && topic.subscribers.size > 0) {
+      topic.logOnce('warn', NO_AUDIENCES)
+    }
+    if (matcher.key === undefined) return topic.find(matcher)
+    const subscriber = this.#parts.registry.subscribers.get(matcher.key)
+    return subscriber !== undefined && topic.subscribers.has(subscriber) ? [subscriber] : []
+  }
+
+  /** Checks a call's `field` and `filter` against the schema. `caller` names the call, for the messages of errors. */
+  #targetsOf (caller: string, call: CountOptions): Target[] {
+    const { schema } = this.#parts
+    const given = call.filter
+    if ('filter' in call) checkFilter(caller, given)
+    const topics = 'field' in call ? [this.#topicNamed(caller, call.field)] : this.#topicsWithArguments(caller, given)
+    return topics.map((topic) => {
+      const filter = typeof given === 'object' ? serializeIds(given, schema, topic.field) : given
+      return { topic, filter, matcher: toMatcher(caller, filter, schema, topic.field) }
+    })
+  }
+
+  #topicNamed (caller: string, field: string | undefined): Topic {
+    const { schema, registry: { topics } } = this.#parts
+    const topic = topics.get(field!)
+    if (topic !== undefined) return topic
+    const type = schema.getSubscriptionType()
+    const hint = type == null ? ' The schema has no subscription type.' : didYouMean(String(field), topics.keys())
+    const message = `${caller} expects a field of ${type?.name ?? 'Subscription'}, got ${describe(field)}.${hint}`
+    throw new UsageError('FST_GQL_UNKNOWN_FIELD', message)
+  }
+
+  /** A call without a field is about all the fields that have its filter's arguments. */
+  #topicsWithArguments (caller: string, filter: Filter | number | undefined): Topic[] {
+    const all = [...this.#parts.registry.topics.values()]
+    const argumentsOf = ({ field }: Topic): string[] => field.args.map(({ name }) => name)
+    const given = typeof filter === 'object' ? filter.arguments : undefined
+    const names = typeof given === 'object' ? Object.keys(given) : []
+    const fitting = all.filter((topic) => names.every((name) => argumentsOf(topic).includes(name)))
+    if (fitting.length > 0 || names.length === 0) return fitting
+
+    const known = all.flatMap(argumentsOf)
+    const stray = names.find((name) => !known.includes(name))
+    const problem = `expects arguments that some subscription field has, got ${names.map(describe).join(', ')}.`
+    const hint = stray === undefined ? '' : didYouMean(stray, known)
+    throw new UsageError('FST_GQL_UNKNOWN_ARGUMENT', `${caller} ${problem}${hint}`)
+  }
+}
