@@ -1,4 +1,6 @@
 // Common mistakes get a message that names their cause.
+import { makeExecutableSchema } from '@graphql-tools/schema'
+import { createService, fromDeliver } from 'fastify-graphql-deliver/core'
 import t from 'tap'
 import { asker } from './support.js'
 
@@ -19,4 +21,14 @@ await t.test('@defer and @stream name the option that turns them on', async (t) 
   t.equal(await messageFor('{ ... @defer { names } }'), `Unknown directive "@defer". ${cause}`)
   t.equal(await messageFor('{ names @stream }'), `Unknown directive "@stream". ${cause}`)
   t.equal(await messageFor('{ names @other }'), 'Unknown directive "@other".')
+})
+
+await t.test('fromDeliver in the place of a resolver stops start-up, and says where it belongs', async (t) => {
+  const typeDefs = 'type Query { a: Int }  type Subscription { posted: Int }'
+  const expected = { code: 'FST_GQL_INVALID_RESOLVER', message: /posted.*Write \{ subscribe: fromDeliver \}/ }
+  const withPosted = (posted) => ({ Subscription: { posted } })
+  t.throws(() => createService({ schema: typeDefs, resolvers: withPosted(fromDeliver) }), expected, 'as the field')
+  const resolvers = withPosted({ resolve: fromDeliver })
+  t.throws(() => createService({ schema: typeDefs, resolvers }), expected, 'as its resolve')
+  t.throws(() => createService({ schema: makeExecutableSchema({ typeDefs, resolvers }) }), expected, 'in a schema')
 })

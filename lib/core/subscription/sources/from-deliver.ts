@@ -1,3 +1,4 @@
+import { markSubscribeOnly } from '../../schema/bind.js'
 import { describe } from '../../support/describe.js'
 import { UsageError } from '../../support/errors.js'
 
@@ -36,3 +37,5 @@ export function fromDeliver (parent?: unknown): AsyncIterable<never> {
   }
   return new DeliverOnly()
 }
+
+markSubscribeOnly('fromDeliver', fromDeliver)
