@@ -43,3 +43,9 @@ await t.test('a fragment that fails comes in a part that Apollo iOS takes', asyn
   const query = '{ post { id ... @defer(label: "rest") { vital } } }'
   checkParts(t, await (await openResponse(t, url, { body: { query }, headers: { accept } })).closed)
 })
+
+await t.test('a part that JSON cannot write becomes one that Apollo iOS takes', async (t) => {
+  const { url } = await serve(t)
+  const query = '{ post { id ... @defer(label: "rest") { big } } }'
+  checkParts(t, await (await openResponse(t, url, { body: { query }, headers: { accept } })).closed)
+})

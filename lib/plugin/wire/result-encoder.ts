@@ -123,7 +123,10 @@ export class ResultEncoder {
     try {
       return { body: this.#oneLine(this.#write(this.#formatPart(part, log))), isLast: part.hasNext !== true }
     } catch (error) {
-      const rest = 'data' in part ? { data: null } : { hasNext: false }
+      // Apollo iOS fails at a later part that lacks `incremental`.
+      const rest = 'data' in part
+        ? { data: null }
+        : { incremental: (part as LaterPart).incremental && [], hasNext: false }
       const errors = this.#formatUnwritable(unwritableError(error), log)
       return { body: toBytes(JSON.stringify({ errors, ...rest })), isLast: true }
     }
