@@ -4,7 +4,7 @@ import { afterTurns } from '../../support/time-slice.js'
 import type { QueuedBytes } from '../registry/event.js'
 
 const MAX_VALUES = 4096
-const MAX_BYTES = 16 * 2 ** 20
+const MAX_BYTES = 64 * 2 ** 20
 /** For a generator that has never had to wait for a value, and so most likely makes its own. */
 const MAX_VALUES_IF_NEVER_DRY = 32
 /** A shorter run of ready values says nothing about a source. */
@@ -68,8 +68,10 @@ export class ReadAhead<Step> {
     if (wasReady) this.#run++
     else this.#endRun(isEarly)
     if (!isEarly || !this.#isFull()) return
+    // No more can be read ahead, so the verdict rests on less evidence.
     this.#probing = false
-    if (this.#hasRunDry && !this.#isGenerator) this.pilesUp = true
+    const growingRuns = this.#growingRuns + Number(this.#isRunGrowing())
+    if (this.#hasRunDry && (!this.#isGenerator || growingRuns >= 2)) this.pilesUp = true
   }
 
   take (): Step {
@@ -104,13 +106,21 @@ export class ReadAhead<Step> {
   #endRun (subscriberIsBehind: boolean): void {
     if (!subscriberIsBehind) {
       this.#pauseMs = this.#pauseTurns = this.#longestRun = this.#growingRuns = 0
-    } else if (this.#run >= Math.max(SHORTEST_RUN, 1.5 * this.#longestRun)) {
+    } else if (this.#isRunGrowing()) {
       this.#longestRun = this.#run
       if (++this.#growingRuns === (this.#isGenerator ? 3 : 1)) this.pilesUp = true
+    } else if (this.#run >= SHORTEST_RUN) {
+      // Each probe of a source that gives pages or batches costs a whole one, so the pauses grow faster.
+      this.#pauseMs *= 4
+      this.#pauseTurns *= 4
     }
     this.#hasRunDry = true
     this.#probing = false
     this.#run = 0
+  }
+
+  #isRunGrowing (): boolean {
+    return this.#run >= Math.max(SHORTEST_RUN, 1.5 * this.#longestRun)
   }
 
   #isFull (): boolean {
