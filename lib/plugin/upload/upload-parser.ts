@@ -6,6 +6,7 @@ import { type OriginTest, originTest } from '../http/origin.js'
 import { hasDisconnected } from '../http/reply.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { HttpError } from '../wire/http-error.js'
+import { RequestLog } from '../wire/request-log.js'
 import type { UploadOptions } from '../wire/options.js'
 import { UploadForm } from './upload-form.js'
 
@@ -30,7 +31,7 @@ async function checkOrigin (request: FastifyRequest, isAllowed: OriginTest): Pro
   if (await isAllowed(request) === true) return
   const origin = describe(headers.origin)
   const advice = 'To let it in, add it to the option "allowedOrigins".'
-  request.log.warn({ origin: headers.origin }, `An upload from the origin ${origin} was refused. ${advice}`)
+  new RequestLog(request).warn({ origin: headers.origin }, `An upload from the origin ${origin} was refused. ${advice}`)
   const message = `The origin ${origin} may upload here only with the header "apollo-require-preflight".`
   throw new HttpError(403, [codedError('FORBIDDEN', message)])
 }
@@ -93,7 +94,7 @@ export function addUploadParser (scope: FastifyInstance, context: TransportConte
     context.pendingFiles.set(request, form)
     ended.then(() => {
       const cleanUp: Promise<void> = form.discard()
-        .catch((error) => request.log.error({ err: error }, 'An upload\'s temporary files could not be deleted'))
+        .catch((error) => new RequestLog(request).error({ err: error }, 'An upload\'s temporary files were left'))
         .then(() => void cleanUps.delete(cleanUp))
       cleanUps.add(cleanUp)
       drain(request, payload)

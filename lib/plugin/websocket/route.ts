@@ -5,6 +5,7 @@ import { attempt, codedError, describe } from '../../core/index.js'
 import { CloseCode, type CloseReason } from '../transport/close-reason.js'
 import type { TransportContext } from '../transport/transport-context.js'
 import { HttpError } from '../wire/http-error.js'
+import { RequestLog } from '../wire/request-log.js'
 import { LegacySocket } from './legacy-socket.js'
 import { originTest } from '../http/origin.js'
 import { GraphqlWsSocket } from './graphql-ws-socket.js'
@@ -61,7 +62,7 @@ export async function addWebSocketRoute (
       const origin = describe(request.headers.origin)
       const advice = 'To let it in, add it to the option "allowedOrigins".'
       const message = `A WebSocket from the origin ${origin} was refused. ${advice}`
-      request.log.warn({ origin: request.headers.origin }, message)
+      new RequestLog(request).warn({ origin: request.headers.origin }, message)
       done(new HttpError(403, [codedError('FORBIDDEN', `The origin ${origin} may not open a WebSocket here.`)]))
     }, (error) => done(error instanceof Error ? error : new Error('"allowedOrigins" failed', { cause: error })))
   })
