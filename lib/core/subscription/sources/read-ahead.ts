@@ -3,10 +3,15 @@ import { estimateBytes } from '../../history/estimate-bytes.js'
 import { afterTurns } from '../../support/time-slice.js'
 import type { QueuedBytes } from '../registry/event.js'
 
-const MAX_VALUES = 4096
-const MAX_BYTES = 64 * 2 ** 20
-/** For a generator that has never had to wait for a value, and so most likely makes its own. */
-const MAX_VALUES_IF_NEVER_DRY = 32
+/**
+ * How far a source may be read ahead, by how often it has had to wait for a value. A generator that has never waited,
+ * or only before its first value, most likely makes its own.
+ */
+const ROOM = [
+  { values: 32, bytes: 16 * 2 ** 20 },
+  { values: 4096, bytes: 16 * 2 ** 20 },
+  { values: 4096, bytes: 64 * 2 ** 20 }
+]
 /** A shorter run of ready values says nothing about a source. */
 const SHORTEST_RUN = 6
 /** A generator's code runs when it is asked, so it is not asked early merely because a resolver takes a moment. */
@@ -37,7 +42,7 @@ export class ReadAhead<Step> {
   #timer: NodeJS.Timeout | undefined
   #pauseMs = 0
   #pauseTurns = 0
-  #hasRunDry = false
+  #waits = 0
   /** How many values in a row were ready when they were asked for. */
   #run = 0
   #longestRun = 0
@@ -71,7 +76,7 @@ export class ReadAhead<Step> {
     // No more can be read ahead, so the verdict rests on less evidence.
     this.#probing = false
     const growingRuns = this.#growingRuns + Number(this.#isRunGrowing())
-    if (this.#hasRunDry && (!this.#isGenerator || growingRuns >= 2)) this.pilesUp = true
+    if (this.#waits > 0 && (!this.#isGenerator || growingRuns >= 2)) this.pilesUp = true
   }
 
   take (): Step {
@@ -114,7 +119,7 @@ export class ReadAhead<Step> {
       this.#pauseMs *= 4
       this.#pauseTurns *= 4
     }
-    this.#hasRunDry = true
+    this.#waits++
     this.#probing = false
     this.#run = 0
   }
@@ -124,9 +129,9 @@ export class ReadAhead<Step> {
   }
 
   #isFull (): boolean {
-    const most = this.#isGenerator && !this.#hasRunDry ? MAX_VALUES_IF_NEVER_DRY : MAX_VALUES
+    const { values, bytes } = ROOM[this.#isGenerator ? Math.min(this.#waits, 2) : 1]
     const isShortOfMemory = this.#bytes > 0 && this.#queued.total > this.#queued.limit / 2
-    return this.#steps.length >= most || this.#bytes >= MAX_BYTES || isShortOfMemory
+    return this.#steps.length >= values || this.#bytes >= bytes || isShortOfMemory
   }
 
   #count (bytes: number): void {

@@ -61,7 +61,8 @@ export class Source {
   start (onEnd: (end: SourceEnd) => void): void {
     this.#onEnd = onEnd
     this.#values.participants?.add(this.#subscriber)
-    this.#proceed()
+    // Sources that were waiting for the same first value all start before any hands it on, so that they share it.
+    queueMicrotask(() => this.#proceed())
   }
 
   /** Under `latest` the source is drained whatever the client does, since a newer value replaces the waiting one. */
