@@ -43,8 +43,10 @@ export function checkFilter (caller: string, filter: unknown): asserts filter is
     expect(`${path}.arguments`, 'a plain object', directive.arguments, isPlainObject(directive.arguments))
   }
 
-  for (const [name, value] of Object.entries(filter)) {
-    if (types.isAsyncFunction(value) && (name === 'arguments' || name === 'directives')) throw asyncFilterError()
+  for (const name of Object.keys(filter)) {
+    const value = filter[name]
+    const isTest = typeof value === 'function' && (name === 'arguments' || name === 'directives')
+    if (isTest && types.isAsyncFunction(value)) throw asyncFilterError()
     if (name === 'arguments') {
       expect(name, 'a plain object or a function', value, isDictionary(value) || typeof value === 'function')
     } else if (name === 'matchOmitted') {

@@ -46,9 +46,13 @@ class FilterReader {
   }
 
   arguments (given: object, inputs: Inputs, owner: string, path: string): WantedArguments {
-    return Object.entries(this.#members(given, inputs, `an argument of ${owner}`, path))
-      .map(([name, value]) => [inputs.findIndex((input) => input.name === name), fingerprint(value)] as const)
-      .sort(([a], [b]) => a - b)
+    const wanted: Array<[number, string]> = []
+    for (const name of Object.keys(given)) {
+      const position = this.#positionOf(name, inputs, 'an argument', owner, path)
+      const value = (given as Record<string, unknown>)[name]
+      wanted.push([position, fingerprint(this.#value(value, inputs[position].type, `${path}.${name}`))])
+    }
+    return wanted.length > 1 ? wanted.sort(([a], [b]) => a - b) : wanted
   }
 
   directives (given: Extract<Filter['directives'], readonly unknown[]>, schema: GraphQLSchema): Matcher['directives'] {
@@ -64,34 +68,33 @@ class FilterReader {
     })
   }
 
-  #members (given: object, inputs: Inputs, expected: string, path: string): Record<string, unknown> {
-    const members: Record<string, unknown> = {}
-    for (const [name, value] of Object.entries(given)) {
-      const input = inputs.find((candidate) => candidate.name === name)
-      if (input === undefined) {
-        const hint = inputs.length === 0 ? ' It has none.' : didYouMean(name, inputs.map((known) => known.name))
-        const message = `${this.#caller} expects ${path} to name ${expected}, got "${name}".${hint}`
-        throw new UsageError('FST_GQL_UNKNOWN_ARGUMENT', message)
-      }
-      members[name] = this.#value(value, input.type, `${path}.${name}`)
-    }
-    return members
+  #positionOf (name: string, inputs: Inputs, kind: string, owner: string, path: string): number {
+    const position = inputs.findIndex((input) => input.name === name)
+    if (position !== -1) return position
+    const hint = inputs.length === 0 ? ' It has none.' : didYouMean(name, inputs.map((known) => known.name))
+    const message = `${this.#caller} expects ${path} to name ${kind} of ${owner}, got "${name}".${hint}`
+    throw new UsageError('FST_GQL_UNKNOWN_ARGUMENT', message)
   }
 
   #value (value: unknown, wrapped: GraphQLInputType, path: string): unknown {
-    const type = getNullableType(wrapped)
     if (value === null) return null
+    const type = getNullableType(wrapped)
+    if (type === GraphQLID && ['string', 'number', 'bigint'].includes(typeof value)) return String(value)
     if (value !== undefined && isListType(type)) {
       const items: unknown[] = Array.isArray(value) ? value : [value]
       return Array.from(items, (item, index) => this.#value(item, type.ofType, `${path}[${index}]`))
     }
     if (isInputObjectType(type) && isRecord(value)) {
       const fields = Object.values(type.getFields())
-      const defaults = Object.fromEntries(fields.map((field) => [field.name, defaultValueOf(field)]))
-      return { ...defaults, ...this.#members(value, fields, `a field of ${type.name}`, path) }
+      const members = Object.fromEntries(fields.map((field) => [field.name, defaultValueOf(field)]))
+      for (const [name, member] of Object.entries(value)) {
+        const field = fields[this.#positionOf(name, fields, 'a field', type.name, path)]
+        members[name] = this.#value(member, field.type, `${path}.${name}`)
+      }
+      return members
     }
     this.#refuseUndefined(value, path)
-    return type === GraphQLID && (typeof value === 'number' || typeof value === 'bigint') ? String(value) : value
+    return value
   }
 
   #refuseUndefined (value: unknown, path: string, seen?: Set<unknown>): void {

@@ -94,6 +94,10 @@ class Fanout {
     this.#work = work
   }
 
+  get hasShareKeys (): boolean {
+    return typeof this.#settings.options.share === 'function'
+  }
+
   startAll (recipients: Recipient[]): Promise<void> | undefined {
     const apart = recipients.length === 1 || this.#settings.options.share === false
     this.event.retainCommon()
@@ -178,7 +182,7 @@ class Followers {
     this.#fanout = fanout
     this.#leader = leader
     this.#followers = followers
-    this.reads = new StateReads(leader.subscriber, () => this.#beforeNewRead())
+    this.reads = new StateReads(leader.subscriber, fanout.hasShareKeys, () => this.#beforeNewRead())
   }
 
   /** The leader's execution has returned a promise. From now on, followers are released right after each read. */
@@ -216,6 +220,12 @@ class Followers {
   #release (): void {
     if (!this.#hasNewReads) return
     this.#hasNewReads = false
+    const { forAll } = this.reads
+    if (forAll !== undefined && this.#followers.length > 0) {
+      this.#fanout.logObstacle(forAll)
+      for (const follower of this.#followers.splice(0)) this.#fanout.start(follower)
+    }
+    if (this.#followers.length === 0) return
     const released: Recipient[] = []
     this.#followers = this.#followers.filter((follower) => {
       const obstacle = this.reads.obstacleFor(follower.subscriber)
@@ -259,6 +269,8 @@ function provokeReads ({ result }: SharedResult, hasObjectLeaves: boolean): bool
 }
 
 function byGroup (recipients: Recipient[]): Iterable<Recipient[]> {
+  const { group } = recipients[0].subscriber
+  if (recipients.every(({ subscriber }) => subscriber.group === group)) return [recipients]
   const groups = new Map<Group, Recipient[]>()
   for (const recipient of recipients) append(groups, recipient.subscriber.group, recipient)
   return groups.values()

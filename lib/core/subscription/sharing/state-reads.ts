@@ -38,6 +38,7 @@ export class StateReads {
   /** A share key says that its holders see the same, but not that `accepts` lets the same events through to them. */
   inAccepts = false
   readonly #leader: Subscriber
+  readonly #hasShareKeys: boolean
   readonly #beforeNewRead: () => void
   #members: Map<PropertyKey, MemberRead> | undefined
   #acceptsMembers: MemberRead[] | undefined
@@ -47,7 +48,8 @@ export class StateReads {
   #personal: OpaqueRead | undefined
 
   /** `beforeNewRead` is called for each read that may shrink the circle of sharers. It may throw to refuse the read. */
-  constructor (leader: Subscriber, beforeNewRead: () => void) {
+  constructor (leader: Subscriber, hasShareKeys: boolean, beforeNewRead: () => void) {
+    this.#hasShareKeys = hasShareKeys
     this.#leader = leader
     this.#beforeNewRead = beforeNewRead
   }
@@ -75,6 +77,11 @@ export class StateReads {
     if (this.#personal !== undefined) return
     this.#beforeNewRead()
     this.#personal = { what, reader }
+  }
+
+  /** The read that keeps every other subscriber from sharing the result, if there is one. */
+  get forAll (): OpaqueRead | undefined {
+    return this.#personal ?? (this.#hasShareKeys ? undefined : this.#opaque)
   }
 
   /** The read that keeps another subscriber from sharing the result. `undefined` where it may share. */
