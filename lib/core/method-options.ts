@@ -2,6 +2,7 @@
 import { is, isDocument, isRecord, orNull, type Rule, type Rules } from './support/check.js'
 import type { SubscriptionKey } from './support/event-types.js'
 import { isLaunch } from './options.js'
+import type { FieldStats } from './subscription/registry/figures.js'
 import type { CompleteReason, Launch, OperationRequest, RequestState, Result } from './support/types.js'
 
 export interface ResolveOptions extends OperationRequest {
@@ -42,6 +43,19 @@ export interface Stats {
   results: number
 }
 
+export interface StatsOptions {
+  /**
+   * Adds `fields`, with the figures of each subscription field.
+   * @default false
+   */
+  byField?: boolean
+}
+
+export interface StatsByField extends Stats {
+  /** By the name of the subscription field. */
+  fields: Record<string, FieldStats>
+}
+
 export const isQuery: Rule = ['a string or a DocumentNode', (value) => typeof value === 'string' || isDocument(value)]
 const subscriptionObject: Rule = ['an object', (value) => value !== null]
 const request = {
@@ -64,5 +78,6 @@ export const CALL_RULES = {
   },
   deliver: { ...selection, launch: isLaunch, subscriptionObject, local: is.boolean },
   complete: { ...selection, local: is.boolean },
-  count: selection
+  count: selection,
+  stats: { byField: is.boolean }
 } as const satisfies Record<string, Rules>

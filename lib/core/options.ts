@@ -78,7 +78,7 @@ export const SERVICE_RULES = {
   launch: isLaunch,
   loaders: is.function,
   eventState: is.function,
-  share: either(is.boolean, is.function),
+  share: either(is.boolean, is.object, is.function),
   audiences: is.function,
   expiresAt: is.function,
   history: either(is.boolean, is.object),

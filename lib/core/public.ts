@@ -1,5 +1,7 @@
 // The entry `fastify-graphql-deliver/core`. A name that is released here stays for good.
-export type { ResolveOptions, Stats, SubscribeOptions, UnsubscribeOptions } from './method-options.js'
+export type { ResolveOptions, Stats, StatsByField, SubscribeOptions, UnsubscribeOptions } from './method-options.js'
+export type { FieldStats } from './subscription/registry/figures.js'
+export type { ShareOptions } from './subscription/registry/options.js'
 export { gql, parseFile, parseString } from './document/parse.js'
 export type {
   CompleteOptions,

@@ -1,8 +1,10 @@
 import { type DocumentNode, type GraphQLSchema, Kind } from 'graphql'
 import {
-  CALL_RULES, isQuery, type ResolveOptions, type Stats, type SubscribeOptions, type UnsubscribeOptions
+  CALL_RULES, isQuery, type ResolveOptions, type Stats, type StatsByField, type StatsOptions, type SubscribeOptions,
+  type UnsubscribeOptions
 } from './method-options.js'
 import { checkOptions } from './support/check.js'
+import { isPlainObject } from './support/data.js'
 import { findOperation } from './document/document.js'
 import { Engine } from './engine.js'
 import { isGraphQLError } from './support/errors.js'
@@ -89,8 +91,18 @@ export class Service<E extends Events = Events> {
     return this.#engine.subscriptions.router.count(options as CountOptions)
   }
 
-  stats (): Stats {
-    return this.#engine.subscriptions.stats()
+  /**
+   * What this process has counted so far. With `byField`, also for each field, with the reasons why it shares less.
+   * @example app.graphql.stats({ byField: true }).fields.posted.unshared
+   */
+  stats (options: { byField: true }): StatsByField
+  stats (options?: StatsOptions): Stats
+  stats (options?: StatsOptions): Stats | StatsByField {
+    const { subscriptions } = this.#engine
+    // A route handler or a callback may be this very method, and is then given arguments that are not for it.
+    if (!isPlainObject(options)) return subscriptions.stats()
+    checkOptions('stats()', options, CALL_RULES.stats)
+    return { ...subscriptions.stats(), ...options.byField === true && { fields: subscriptions.statsByField() } }
   }
 
   /** The operation that a request would run. `undefined` where there is none, or the text does not parse. */

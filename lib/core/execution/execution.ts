@@ -38,6 +38,8 @@ export interface Caller {
   readSubscriptionKey (field?: FieldPlan): number | undefined
   /** Whether the state has a member of this name. Only the log learns the answer, so this is not a read. */
   stateHas (name: string): boolean
+  /** No resolver is running any more. `awaited` is the field whose resolver has just returned a promise, if one has. */
+  resolverReturned? (awaited: FieldPlan | undefined): void
 }
 
 /** A caller whose result nobody shares, so that its reads need no tracking. */

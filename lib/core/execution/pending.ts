@@ -73,6 +73,7 @@ export class Pending implements Receiver {
 
   /** Waits for `promise`, then completes its value with `next`. */
   after<T> (promise: PromiseLike<T>, next: Completer<T>, ticks: number): this {
+    this.#run.caller.resolverReturned?.(this.#field)
     Promise.resolve(promise).then((value) => {
       if (this.#run.finished || this.#run.budget.exceeded !== undefined) return this.#discard(value)
       let completed: unknown
@@ -81,6 +82,8 @@ export class Pending implements Receiver {
       } catch (error) {
         setAside(this.#run, this.#shape!, value)
         return this.#failAfter(ticks, error)
+      } finally {
+        this.#run.caller.resolverReturned?.(undefined)
       }
       if (!(completed instanceof Pending)) return this.#settleAfter(ticks, completed)
       // The promise's value has unfinished members of its own, so its `Pending` takes this one's place in the tree.

@@ -40,6 +40,12 @@ export interface SubscriptionFieldResolvers<Parent = any, Args = any, Value = un
      */
     readonly interval?: number
   }
+  /**
+   * `false` runs this field's events as graphql-js would: once for each subscriber, on the real state, in the async
+   * context of its request, and without `eventState`.
+   * @default true
+   */
+  share?: boolean
   /** As in graphql-js: gives an async iterable, each value of which is an event for this subscriber alone. */
   subscribe?: (parent: any, args: Args, params: FieldParams) => MaybePromise<AsyncIterable<Parent>>
 }

@@ -19,7 +19,10 @@ export type Callable = (...args: unknown[]) => unknown
 export type Field = GraphQLField<unknown, unknown>
 
 const HOOKS = ['resolve', 'subscribe', 'authorize', 'accepts', 'initial'] as const
-export type Hooks = Partial<Record<typeof HOOKS[number], Callable>> & { latest?: { readonly interval: number } }
+export type Hooks = Partial<Record<typeof HOOKS[number], Callable>> & {
+  latest?: { readonly interval: number }
+  share?: false
+}
 
 const FOREIGN_SCHEMA = 'The schema was built with another copy of "graphql" than this package uses. '
   + 'Find the copies with "npm ls graphql", and keep one. If there is only one, then its ES module and CommonJS builds '
@@ -97,7 +100,8 @@ export class BoundSchema {
     const where = `${type.name}.${name}`
     const hooks: Hooks = {}
     if (isRecord(given)) {
-      const known: readonly string[] = type === this.schema.getSubscriptionType() ? [...HOOKS, 'latest'] : ['resolve']
+      const isSubscription = type === this.schema.getSubscriptionType()
+      const known: readonly string[] = isSubscription ? [...HOOKS, 'latest', 'share'] : ['resolve']
       const unknown = isPlainObject(given) ? Object.keys(given).find((key) => !known.includes(key)) : undefined
       if (unknown !== undefined) {
         const hint = didYouMean(unknown, known)
@@ -106,6 +110,8 @@ export class BoundSchema {
       for (const key of HOOKS) {
         if (given[key] !== undefined) hooks[key] = methodOf(given, key, where)
       }
+      if (given.share === false) hooks.share = false
+      else if ((given.share ?? true) !== true) throw invalid(`${where}.share`, 'true or false', given.share)
       if (given.latest !== undefined && given.latest !== false) hooks.latest = readLatest(given.latest, where)
     } else {
       hooks.resolve = methodOf(members, name, type.name)

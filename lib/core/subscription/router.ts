@@ -62,7 +62,7 @@ export class Router {
     }
     if (topic.hooks.resolve === undefined && !(field in Object(object))) {
       const advice = `Wrap the value, as in { ${field}: value }`
-      topic.logOnce('warn', `The subscription object has no "${field}", so subscribers get null. ${advice}`)
+      topic.warnOnce(`The subscription object has no "${field}", so subscribers get null. ${advice}`)
     }
     if (this.#staysHere(call)) return this.#deliverHere(topic, matcher, object, launch)
     return this.#publish('deliver', target, subscriptionObject && { subscriptionObject }, launch)
@@ -118,9 +118,9 @@ export class Router {
   }
 
   #deliverHere (topic: Topic, matcher: Matcher, object: unknown, launch: Launch | undefined): MaybePromise<void> {
-    topic.counts.events++
+    topic.figures.events++
     if (topic.subscribers.size === 0) return
-    if (topic.hasUnguardedSource) topic.logOnce('warn', UNGUARDED)
+    if (topic.hasUnguardedSource) topic.warnOnce(UNGUARDED)
     const event = new SubscriptionEvent(this.#parts.registry.queued, object, topic.headCursor(), launch)
     event.audiences = matcher.audiences
     const found = this.#find(topic, matcher)
@@ -135,7 +135,7 @@ export class Router {
   #find (topic: Topic, matcher: Matcher): Subscriber[] {
     // No error, since the filter may be meant for other processes. Without subscribers here, nothing is amiss.
     if (matcher.audiences !== undefined && this.#parts.options.audiences === undefined && topic.subscribers.size > 0) {
-      topic.logOnce('warn', NO_AUDIENCES)
+      topic.warnOnce(NO_AUDIENCES)
     }
     if (matcher.key === undefined) return topic.find(matcher)
     const subscriber = this.#parts.registry.subscribers.get(matcher.key)

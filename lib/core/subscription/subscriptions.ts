@@ -14,7 +14,8 @@ import { MessageReader } from './filter/message-reader.js'
 import { type NotifyOptions, runInitial } from './lifecycle/field-hooks.js'
 import { Lifecycle, type SubscriptionRequest } from './lifecycle/lifecycle.js'
 import type { RequestMark } from './lifecycle/revocations.js'
-import type { SubscriptionOptions } from './registry/options.js'
+import type { FieldStats } from './registry/figures.js'
+import { readShareOptions, type SubscriptionOptions, toDeepNames } from './registry/options.js'
 import { Registry } from './registry/registry.js'
 import type { Sink } from './registry/sink.js'
 import type { Subscriber } from './registry/subscriber.js'
@@ -25,6 +26,7 @@ import { Router } from './router.js'
 import { ExecutionLimit } from './sharing/execution-limit.js'
 import { ExecutionSignals } from './sharing/execution-signals.js'
 import { fanOut } from './sharing/fanout.js'
+import { Verifier } from './sharing/verifier.js'
 import { SourceValues } from './sources/source-values.js'
 
 /** A service's subscriptions. This class puts their parts together, and is all that the rest of the package sees. */
@@ -41,6 +43,7 @@ export class Subscriptions {
   constructor (bound: BoundSchema, options: SubscriptionOptions, environment: Environment) {
     const { schema } = bound
     const { log, limits } = environment
+    const { deep, verify } = readShareOptions(options)
     const bounds = readHistoryBounds(options.history)
     const host: BrokerHost = {
       fields: Object.keys(schema.getSubscriptionType()?.getFields() ?? {}),
@@ -53,12 +56,15 @@ export class Subscriptions {
     this.#link = link
     const history = bounds && { link: link!, bounds }
     const hasAudiences = options.audiences !== undefined
-    const registry = this.#registry = new Registry(bound, environment, { history, hasAudiences, log })
+    const isShared = options.share !== false
+    const registry = this.#registry = new Registry(bound, environment, { history, hasAudiences, isShared, log })
     const topics = [...registry.topics.values()]
 
     const limit = new ExecutionLimit(limits.concurrentExecutions, topics)
-    const settings = { environment, options, limit, signals: this.#signals }
+    const verifier = verify ? new Verifier(verify) : undefined
+    const settings = { environment, options, limit, signals: this.#signals, deepNames: toDeepNames(deep), verifier }
     const dispatcher = this.#dispatcher = new Dispatcher(registry, settings, (subscriber) => {
+      subscriber.countAsDisconnected()
       this.#lifecycle.end(subscriber, { reason: 'overflow' })
     })
     const reader = new MessageReader(schema, options.subscription, log)
@@ -106,11 +112,15 @@ export class Subscriptions {
 
   stats (): { subscriptions: number, events: number, executions: number, results: number } {
     const total = { subscriptions: 0, events: 0, executions: 0, results: 0 }
-    for (const { subscribers, counts } of this.#registry.topics.values()) {
+    for (const { subscribers, figures } of this.#registry.topics.values()) {
       total.subscriptions += subscribers.size
-      for (const name of ['events', 'executions', 'results'] as const) total[name] += counts[name]
+      for (const name of ['events', 'executions', 'results'] as const) total[name] += figures[name]
     }
     return total
+  }
+
+  statsByField (): Record<string, FieldStats> {
+    return Object.fromEntries([...this.#registry.topics].map(([name, topic]) => [name, topic.stats()]))
   }
 
   /** Resolves when the `NotifyUnsubscribe`s that are running have finished. */

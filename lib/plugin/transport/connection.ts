@@ -209,6 +209,7 @@ export abstract class Connection implements OutboxOwner {
   disconnectAtLimit (limit: 'bufferedBytes' | 'pendingEvents', problem: string): void {
     const { message } = limitError(this.context.engine.limits, limit, problem)
     if (this.#closeReason === undefined) this.log.warn({ limit }, `A stream was cut. ${message}`)
+    for (const { subscription } of this.operations.values()) subscription?.countAsDisconnected()
     this.disconnect({ code: CloseCode.TryAgainLater, message: `LIMIT_EXCEEDED: ${message}` })
   }
 

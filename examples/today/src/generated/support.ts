@@ -41,6 +41,7 @@ export type EventResolver<Event, T, Args = NoArgs> =
     accepts?: Resolver<Event, unknown, Args>;
     initial?: Method<Event, Args>;
     latest?: SubscriptionFieldResolvers['latest'];
+    share?: boolean;
     subscribe?: Resolver<unknown, AsyncIterable<Event>, Args>;
   };
 

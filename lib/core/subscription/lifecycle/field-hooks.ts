@@ -10,7 +10,6 @@ import { FieldParams } from '../../execution/field-params.js'
 import type { Callable } from '../../schema/bind.js'
 import { ASYNC_LISTS } from '../../support/compat.js'
 import { describe } from '../../support/describe.js'
-import { detached } from '../../support/detached.js'
 import { RequestError, UsageError } from '../../support/errors.js'
 import { LazyAbort } from '../../support/lazy-abort.js'
 import { andThen, attempt } from '../../support/promise.js'
@@ -116,7 +115,7 @@ export class FieldHooks {
     function complete (value: unknown): MaybePromise<Result['errors']> {
       if (!isAsyncIterable(value)) return completeRootField(run, field, value)
       if (!ASYNC_LISTS || field.shape.kind !== 'list') return void (source = value)
-      topic.logOnce('warn', `The async iterable of "${field.name}" is read as its list. Give a source as "subscribe"`)
+      topic.warnOnce(`The async iterable of "${field.name}" is read as its list. Give a source as "subscribe"`)
       return completeRootField(run, field, value)
     }
     function notify (): MaybePromise<Result['errors']> {
@@ -166,7 +165,7 @@ function generatorOf ({ topic: { field, hooks } }: Subscriber, object: unknown):
 }
 
 /**
- * Calls the field's `initial` and executes its object, both inside the middleware and outside every async context.
+ * Calls the field's `initial` and executes its object, both inside the middleware.
  * They get the real state, and the subscription's signal. Never throws or rejects.
  */
 export function runInitial (
@@ -180,8 +179,9 @@ export function runInitial (
     (root) => subscriber.ended ? {} : executeFields(Object.assign(run, { root })),
     (error) => failedResult(field, error)
   )
-  topic.counts.executions++
-  return andThen(detached(() => execute(run, produce as typeof executeFields)), (each) => toSharedResult(each, cursor))
+  topic.figures.executions++
+  const result = subscriber.runInContext(() => execute(run, produce as typeof executeFields))
+  return andThen(result, (settled) => toSharedResult(settled, cursor))
 }
 
 /** What a hook of the subscriber's root field threw, as the errors for its client. */

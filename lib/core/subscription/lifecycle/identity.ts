@@ -17,6 +17,14 @@ export function shareKeyOf ({ share }: SubscriptionOptions, state: RequestState)
   return key ?? undefined
 }
 
+export function partitionOf ({ share }: SubscriptionOptions, state: RequestState): string | undefined {
+  if (typeof share !== 'object' || share.partition === undefined) return undefined
+  // A missing tenant must not put its subscriber into one partition with all others whose tenant is missing.
+  const partition: unknown = share.partition(state)
+  if (typeof partition !== 'string') throw wrongAnswer('share.partition', 'a string', partition)
+  return partition
+}
+
 /** As milliseconds these are the early 1970s. As seconds, which is what a JWT's `exp` is, they are our time. */
 const looksLikeSeconds = (time: number): boolean => time > 1e9 && time < 1e11
 

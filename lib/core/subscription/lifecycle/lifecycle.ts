@@ -6,6 +6,7 @@
 //                                                 renewing ◄──────┘
 //
 // Any phase may lead to `ended`. Until the subscriber is live, its events wait unexecuted in its backlog.
+import { AsyncResource } from 'node:async_hooks'
 import type { Environment } from '../../execution/execution.js'
 import type { Operation } from '../../execution/operation.js'
 import { traceSubscribe } from '../../execution/trace.js'
@@ -27,7 +28,7 @@ import { DeliverOnly } from '../sources/from-deliver.js'
 import { Source, type SourceEnd } from '../sources/source.js'
 import type { SourceValues } from '../sources/source-values.js'
 import { FieldHooks, hookErrors, type NotifyOptions } from './field-hooks.js'
-import { audiencesOf, deadlineOf, shareKeyOf } from './identity.js'
+import { audiencesOf, deadlineOf, partitionOf, shareKeyOf } from './identity.js'
 import { type RequestMark, Revocations } from './revocations.js'
 
 export interface SubscriptionRequest extends NotifyOptions {
@@ -259,9 +260,9 @@ export class Lifecycle {
   }
 
   /**
-   * Derives the subscriber's audiences, share key and expiry from its state as it is now, and applies any `complete`
-   * since the request that now turns out to match. Before the hooks have run the user may not be signed in, so an
-   * option that throws refuses the subscription only when its answer `isFinal`.
+   * Derives the subscriber's audiences, share key, partition and expiry from its state as it is now, and applies any
+   * `complete` since the request that now turns out to match. Before the hooks have run the user may not be signed in,
+   * so an option that throws refuses the subscription only when its answer `isFinal`.
    */
   #identify (subscriber: Subscriber, { since, resume }: Start, isFinal: boolean): void {
     const { options } = this.#parts
@@ -270,6 +271,7 @@ export class Lifecycle {
     try {
       if (options.audiences !== undefined) writable(subscriber).audiences = audiencesOf(options, state) ?? []
       writable(subscriber).shareKey = shareKeyOf(options, state)
+      writable(subscriber).partition = partitionOf(options, state)
       this.#expireAt(subscriber, deadlineOf(options, state))
     } catch (error) {
       if (isFinal) throw error
@@ -314,6 +316,8 @@ export class Lifecycle {
   #accept (subscriber: Subscriber, resumed: boolean): void {
     const { key, topic, group: { operation } } = subscriber
     writable(subscriber).phase = 'catching up'
+    if (topic.hooks.share === false) writable(subscriber).requestContext = new AsyncResource('graphql-deliver')
+    if (resumed) topic.figures.resumed++
     if (subscriptionStartChannel.hasSubscribers) {
       subscriptionStartChannel.publish({ key, field: topic.field.name, operationName: operation.name, resumed })
     }

@@ -36,7 +36,10 @@ export class SubscriptionEvent {
   readonly cursor: string | undefined
   /** The audiences that its filter named, to be checked again if a subscriber's audiences change. */
   audiences: readonly string[] | undefined
-  commonState: CommonState | undefined
+  /** By partition. An execution that has nothing in common with others has its members here under a key of its own. */
+  commonStates: Map<unknown, CommonState> | undefined
+  /** Where sources yielded equal values, the subscribers whose value is another object than `object`. */
+  ownObjects: Map<object, unknown> | undefined
   /** The subscribers that have yet to get it. */
   holders = 0
 
@@ -52,6 +55,10 @@ export class SubscriptionEvent {
     this.object = object
     this.launch = launch
     this.cursor = cursor
+  }
+
+  objectFor (subscriber: object): unknown {
+    return this.ownObjects?.get(subscriber) ?? this.object
   }
 
   hold (): void {
@@ -72,14 +79,14 @@ export class SubscriptionEvent {
 
   /** An event that has to wait lets go of its loaders once no execution uses them. A later execution gets new ones. */
   releaseCommon (): void {
-    if (--this.#commonUsers === 0 && this.#objectCounted) this.commonState = undefined
+    if (--this.#commonUsers === 0 && this.#objectCounted) this.commonStates = undefined
   }
 
   /** Counts the common members, where an execution that hangs keeps them in memory. */
   chargeCommon (): void {
-    if (this.#commonUsers === 0 || this.#commonCounted || this.commonState === undefined) return
+    if (this.#commonUsers === 0 || this.#commonCounted || this.commonStates === undefined) return
     this.#commonCounted = true
-    this.charge(this.commonState)
+    this.charge(this.commonStates)
   }
 
   /** Counts the subscription object. Measuring takes time, so only events that have to wait are measured. */

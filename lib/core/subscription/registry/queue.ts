@@ -79,6 +79,13 @@ export class Queue {
     return this.backlog?.length ?? this.#slots - 1 + this.expected
   }
 
+  /** The number of events whose results have not been sent yet. Counting them takes a walk of the queue. */
+  get pendingEvents (): number {
+    let count = this.expected + (this.backlog?.filter((item) => item instanceof SubscriptionEvent).length ?? 0)
+    for (let slot = this.#first; slot !== undefined; slot = slot.next) if (slot.event !== undefined) count++
+    return count
+  }
+
   /** Whether the slot has to wait in a long queue. */
   isFarBack (slot: Slot): boolean {
     return this.#slots >= LONG_QUEUE && slot !== this.#first
@@ -168,7 +175,7 @@ export class Queue {
 
   #send (shared: SharedResult): void {
     const { topic, sink } = this.#subscriber
-    topic.counts.results++
+    topic.figures.results++
     this.lastCursor = shared.cursor ?? this.lastCursor
     const outer = shared.sendingTo
     shared.sendingTo = sink

@@ -53,5 +53,7 @@ export interface Subscription {
   readonly cursor: string | undefined
   /** If the client asked for progress and the field has moved on without it, sends it the cursor. */
   sendProgress (): void
+  /** The transport is about to cancel the subscription, because its client has fallen too far behind. */
+  countAsDisconnected (): void
   cancel (): void
 }

@@ -1,3 +1,5 @@
+import type { AsyncResource } from 'node:async_hooks'
+import { detached, inNewScope } from '../../support/detached.js'
 import type { RequestState } from '../../support/types.js'
 import type { Group } from './group.js'
 import { Queue } from './queue.js'
@@ -22,6 +24,9 @@ export class Subscriber implements Subscription {
   readonly state: RequestState
   readonly audiences: readonly string[] = NO_AUDIENCES
   readonly shareKey: string | undefined
+  readonly partition: string | undefined
+  /** The async context of the request, where the subscriber's executions are to run in that. */
+  readonly requestContext: AsyncResource | undefined
 
   readonly #onCancel: (subscriber: Subscriber) => void
   #cleanUps: Array<() => void> | undefined
@@ -65,8 +70,18 @@ export class Subscriber implements Subscription {
     return this.queue.lastCursor
   }
 
+  /** Runs the application's code in the async context of the request if that was kept, and otherwise in none. */
+  runInContext<T> (task: () => T): T {
+    if (this.requestContext === undefined) return detached(task)
+    return this.requestContext.runInAsyncScope(inNewScope<T>, undefined, task)
+  }
+
   sendProgress (): void {
     this.topic.progress?.report(this)
+  }
+
+  countAsDisconnected (): void {
+    if (!this.ended) this.topic.figures.disconnected++
   }
 
   cancel (): void {

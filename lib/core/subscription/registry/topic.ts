@@ -3,6 +3,7 @@ import { writeCursor } from '../../history/cursor.js'
 import type { Field, Hooks } from '../../schema/bind.js'
 import type { Logger } from '../../support/types.js'
 import type { Matcher, WantedArguments } from '../filter/matcher.js'
+import { type FieldStats, Figures } from './figures.js'
 import type { Group } from './group.js'
 import { type History, Progress } from './progress.js'
 import type { Subscriber } from './subscriber.js'
@@ -15,6 +16,7 @@ const MAX_OMITTED = 6
 export interface TopicSettings {
   readonly history: History | undefined
   readonly hasAudiences: boolean
+  readonly isShared: boolean
   readonly log: Logger
 }
 
@@ -25,25 +27,29 @@ export class Topic {
   readonly subscribers = new Set<Subscriber>()
   /** Those whose audiences may yet change, because a hook that can sign them in is pending. */
   readonly unconfirmed = new Set<Subscriber>()
-  readonly counts = { events: 0, executions: 0, results: 0 }
+  /** Whether its subscribers may share executions. */
+  readonly isShared: boolean
+  readonly figures: Figures
+  readonly log: Logger
   readonly progress: Progress | undefined
   /** Whether a subscriber has had a source here while the field has no `authorize`. */
   hasUnguardedSource = false
 
   readonly #history: History | undefined
-  readonly #log: Logger
-  readonly #logged = new Set<string>()
+  readonly #warnings = new Set<string>()
   /** One index for each set of members that filters name, so that a look-up finds only those who match them all. */
   readonly #indexes = new Map<string, SubscriberIndex>()
   /** The indexes by one argument alone. */
   readonly #byArgument: readonly SubscriberIndex[]
 
-  constructor (field: Field, hooks: Hooks, { history, hasAudiences, log }: TopicSettings) {
+  constructor (field: Field, hooks: Hooks, { history, hasAudiences, isShared, log }: TopicSettings) {
     this.field = field
     this.hooks = hooks
     this.progress = history && new Progress(history, field.name)
     this.#history = history
-    this.#log = log
+    this.log = log
+    this.isShared = isShared && hooks.share !== false
+    this.figures = new Figures(field.name, log)
     this.#byArgument = field.args.map((_argument, position) => this.#index([position], false))
     if (hasAudiences) this.#index([], true)
   }
@@ -58,14 +64,25 @@ export class Topic {
   }
 
   logError (error: unknown, message: string): void {
-    this.#log.error({ err: error, field: this.field.name }, message)
+    this.log.error({ err: error, field: this.field.name }, message)
   }
 
-  /** Logs a message about this field, unless one with the same `subject` was logged before. */
-  logOnce (level: 'warn' | 'debug', message: string, subject = message): void {
-    if (this.#logged.has(subject)) return
-    this.#logged.add(subject)
-    this.#log[level]?.({ field: this.field.name }, message)
+  /** Logs a warning about this field, unless it was logged before. */
+  warnOnce (message: string): void {
+    if (this.#warnings.has(message)) return
+    this.#warnings.add(message)
+    this.log.warn({ field: this.field.name }, message)
+  }
+
+  stats (): FieldStats {
+    const groups = new Set<Group>()
+    let pending = 0
+    for (const { group, queue } of this.subscribers) {
+      groups.add(group)
+      pending += queue.pendingEvents
+    }
+    const { figures, subscribers } = this
+    return { subscriptions: subscribers.size, ...figures, groups: groups.size, pending, unshared: figures.unshared }
   }
 
   add (subscriber: Subscriber): void {

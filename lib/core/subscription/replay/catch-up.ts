@@ -127,6 +127,7 @@ export class CatchUp {
   }
 
   * sendMissed (position: Position | undefined): Steps {
+    this.#subscriber.topic.figures.missed++
     const message = 'Some events were missed, and can no longer be sent. Load the current state again.'
     const cursor = position && writeCursor(position, this.#subscriber.topic.hooks.initial !== undefined)
     yield* this.#send(toSharedResult({ errors: [codedError('EVENTS_MISSED', message)] }, cursor))

@@ -12,13 +12,14 @@ import type { SignalSource } from '../../support/lazy-abort.js'
 import { attempt, ignore, isPromise } from '../../support/promise.js'
 import type { Launch, MaybePromise, RequestState, Result } from '../../support/types.js'
 import type { CommonState, SubscriptionEvent } from '../registry/event.js'
-import { type SubscriptionOptions, wrongAnswer } from '../registry/options.js'
+import { type DeepNames, type SubscriptionOptions, wrongAnswer } from '../registry/options.js'
 import { type SharedResult, toSharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import type { ExecutionLimit } from './execution-limit.js'
 import type { ExecutionSignals } from './execution-signals.js'
-import type { StateReads } from './state-reads.js'
-import { createStateView, type ViewObserver } from './state-view.js'
+import type { Reader, StateReads } from './state-reads.js'
+import { type ReaderSource, StateViews } from './state-view.js'
+import type { Verifier } from './verifier.js'
 
 /** What all runs of one service have in common. */
 export interface RunSettings {
@@ -26,6 +27,8 @@ export interface RunSettings {
   readonly options: SubscriptionOptions
   readonly limit: ExecutionLimit
   readonly signals: ExecutionSignals
+  readonly deepNames: DeepNames
+  readonly verifier: Verifier | undefined
 }
 
 /** What to run for an event: the field's `accepts`, the subscriber's operation, or one after the other. */
@@ -36,12 +39,13 @@ export type Outcome = MaybePromise<SharedResult | null>
 
 /** The outcome where only `accepts` was to run, and let the event through. */
 const ACCEPTED = toSharedResult({})
+const NO_NAMES: DeepNames = new Map()
 
 /**
  * One execution of an event, for one subscriber. It is the execution's `Caller`, so all that the resolvers learn of the
  * subscriber passes through here, and is noted in `reads`. Nothing here throws or rejects.
  */
-export class EventRun implements Caller, ViewObserver {
+export class EventRun implements Caller, ReaderSource {
   readonly context = 'Subscription'
   readonly launch: Launch
   readonly execution: Execution
@@ -49,34 +53,45 @@ export class EventRun implements Caller, ViewObserver {
   readonly #subscriber: Subscriber
   readonly #event: SubscriptionEvent
   readonly #reads: StateReads | undefined
+  readonly #isSecond: boolean
   readonly #common: CommonState | undefined
   #view: object | undefined
-  #reader: FieldPlan | undefined
+  /** The code that was last given the state, until it has returned. */
+  #running: Reader | undefined
+  /** The last of those that returned a promise. */
+  #awaiting: Reader | undefined
   #controller: AbortController | undefined
   #finished = false
 
-  /** Without `reads`, nobody shares the execution. */
-  constructor (settings: RunSettings, subscriber: Subscriber, event: SubscriptionEvent, reads?: StateReads) {
+  /** Without `reads`, nobody shares the execution. `isSecond` marks a run of `share.verify`. */
+  constructor (
+    settings: RunSettings, subscriber: Subscriber, event: SubscriptionEvent, reads?: StateReads, isSecond = false
+  ) {
     this.#settings = settings
     this.#subscriber = subscriber
     this.#event = event
     this.#reads = reads
+    this.#isSecond = isSecond
     this.launch = event.launch
-    this.#common = settings.options.eventState && (event.commonState ??= this.#callEventState())
-    this.execution = new Execution(settings.environment, subscriber.group.operation, this, event.object)
+    this.#common = settings.options.eventState && this.#findCommon()
+    this.execution = new Execution(settings.environment, subscriber.group.operation, this, event.objectFor(subscriber))
   }
 
-  /** Runs outside every async context. Call `finish` once the outcome is there. */
+  /** Call `finish` once the outcome is there. */
   start (work: Work): Outcome {
     if (this.#common !== undefined && 'error' in this.#common) {
       return toSharedResult(failedResult(this.#subscriber.group.field, this.#common.error), this.#event.cursor)
     }
     const asks = work !== 'operation' && this.#subscriber.topic.hooks.accepts !== undefined
-    return detached(() => asks ? this.#askAccepts(work) : this.#execute())
+    const outcome = this.#subscriber.runInContext(() => asks ? this.#askAccepts(work) : this.#execute())
+    this.#awaiting ??= this.#running
+    this.#running = undefined
+    return outcome
   }
 
   finish (): void {
     this.#finished = true
+    if (!this.#hasCommonWithOthers) this.#event.commonStates?.delete(this)
     if (this.#controller !== undefined) this.#settings.signals.finished(this.#controller)
   }
 
@@ -90,16 +105,18 @@ export class EventRun implements Caller, ViewObserver {
 
   readState (field?: FieldPlan): RequestState {
     const { state } = this.#subscriber
-    this.#reader = field
-    if (this.#common !== undefined && typeof state === 'object') {
-      return this.#view ??= createStateView(state, this.#common.members!, this)
+    this.#running = field ?? 'middleware'
+    if (this.#view !== undefined) return this.#view
+    if (this.#common === undefined || typeof state !== 'object') {
+      this.#reads?.noteOpaque(this.#running, 'state', 'which is compared only under the option "eventState"')
+      return state
     }
-    this.usedOpaquely('the state')
-    return state
+    const names = this.#hasCommonWithOthers ? this.#settings.deepNames : NO_NAMES
+    return this.#view = new StateViews(state, this.#common.members!, names, this.#reads, this).root
   }
 
   readSubscriptionKey (field?: FieldPlan): number {
-    this.#reads?.notePersonal('the subscription\'s key', field)
+    this.#reads?.notePersonal(field ?? 'middleware', 'subscriptionKey', 'which no two subscribers have in common')
     return this.#subscriber.key
   }
 
@@ -107,12 +124,25 @@ export class EventRun implements Caller, ViewObserver {
     return name in Object(this.#subscriber.state) || name in Object(this.#common?.members)
   }
 
-  readMember (key: PropertyKey, value: unknown): void {
-    this.#reads?.noteMember(key, value, this.#reader)
+  resolverReturned (awaited: FieldPlan | undefined): void {
+    if (awaited !== undefined && awaited === this.#running) this.#awaiting = awaited
+    this.#running = undefined
   }
 
-  usedOpaquely (what: string): void {
-    this.#reads?.noteOpaque(what, this.#reader)
+  /** After an `await` nothing says whose code runs, so the best guess is blamed. */
+  readerOf (takenBy: Reader | undefined): Reader {
+    return this.#running ?? takenBy ?? this.#awaiting ?? 'middleware'
+  }
+
+  get #hasCommonWithOthers (): boolean {
+    return this.#subscriber.topic.isShared && !this.#isSecond
+  }
+
+  #findCommon (): CommonState | undefined {
+    if (this.#subscriber.topic.hooks.share === false) return undefined
+    const states = this.#event.commonStates ??= new Map<unknown, CommonState>()
+    const key = this.#hasCommonWithOthers ? this.#subscriber.partition : this
+    return states.get(key) ?? states.set(key, this.#callEventState()).get(key)
   }
 
   #askAccepts (work: Work): Outcome {
@@ -134,7 +164,7 @@ export class EventRun implements Caller, ViewObserver {
   }
 
   #execute (): MaybePromise<SharedResult> {
-    this.#subscriber.topic.counts.executions++
+    if (!this.#isSecond) this.#subscriber.topic.figures.executions++
     const result = execute(this.execution)
     return result instanceof Promise ? this.#shareLater(result) : toSharedResult(result, this.#event.cursor)
   }
@@ -146,7 +176,7 @@ export class EventRun implements Caller, ViewObserver {
 
   #callEventState (): CommonState {
     const { topic } = this.#subscriber
-    const details = { field: topic.field.name, subscriptionObject: this.#event.object as object }
+    const details = { field: topic.field.name, subscriptionObject: this.#event.objectFor(this.#subscriber) as object }
     try {
       const members: unknown = detached(() => this.#settings.options.eventState!(details)) ?? {}
       if (!isRecord(members) || isPromise(members)) throw wrongAnswer('eventState', 'an object, at once', members)

@@ -8,13 +8,15 @@ import { detached } from '../../support/detached.js'
 import { isPromise } from '../../support/promise.js'
 import type { MaybePromise } from '../../support/types.js'
 import type { SubscriptionEvent } from '../registry/event.js'
-import type { Group } from '../registry/group.js'
+import type { Cause } from '../registry/figures.js'
 import { type Recipient, Slot } from '../registry/queue.js'
 import type { SharedResult } from '../registry/sink.js'
+import type { Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
+import { EqualValues } from './equal-values.js'
 import { EventRun, type RunSettings, type Work } from './event-run.js'
 import { holdsCode } from './holds-code.js'
-import { type MemberRead, type OpaqueRead, StateReads } from './state-reads.js'
+import { causeOf, type Difference, StateReads } from './state-reads.js'
 
 /** One recipient, or several of one group that may share an execution. */
 type Cohort = Recipient | Recipient[]
@@ -24,6 +26,9 @@ type Cohort = Recipient | Recipient[]
  * states change under them. Past this depth the followers run alone, which keeps the work linear.
  */
 const MAX_NESTING = 32
+const TOO_DEEP = { by: 'resolvers', read: 'state', remark: 'in too many places where subscribers differ' }
+const LATE_READ = { by: 'a task that was left running', read: 'state', remark: 'after the result was ready' }
+const HOLDS_CODE = { by: 'a callback in this process', read: 'result', remark: 'which holds a function or an instance' }
 
 /**
  * Settles each recipient of an event, from as few executions as sharing allows. The recipients are of one topic.
@@ -34,7 +39,8 @@ export function fanOut (
 ): MaybePromise<void> {
   if (recipients.length === 0) return
   const { topic } = recipients[0].subscriber
-  if (work === 'both' && settings.options.eventState !== undefined && topic.hooks.accepts !== undefined) {
+  const usesEventState = settings.options.eventState !== undefined && topic.hooks.share !== false
+  if (work === 'both' && usesEventState && topic.hooks.accepts !== undefined) {
     return acceptThenExecute(settings, event, recipients)
   }
   // Callbacks and transports, too, are called outside the publisher's async context.
@@ -94,14 +100,10 @@ class Fanout {
     this.#work = work
   }
 
-  get hasShareKeys (): boolean {
-    return typeof this.#settings.options.share === 'function'
-  }
-
   startAll (recipients: Recipient[]): Promise<void> | undefined {
-    const apart = recipients.length === 1 || this.#settings.options.share === false
+    const cohorts = recipients.length > 1 && this.#topic.isShared ? this.#firstCohorts(recipients) : recipients
     this.event.retainCommon()
-    for (const cohort of apart ? recipients : byGroup(recipients)) this.start(cohort)
+    for (const cohort of cohorts) this.start(cohort)
     this.event.releaseCommon()
     return this.#running ? awaitAll(this.#running) : undefined
   }
@@ -123,12 +125,32 @@ class Fanout {
     return cohort !== undefined
   }
 
-  logObstacle (read: MemberRead | OpaqueRead): void {
-    if (this.#settings.options.eventState === undefined) return
-    const what = 'key' in read ? `"${String(read.key)}"` : read.what
-    const who = read.reader === undefined ? 'A middleware' : `${read.reader.parentType.name}.${read.reader.name}`
-    const message = `Subscribers to "${this.#topic.field.name}" don't all share a result: ${who} read ${what}`
-    this.#topic.logOnce('debug', message, what)
+  /** Starts cohorts that were released from another's execution, and counts them against the cause. */
+  startApart (cohorts: Cohort[], cause: Cause): void {
+    if (this.#work !== 'accepts' && cohorts.length > 0) this.#topic.figures.blame(cause, cohorts.length)
+    for (const cohort of cohorts) this.start(cohort)
+  }
+
+  settle (recipient: Recipient, shared: SharedResult | null): void {
+    const isChecked = this.#settings.verifier && shared !== null && this.#work !== 'accepts' && this.#topic.isShared
+    if (isChecked) this.#verify(recipient.subscriber, shared)
+    recipient.settle(shared)
+  }
+
+  #verify (subscriber: Subscriber, { result }: SharedResult): void {
+    const createSecondRun = (): EventRun => new EventRun(this.#settings, subscriber, this.event, undefined, true)
+    this.#settings.verifier!.sample(subscriber, result, createSecondRun)
+  }
+
+  /** Sorts the recipients by all that is known to differ before anything has run. */
+  #firstCohorts (recipients: Recipient[]): Recipient[][] {
+    const { event } = this
+    const cohorts = splitBy(splitBy([recipients], ({ group }) => group), ({ partition }) => partition)
+    if (event.ownObjects === undefined || this.#topic.hooks.accepts === undefined) return cohorts
+    // `accepts` may write on a source's value. So it is asked about each one, and they are compared again afterwards.
+    if (this.#work !== 'operation') return splitBy(cohorts, (subscriber) => event.objectFor(subscriber))
+    const values = new EqualValues()
+    return splitBy(cohorts, (subscriber) => values.representativeOf(event.objectFor(subscriber)))
   }
 
   #run (cohort: Cohort): void {
@@ -136,7 +158,7 @@ class Fanout {
     const at = cohort.findIndex(({ subscriber }) => !subscriber.ended)
     if (at === -1) return
     if (at === cohort.length - 1) return this.#execute(cohort[at])
-    if (this.#nesting === MAX_NESTING) return cohort.forEach((recipient) => this.start(recipient))
+    if (this.#nesting === MAX_NESTING) return this.startApart(cohort, TOO_DEEP)
     this.#nesting++
     this.#execute(cohort[at], new Followers(this, cohort[at], cohort.slice(at + 1)))
     this.#nesting--
@@ -162,7 +184,7 @@ class Fanout {
   #finish (run: EventRun, shared: SharedResult | null, leader: Recipient, followers: Followers | undefined): void {
     run.finish()
     this.#settings.limit.finished(this.#topic)
-    if (followers === undefined) leader.settle(shared)
+    if (followers === undefined) this.settle(leader, shared)
     else followers.settleAll(shared, run.execution.hasObjectLeaves)
     this.event.releaseCommon()
   }
@@ -182,7 +204,7 @@ class Followers {
     this.#fanout = fanout
     this.#leader = leader
     this.#followers = followers
-    this.reads = new StateReads(leader.subscriber, fanout.hasShareKeys, () => this.#beforeNewRead())
+    this.reads = new StateReads(() => this.#beforeNewRead())
   }
 
   /** The leader's execution has returned a promise. From now on, followers are released right after each read. */
@@ -195,15 +217,15 @@ class Followers {
     this.#phase = 'finishing'
     this.#shared = shared
     const mayRunCode = shared !== null && this.#followers.length > 0 && provokeReads(shared, hasObjectLeaves)
-    this.#leader.settle(shared)
+    this.#fanout.settle(this.#leader, shared)
     this.#release()
     this.#phase = 'shared'
     const followers = this.#followers
     for (const follower of followers) {
       // A callback in this process may keep the result, and later reach the leader's state through its objects.
-      const mustRunAlone = followers !== this.#followers || (mayRunCode && !follower.subscriber.sink.remote)
-      if (mustRunAlone) this.#fanout.start(follower)
-      else follower.settle(shared)
+      if (mayRunCode && !follower.subscriber.sink.remote) this.#fanout.startApart([follower], HOLDS_CODE)
+      else if (followers !== this.#followers) this.#fanout.startApart([follower], LATE_READ)
+      else this.#fanout.settle(follower, shared)
     }
     // Only those whose result has to wait are remembered, in case of a late read.
     this.#followers = followers.filter((follower) => this.#isUnsent(follower))
@@ -220,19 +242,20 @@ class Followers {
   #release (): void {
     if (!this.#hasNewReads) return
     this.#hasNewReads = false
-    const { forAll } = this.reads
-    if (forAll !== undefined && this.#followers.length > 0) {
-      this.#fanout.logObstacle(forAll)
-      for (const follower of this.#followers.splice(0)) this.#fanout.start(follower)
-    }
-    if (this.#followers.length === 0) return
-    const released: Recipient[] = []
+    const { reads } = this
+    const { shareKey } = this.#leader.subscriber
+    const released = new Released()
     this.#followers = this.#followers.filter((follower) => {
-      const obstacle = this.reads.obstacleFor(follower.subscriber)
-      if (obstacle !== undefined && released.push(follower) === 1) this.#fanout.logObstacle(obstacle)
-      return obstacle === undefined
+      const ownKey = follower.subscriber.shareKey
+      const hasSameKey = ownKey !== undefined && ownKey === shareKey
+      const difference = reads.firstDifference(follower.subscriber, hasSameKey)
+      const obstacle = difference ?? reads.personal ?? (hasSameKey ? undefined : reads.opaque)
+      if (obstacle === undefined) return true
+      if (ownKey !== undefined && !hasSameKey && reads.personal === undefined) released.add(follower, obstacle, ownKey)
+      else released.add(follower, obstacle)
+      return false
     })
-    for (const cohort of this.reads.partition(released)) this.#fanout.start(cohort)
+    for (const { cause, cohorts } of released.byCause.values()) this.#fanout.startApart(cohorts, cause)
   }
 
   /**
@@ -243,7 +266,7 @@ class Followers {
     const unsent = this.#followers.filter((follower) => this.#isUnsent(follower))
     this.#followers = []
     for (const slot of unsent) slot.content = undefined
-    if (unsent.length > 0) detached(() => queueMicrotask(() => unsent.forEach((slot) => this.#fanout.start(slot))))
+    if (unsent.length > 0) detached(() => queueMicrotask(() => this.#fanout.startApart(unsent, LATE_READ)))
     const sendingTo = this.#shared?.sendingTo
     if (sendingTo === undefined || sendingTo === this.#leader.subscriber.sink) return
     throw new Error('The state was read after its event\'s result was shared. Read it while the resolver runs.')
@@ -252,6 +275,34 @@ class Followers {
   #isUnsent (follower: Recipient): follower is Slot {
     return follower instanceof Slot && !follower.sent && follower.content === this.#shared
   }
+}
+
+/** Sorts released followers into cohorts that may share among themselves, in one pass. */
+class Released {
+  /** By the read that released them. */
+  readonly byCause = new Map<object, { cause: Cause, cohorts: Cohort[], byAnswer: Map<unknown, Recipient[]> }>()
+  readonly #byShareKey = new Map<unknown, Recipient[]>()
+
+  /** Holders of another `shareKey` than the leader's stay together, wherever each of them differs from the leader. */
+  add (follower: Recipient, obstacle: Difference | Cause, shareKey?: string): void {
+    const isDifference = 'answer' in obstacle
+    const read = isDifference ? obstacle.read : obstacle
+    let entry = this.byCause.get(read)
+    if (entry === undefined) {
+      entry = { cause: isDifference ? causeOf(obstacle) : obstacle, cohorts: [], byAnswer: new Map() }
+      this.byCause.set(read, entry)
+    }
+    if (shareKey !== undefined) join(this.#byShareKey, shareKey, follower, entry.cohorts)
+    else if (isDifference) join(entry.byAnswer, obstacle.answer, follower, entry.cohorts)
+    else entry.cohorts.push(follower)
+  }
+}
+
+/** Adds a follower to the cohort with this key. A new cohort is also added to `cohorts`. */
+function join (byKey: Map<unknown, Recipient[]>, key: unknown, follower: Recipient, cohorts: Cohort[]): void {
+  const cohort = byKey.get(key)
+  if (cohort !== undefined) cohort.push(follower)
+  else cohorts.push(byKey.set(key, [follower]).get(key)!)
 }
 
 /**
@@ -268,12 +319,15 @@ function provokeReads ({ result }: SharedResult, hasObjectLeaves: boolean): bool
   return true
 }
 
-function byGroup (recipients: Recipient[]): Iterable<Recipient[]> {
-  const { group } = recipients[0].subscriber
-  if (recipients.every(({ subscriber }) => subscriber.group === group)) return [recipients]
-  const groups = new Map<Group, Recipient[]>()
-  for (const recipient of recipients) append(groups, recipient.subscriber.group, recipient)
-  return groups.values()
+/** Splits each cohort into those whose subscribers have the same key. */
+function splitBy (cohorts: Recipient[][], keyOf: (subscriber: Subscriber) => unknown): Recipient[][] {
+  return cohorts.flatMap((cohort) => {
+    const first = keyOf(cohort[0].subscriber)
+    if (cohort.every(({ subscriber }) => keyOf(subscriber) === first)) return [cohort]
+    const parts = new Map<unknown, Recipient[]>()
+    for (const recipient of cohort) append(parts, keyOf(recipient.subscriber), recipient)
+    return [...parts.values()]
+  })
 }
 
 /** The list grows meanwhile, by the executions of the followers that are released. */
