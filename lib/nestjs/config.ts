@@ -22,7 +22,7 @@ export interface DeliverDriverConfig extends Omit<GqlModuleOptions, 'context'>, 
   context?: ((...args: Parameters<NonNullable<WireOptions['state']>>) => unknown) | object
   /**
    * Resolvers beside those of the `@Resolver()` classes. A subscription field may have the plugin's hooks here, such as
-   * `authorize`, `accepts`, `initial` and `latest`.
+   * `authorize`, `accepts`, `initial`, `latest` and `share: false`.
    * @example
    * resolvers: { Subscription: { price: { latest: true } } }
    */

@@ -8,7 +8,7 @@ type Filter = (payload: unknown, variables: unknown, context: unknown) => unknow
 type ResolverMaps = NonNullable<DeliverDriverConfig['resolvers']>
 
 /** The plugin's own members of a subscription field, which Nest would drop as it builds the schema. */
-const HOOKS: readonly string[] = ['authorize', 'accepts', 'initial', 'latest']
+const HOOKS: readonly string[] = ['authorize', 'accepts', 'initial', 'latest', 'share']
 
 /** Collects the plugin's hooks for the subscription fields while Nest builds the schema. */
 export class SubscriptionHooks {
