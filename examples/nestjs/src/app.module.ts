@@ -1,6 +1,5 @@
 import { Module } from '@nestjs/common'
 import { GraphQLModule } from '@nestjs/graphql'
-import type { FastifyRequest } from 'fastify'
 import { DeliverDriver, type DeliverDriverConfig } from 'fastify-graphql-deliver/nestjs'
 import { createLoaders } from './loaders.js'
 import { MessagesResolver } from './messages.resolver.js'
@@ -12,13 +11,14 @@ import { MessagesService } from './messages.service.js'
       driver: DeliverDriver,
       autoSchemaFile: true,
       history: true,
-      // A real application checks a token here.
-      context: (request: FastifyRequest, { connectionParams }) => ({
-        user: connectionParams?.user ?? request.headers['x-user'],
-        loaders: createLoaders()
-      }),
+      // Nest runs guards on a @ResolveField() only if it is told to.
+      fieldResolverEnhancers: ['guards'],
+      // The driver adds the request, as `req`.
+      context: () => ({ loaders: createLoaders() }),
       // Loaders that are fresh for each event, and serve all its subscribers.
-      eventState: () => ({ loaders: createLoaders() })
+      eventState: () => ({ loaders: createLoaders() }),
+      // Subscribers share when what is read of their users is equal, such as the roles.
+      share: { deep: ['req.user'] }
     })
   ],
   providers: [MessagesResolver, MessagesService]

@@ -1,11 +1,14 @@
 import { type CanActivate, type ExecutionContext, Injectable, UnauthorizedException } from '@nestjs/common'
-import { GqlExecutionContext } from '@nestjs/graphql'
+import { requestOf } from './user.js'
 
 @Injectable()
 export class SignedInGuard implements CanActivate {
   canActivate (context: ExecutionContext): boolean {
-    const { user } = GqlExecutionContext.create(context).getContext<{ user?: unknown }>()
-    if (typeof user !== 'string') throw new UnauthorizedException('Sign in first.')
+    const request = requestOf(context)
+    // A real application checks a token here.
+    const id = request.headers['x-user']
+    if (typeof id !== 'string') throw new UnauthorizedException('Sign in first.')
+    request.user = { id, roles: id === 'moderator' ? ['member', 'moderator'] : ['member'] }
     return true
   }
 }

@@ -1,6 +1,6 @@
 import DataLoader from 'dataloader'
 import { PubSub } from 'graphql-subscriptions'
-import { db, type Follow, type Post, type Role, type User } from './db.js'
+import { db, type Follow, type Post, type User } from './db.js'
 
 export interface Loaders {
   user: DataLoader<string, User>
@@ -11,8 +11,6 @@ export interface Context {
   pubsub: PubSub<{ POSTED: Post }>
   loaders: Loaders
   user: User | undefined
-  /** A copy of the user's role. A resolver that reads only this is shared by all who have the role. */
-  role: Role
 }
 
 const pubsub: Context['pubsub'] = new PubSub()
@@ -27,5 +25,5 @@ export function createLoaders (): Loaders {
 
 export function createContext (authorization: string | undefined): Context {
   const user = db.userByToken(authorization?.replace(/^Bearer /, ''))
-  return { pubsub, loaders: createLoaders(), user, role: user?.role ?? 'guest' }
+  return { pubsub, loaders: createLoaders(), user }
 }

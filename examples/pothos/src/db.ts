@@ -1,5 +1,5 @@
 // Stands in for a database. It prints each query, so that you can see how few an event needs.
-export type Role = 'guest' | 'member' | 'moderator'
+export type Role = 'member' | 'moderator'
 
 export interface User { id: string, name: string, role: Role }
 export interface Post { id: string, text: string, authorId: string, spamScore: number }

@@ -8,7 +8,7 @@ import { db, type Post, type User } from './db.js'
 const builder = new SchemaBuilder<{ Context: Context, AuthScopes: { signedIn: boolean, moderator: boolean } }>({
   plugins: [ScopeAuthPlugin],
   scopeAuth: {
-    authScopes: ({ role }) => ({ signedIn: role !== 'guest', moderator: role === 'moderator' }),
+    authScopes: ({ user }) => ({ signedIn: !!user, moderator: user?.role === 'moderator' }),
     unauthorizedError: () => new GraphQLError('Not allowed', { extensions: { code: 'FORBIDDEN' } })
   }
 })

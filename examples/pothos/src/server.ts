@@ -14,6 +14,8 @@ await app.register(graphql, {
   state: (request) => createContext(request.headers.authorization),
   // This option turns sharing on. Each event gets fresh loaders, which all its subscribers use.
   eventState: () => ({ loaders: createLoaders() }),
+  // Subscribers share when what the resolvers read of their users is equal, such as the role.
+  share: { deep: ['user'] },
   graphiql: true
 })
 
