@@ -26,13 +26,37 @@ t.test('Prometheus gets the figures of stats() at each scrape', async (t) => {
     await app.deliver(event('a'))
     const { body, headers } = await app.inject('/metrics')
     t.match(headers['content-type'], /^text\/plain; version=/)
-    t.strictSame(body.match(/^graphql_.*/gm), [
-      'graphql_subscriptions 3',
-      `graphql_events_total ${events}`,
-      `graphql_executions_total ${events}`,
-      `graphql_results_total ${3 * events}`
+    t.strictSame(body.match(/^graphql_\w+\{field="posted".*/gm), [
+      'graphql_subscriptions{field="posted"} 3',
+      'graphql_groups{field="posted"} 1',
+      'graphql_pending{field="posted"} 0',
+      `graphql_events_total{field="posted"} ${events}`,
+      `graphql_executions_total{field="posted"} ${events}`,
+      `graphql_results_total{field="posted"} ${3 * events}`,
+      'graphql_disconnected_total{field="posted"} 0',
+      'graphql_resumed_total{field="posted"} 0',
+      'graphql_missed_total{field="posted"} 0',
+      'graphql_mismatches_total{field="posted"} 0'
     ])
+    t.match(body, 'graphql_results_total{field="ticked"} 0\n', 'another field has figures of its own')
   }
+})
+
+t.test('Prometheus learns which read keeps a field from being shared', async (t) => {
+  const app = newApp(t)
+  await app.register(graphql, {
+    schema,
+    resolvers: { Message: { reader: (_message, _args, { state }) => state.user.id } },
+    eventState: () => ({}),
+    share: { deep: ['user'] }
+  })
+  await app.register((await recipe('metrics.js')).default)
+  const query = 'subscription { posted { reader } }'
+  for (const id of ['a', 'b', 'c']) await app.graphql.subscribe({ query, state: { user: { id } }, callback () {} })
+  await app.deliver(event('a'))
+  t.strictSame((await app.inject('/metrics')).body.match(/^graphql_unshared.*/gm), [
+    'graphql_unshared_total{field="posted",by="Message.reader",read="user.id"} 2'
+  ])
 })
 
 t.test('p-limit bounds mutations and their events apart', async (t) => {

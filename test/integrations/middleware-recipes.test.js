@@ -1,5 +1,6 @@
 // Runs the recipes of docs/middleware.md as they stand there.
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import DataLoader from 'dataloader'
 import { buildSchema } from 'graphql'
 import t from 'tap'
 import { recipesOf } from '../support/recipes.js'
@@ -140,6 +141,39 @@ await t.test('an event runs in its subscriber\'s tenant, once for each tenant', 
   await tenant.run('publisher', () => server.app.deliver({ field: 'changed', subscriptionObject }))
   t.strictSame(await Promise.all(calls.map(async (call) => (await call.next()).data.changed)), TENANTS)
   t.equal(server.app.graphql.stats().executions, 2)
+})
+
+await t.test('a loader that reads the tenant from the store', async (t) => {
+  const { tenant, tenantOptions } = await recipe('tenant.js')
+  const batches = []
+  async function selectRows (keys) {
+    await nextTurn()
+    batches.push(`${tenant.getStore()}: ${keys.toSorted()}`)
+    return keys.map((key) => `${tenant.getStore()}'s ${key}`)
+  }
+  const createLoaders = () => ({ rows: new DataLoader(selectRows) })
+  const server = await startServer(t, {
+    ...tenantOptions,
+    schema: 'type Query { ok: Boolean } type Subscription { changed: Change } type Change { row(key: ID): String }',
+    state: (request) => ({ ...state(request), loaders: createLoaders() }),
+    eventState: () => ({ loaders: createLoaders() }),
+    resolvers: {
+      Subscription: { changed: { initial: () => ({ changed: { of: tenant.getStore() } }) } },
+      Change: { row: ({ of }, { key }, { state }) => of ?? state.loaders.rows.load(key) }
+    }
+  })
+  // Each tenant asks for the same keys, in two documents, so only the partition keeps their loads apart.
+  const readers = ['a', 'b', 'a', 'b'].flatMap((id) => ['x', 'y'].map((key) => ({ id, key })))
+  const calls = await Promise.all(readers.map(async ({ id, key }) => {
+    const client = await connect(t, server, { 'x-tenant': id }, websocket)
+    return client.start(`subscription { changed { row(key: "${key}") } }`)
+  }))
+  const nextRows = () => Promise.all(calls.map(async (call) => (await call.next()).data.changed.row))
+  t.strictSame(await nextRows(), readers.map(({ id }) => id), 'initial runs in the tenant\'s store')
+
+  await server.app.deliver({ field: 'changed', subscriptionObject: { changed: {} } })
+  t.strictSame(await nextRows(), readers.map(({ id, key }) => `${id}'s ${key}`), 'each tenant gets its own rows')
+  t.strictSame(batches.sort(), ['a: x,y', 'b: x,y'], 'in one batch a tenant')
 })
 
 await t.test('the cost limit', async (t) => {
