@@ -53,10 +53,10 @@ export const message = (room, number) => ({
   sender: { id: 'user-1042', name: 'Release bot', online: true, team: { id: 'team-7', name: 'Platform engineering' } }
 })
 
-/** What a subscriber must get for a room's nth event. `user` is given where the subscription is personal. */
-export function expected (room, number, user) {
+/** What a subscriber must get for a room's nth event. */
+export function expected (room, number, user, personal) {
   const posted = message(room, number)
-  if (user) posted.viewer = user
+  if (personal) posted.viewer = user
   return posted
 }
 

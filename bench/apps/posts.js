@@ -1,7 +1,9 @@
 // Messages whose author, and whether the subscriber likes them, come from PostgreSQL through DataLoaders.
+// Every event checks the subscriber's rights.
 import DataLoader from 'dataloader'
 import pg from 'pg'
 import { message } from './basic.js'
+import { checkRights, userOf } from './users.js'
 
 const USERS = 5000
 const POSTS = 60
@@ -16,7 +18,6 @@ export const seed = `
 
 const postIdOf = ({ number }) => number % POSTS
 const authorIdOf = ({ number }) => number * 7 % USERS
-const userIdOf = (user) => Number(user.slice('user-'.length))
 
 export const typeDefs = `
   type Query { ready: Boolean }
@@ -30,7 +31,7 @@ export const subscription = () =>
 export function expected (room, number, user) {
   const posted = message(room, number)
   const author = { id: String(authorIdOf(posted)), name: `Member ${authorIdOf(posted)}` }
-  return { number, text: posted.text, author, liked: (postIdOf(posted) + userIdOf(user)) % 3 === 0 }
+  return { number, text: posted.text, author, liked: (postIdOf(posted) + userOf(user).id) % 3 === 0 }
 }
 
 let pool
@@ -72,11 +73,13 @@ export const createLoaders = () => ({
   likes: new DataLoader(findLikes, { cacheKeyFn: likeKey })
 })
 
-export const createContext = (request) => ({ userId: userIdOf(request.headers['x-user']), loaders: createLoaders() })
+export const createContext = (request) => ({ user: userOf(request.headers['x-user']), loaders: createLoaders() })
 
 const loadersByEvent = new WeakMap()
 
 // A subscription's context outlives its events, so a server without `eventState` needs new loaders put there.
+// DataLoader's README advises against one instance for several users, and Envelop's docs advise new ones for each
+// event, so 'for each subscriber' is the usual way. 'for each event' shares them by hand.
 const renewals = {
   'for each subscriber': createLoaders,
   'for each event' (event) {
@@ -85,23 +88,24 @@ const renewals = {
   }
 }
 
-function resolveWithNewLoaders (event, _, context) {
-  context.loaders = renewals[renewal](event)
+function resolvePosted (event, _, context) {
+  checkRights(context)
+  if (renewal) context.loaders = renewals[renewal](event)
   return event.posted
 }
 
 export const resolvers = () => ({
   Message: {
     author: (posted, _, { loaders }) => loaders.users.load(authorIdOf(posted)),
-    liked: (posted, _, { loaders, userId }) => loaders.likes.load({ postId: postIdOf(posted), userId })
+    liked: (posted, _, { loaders, user }) => loaders.likes.load({ postId: postIdOf(posted), userId: user.id })
   },
-  ...renewal && { Subscription: { posted: { resolve: resolveWithNewLoaders } } }
+  Subscription: { posted: { resolve: resolvePosted } }
 })
 
 /** Mercurius has loaders of its own, which replace these fields' resolvers and keep no cache in a subscription. */
 export const mercuriusLoaders = {
   Message: {
     author: (calls) => findUsers(calls.map(({ obj }) => authorIdOf(obj))),
-    liked: (calls, { userId }) => findLikes(calls.map(({ obj }) => ({ postId: postIdOf(obj), userId })))
+    liked: (calls, { user }) => findLikes(calls.map(({ obj }) => ({ postId: postIdOf(obj), userId: user.id })))
   }
 }

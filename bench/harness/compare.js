@@ -23,12 +23,11 @@ export function compare ({ higherIsBetter, target, noRatio, summarise = median }
   }
   const lead = ratioTo(rival, higherIsBetter || baseline)
   const change = ratioTo(OTHER_BUILD, higherIsBetter)
-  return { ...figures, lead, change, met: target && meets(target, values.get(OURS), lead, change) }
+  return { ...figures, lead, change, met: target && meets(target, values.get(OURS), lead) }
 }
 
-function meets (target, value, lead, change) {
+function meets (target, value, lead) {
   if ('atMost' in target) return value <= target.atMost
   if ('atLeast' in target) return value >= target.atLeast
-  if ('overOtherBuild' in target) return change && change.ratio >= target.overOtherBuild
   return lead && (target.within ? lead.ratio <= target.within : lead.ratio >= target.lead)
 }

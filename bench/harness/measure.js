@@ -25,7 +25,6 @@ export async function measure (workload, names, { rounds, profile, small, otherD
     return {
       own,
       shared,
-      isOtherBuild,
       start: (script, core, options) => own(startChild(script, core, { ...options, dist: isOtherBuild && otherDist })),
       sized: (count) => small ? Math.ceil(count / 20) : count
     }

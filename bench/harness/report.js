@@ -34,7 +34,6 @@ function targetOf ({ target }) {
   if (!target) return ''
   if ('atMost' in target) return `at most ${figure(target.atMost)}`
   if ('atLeast' in target) return `at least ${figure(target.atLeast)}`
-  if ('overOtherBuild' in target) return 'ahead of the other build'
   if (target.within) return `at most ${target.within}×`
   if (target.lead < 1) return `level (${target.lead}×)`
   return (target.lead === 1 ? 'ahead' : `${target.lead}×`) + (target.aim ? `; aim ${target.aim}×` : '')

@@ -13,7 +13,8 @@ const PACKAGES = [
   'graphql-ws',
   'graphql-sse',
   'mqemitter-redis',
-  '@pothos/core'
+  '@pothos/core',
+  '@n1ru4l/in-memory-live-query-store'
 ]
 
 function versionOf (name) {

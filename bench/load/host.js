@@ -3,6 +3,7 @@ import { roomName, subscription } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
 import { clock, inParallel } from '../harness/tools.js'
 import { sendRequests } from './requests.js'
+import { same } from './same.js'
 import { Subscriber } from './subscriber.js'
 
 let opened = 0
@@ -32,7 +33,7 @@ function openSubscriber (application, { port, transport, personal, ownRoom, room
     onOpen: resolve,
     onResult (result, operation) {
       arrivals?.push(clock())
-      const posted = application.expected(rooms[operation], ++numbers[operation], personal && user)
+      const posted = application.expected(rooms[operation], ++numbers[operation], user, personal)
       if (result.errors || !same(posted, result.data?.posted)) {
         fail(`${user} expected ${JSON.stringify(posted)}, got ${JSON.stringify(result)}`)
       }
@@ -43,17 +44,6 @@ function openSubscriber (application, { port, transport, personal, ownRoom, room
       reject(failure)
     }
   }))
-}
-
-// Several times faster than util.isDeepStrictEqual.
-function same (wanted, got) {
-  if (typeof wanted !== 'object' || typeof got !== 'object' || got === null) return wanted === got
-  let members = 0
-  for (const key in wanted) {
-    if (!same(wanted[key], got[key])) return false
-    members++
-  }
-  return members === Object.keys(got).length
 }
 
 serve({

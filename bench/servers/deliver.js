@@ -1,6 +1,6 @@
 // This package, with every transport on, and with default options but for those that the workload names.
 import { loadApp, loadReadyApp } from '../apps/index.js'
-import { connectBroker, deliverTo, eventStateOption, importBuilt } from './service.js'
+import { connectBroker, deliverTo, importBuilt, knownOptions } from './service.js'
 
 const { default: graphql } = await importBuilt('index.js')
 
@@ -11,11 +11,13 @@ export async function setUp (app, options) {
     ...definition,
     state: createContext,
     history: options.history,
-    ...options.eventState && await eventStateOption(eventState),
+    ...await knownOptions({ eventState: options.eventState && eventState, share: options.share }),
+    ...options.live && { liveQueries: { share: true } },
     ...await connectBroker(options.redisPort)
   })
   return {
     publish: publish ?? deliverTo(app.graphql),
+    invalidate: (object) => app.graphql.invalidate(object),
     subscribers: () => app.graphql.count({ field: 'posted' }),
     stats: () => app.graphql.stats()
   }

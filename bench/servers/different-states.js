@@ -4,18 +4,19 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { message, roomName } from '../apps/basic.js'
 import { loadApp } from '../apps/index.js'
 import { serve } from '../harness/serve.js'
-import { deliverTo, eventStateOption, importBuilt } from './service.js'
+import { deliverTo, importBuilt, knownOptions } from './service.js'
 
 const { createService } = await importBuilt('core/public.js')
-const { definition, createContext, subscription } = await loadApp({ app: 'chat', ready: true })
-const service = createService({ ...definition, ...await eventStateOption(() => ({})) })
 const room = roomName(0)
+let service
 let subscribers = 0
 let published = 0
 let received = 0
 
 serve({
-  async start (count) {
+  async start ({ count, app, share }) {
+    const { definition, createContext, subscription } = await loadApp({ app, ready: true })
+    service = createService({ ...definition, ...await knownOptions({ eventState: () => ({}), share }) })
     while (subscribers < count) {
       const user = `user-${subscribers++}`
       await service.subscribe({

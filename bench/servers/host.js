@@ -1,12 +1,14 @@
 // The process of one server. Each module beside this one sets its server up on the given Fastify instance, and returns
-// `publish(message)` and `subscribers()`.
+// `publish(message)` and `subscribers()`, or for live queries `invalidate({ type, id })`.
 import { createRequire } from 'node:module'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import { promisify } from 'node:util'
 import Fastify from 'fastify'
 import { message, roomName, scatter } from '../apps/basic.js'
 import { serve } from '../harness/serve.js'
 import { atRate, clock, seededRandom } from '../harness/tools.js'
 
+const app = Fastify()
 let server
 let published = 0
 let application
@@ -24,7 +26,6 @@ function checkOneCopy (name) {
 
 serve({
   async start ({ name, ...options }) {
-    const app = Fastify()
     const { setUp } = await import(`./${name}.js`)
     server = await setUp(app, options)
     application = await import(`../apps/${options.app ?? 'basic'}.js`)
@@ -35,7 +36,19 @@ serve({
 
   subscribers: () => server.subscribers(),
   stats: () => server.stats(),
+  sockets: promisify((_, done) => app.server.getConnections(done)),
   databaseQueries: () => application.databaseQueries(),
+  runs: () => application.runs(),
+
+  async invalidate (object) {
+    await server.invalidate(object)
+  },
+
+  /** Changes a task of the boards in memory, and invalidates it. */
+  async updateTask ({ id, revision }) {
+    application.updateTask(id, revision)
+    await server.invalidate({ type: 'Task', id })
+  },
 
   /** Publishes to the one room, `inTick` events at a time. */
   async publish ({ events, inTick = events }) {

@@ -17,7 +17,22 @@ export async function connectBroker (port) {
   return { broker: redisBroker({ client: new Redis({ host: '127.0.0.1', port }) }) }
 }
 
-/** The option `eventState`, for a build that has it. It came with `fromDeliver`, and older builds refuse it. */
-export async function eventStateOption (eventState) {
-  return 'fromDeliver' in await importBuilt('core/public.js') ? { eventState } : {}
+/**
+ * Those of these service options that the build takes. An earlier build refuses an option, or a form of one, that came
+ * after it, and then runs without. This checkout's build must take them all.
+ */
+export async function knownOptions (options) {
+  const { createService } = await importBuilt('core/public.js')
+  const known = {}
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined) continue
+    try {
+      await createService({ schema: 'type Query { ready: Boolean }', ...known, [name]: value }).close()
+      known[name] = value
+    } catch (error) {
+      if (!BENCH_DIST) throw error
+      console.error(`  The other build runs without \`${name}\`: ${error.message}`)
+    }
+  }
+  return known
 }

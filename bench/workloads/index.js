@@ -1,4 +1,5 @@
 import { history } from './history.js'
+import { live } from './live.js'
 import { postgres } from './postgres.js'
 import { applicationQueries, basicQueries } from './queries.js'
 import { redis } from './redis.js'
@@ -14,12 +15,13 @@ const inSection = (section, ...lists) => lists.flat().map((workload) => ({ secti
  * `rounds` and `warmUp`; with `once` there is one round and no warm-up. `needs` lists the databases that it starts, and
  * `section` is its table in docs/performance.md.
  *
- * A measure has a `unit`, and may have a `target`: a `lead` over the best peer, a lead `overOtherBuild`, a factor to
- * stay `within` of the baseline, or a figure to be `atMost` or `atLeast`. An `unpublished` one is only printed.
+ * A measure has a `unit`, and may have a `target`: a `lead` over the best peer, a factor to stay `within` of the
+ * baseline, or a figure to be `atMost` or `atLeast`. An `unpublished` one is only printed.
  */
 export const workloads = [
   ...inSection('applications', postgres, applicationSubscriptions, applicationQueries),
   ...inSection('basics', basicSubscriptions, basicQueries, redis),
+  ...inSection('live', live),
   ...inSection('resuming', resuming),
   ...inSection('scale', scale, history)
 ]

@@ -1,13 +1,13 @@
 import { OURS } from '../harness/contenders.js'
 import { POSTGRES, startPostgres } from '../harness/postgres.js'
-import { repeat, startRig } from './rig.js'
+import { DEEP, repeat, startRig } from './rig.js'
 
 const SUBSCRIBERS = 5000
 
 async function start (scope, name, renewLoaders) {
   const { seed } = await import('../apps/posts.js')
   scope.shared.postgres ??= await startPostgres(scope, seed)
-  const setUps = { [OURS]: { ready: true, pubsub: true, eventState: true }, mercurius: {} }
+  const setUps = { [OURS]: { ready: true, pubsub: true, eventState: true, share: DEEP }, mercurius: {} }
   const options = { name, app: 'posts', transport: 'ws', postgres: scope.shared.postgres }
   const { server, subscribe, fanOut } = await startRig(scope, { ...options, ...setUps[name] ?? { renewLoaders } })
   await subscribe(scope.sized(SUBSCRIBERS), { personal: true })

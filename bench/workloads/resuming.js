@@ -23,7 +23,7 @@ const deploy = {
   title: 'A deploy: 3,000 subscribers each replay 200 events, on a 256 MB heap',
   needs: [REDIS],
   measures: {
-    time: { unit: 'seconds until all have caught up', target: { overOtherBuild: 1 } },
+    time: { unit: 'seconds until all have caught up' },
     cpu,
     executions: { unit: 'executions', noRatio: true, target: { atMost: DEPLOY.subscribers * DEPLOY.events / 20 } },
     memory: { unit: 'MB resident at the peak', noRatio: true }
@@ -35,9 +35,8 @@ const deploy = {
     await old.server.call('publish', { events: DEPLOY.events })
     await old.server.stop()
 
-    // A build whose replays don't share can't bear the database, so the other build gets none, and no heap limit.
     const withDatabase = { app: 'chat', databaseDelay: 2, eventState: true, heap: 256 }
-    const { server, load, port } = await startRig(scope, { ...options, ...!scope.isOtherBuild && withDatabase })
+    const { server, load, port } = await startRig(scope, { ...options, ...withDatabase })
     const count = scope.sized(DEPLOY.subscribers)
     return {
       server,

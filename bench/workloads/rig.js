@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { until } from '../harness/tools.js'
 
+/** This server's option `share`, for the applications that check `user`. */
+export const DEEP = { deep: ['user'] }
+
 /** A server and its load, each in a fresh process on its own core. `heap` limits the server's, in megabytes. */
 export async function startRig (scope, { heap, ...options }) {
   const server = scope.start('servers/host.js', 'server', { heap })

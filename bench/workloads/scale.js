@@ -1,5 +1,5 @@
 import { OURS } from '../harness/contenders.js'
-import { cpuCost, repeat, startRig } from './rig.js'
+import { cpuCost, DEEP, repeat, startRig } from './rig.js'
 
 // With the same recipients, only the index's size differs. With all as recipients, so does the processor's cache.
 const amongMany = [
@@ -64,17 +64,22 @@ const manySubscriptions = {
   }
 }
 
-const differentStates = {
-  name: 'different-states',
-  title: 'An event for 20,000 subscribers whose states all differ, with `eventState`',
+// In process, with callbacks for subscribers. The first reads a string of the state, and the second checks `user` and
+// `user.role`, and reads `user.name`.
+const differentStates = [
+  ['different-states', 'An event for 20,000 different states, with `eventState`', { app: 'chat' }],
+  ['different-deep', 'The same with nested states, under `deep`', { app: 'signed-in', share: DEEP }]
+].map(([name, title, options]) => ({
+  name,
+  title,
   servers: [OURS],
   baseline: 'for 2,000',
-  measures: { cpu: { unit: 'µs of CPU an event', target: { within: 13 } } },
+  measures: { cpu: { unit: 'µs of CPU', target: { within: 13 } } },
   async start (scope, name) {
     const server = scope.start('servers/different-states.js', 'server')
-    await server.call('start', scope.sized(name === OURS ? 20_000 : 2000))
+    await server.call('start', { ...options, count: scope.sized(name === OURS ? 20_000 : 2000) })
     return cpuCost(server, 1, () => server.call('publish'))
   }
-}
+}))
 
-export const scale = [manySubscriptions, loopHold, differentStates, ...amongMany]
+export const scale = [manySubscriptions, loopHold, ...differentStates, ...amongMany]

@@ -1,5 +1,5 @@
-import { serversOn } from '../harness/contenders.js'
-import { cpuCost, startRig } from './rig.js'
+import { FLOOR, serversOn } from '../harness/contenders.js'
+import { cpuCost, DEEP, startRig } from './rig.js'
 
 const SUBSCRIBERS = 2000
 const ROOMS = 5000
@@ -51,12 +51,25 @@ function onEachTransport ({ name, title, start = startFanOut, options, ...rest }
   }))
 }
 
-export const applicationSubscriptions = onEachTransport({
-  name: 'pubsub',
-  title: '2,000 subscribers of a ready schema on its pub/sub',
-  measures: cpuPerMessage({ lead: 2.5, aim: 3 }),
-  options: { app: 'chat', ready: true, pubsub: true, eventState: true }
-})
+// Each subscriber has its own iterator of the pub/sub, and one resolver takes the database from the context.
+const onPubSub = { ready: true, pubsub: true, eventState: true }
+const measures = cpuPerMessage({ lead: 2.5, aim: 3 })
+
+export const applicationSubscriptions = [
+  ...onEachTransport({
+    name: 'pubsub',
+    title: 'An existing schema on its pub/sub',
+    measures,
+    options: { ...onPubSub, app: 'chat' }
+  }),
+  // The floor knows no roles. Its figure would be that of the rows above.
+  ...onEachTransport({
+    name: 'signed-in',
+    title: 'The same, checking `user` and `user.role`',
+    measures,
+    options: { ...onPubSub, app: 'signed-in', share: DEEP }
+  }).map((workload) => ({ ...workload, servers: workload.servers.filter((name) => name !== FLOOR) }))
+]
 
 export const basicSubscriptions = [
   { name: 'shared', title: '2,000 subscribers to one query', measures: cpuPerMessage({ lead: 4 }) },
