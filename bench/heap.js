@@ -4,9 +4,10 @@ import { megabytes, readFlags } from './harness/tools.js'
 
 const flags = readFlags(`node bench/heap.js [--write]
 
-Shows that the heap stays flat under work that should leave nothing behind.
+Shows that the heap stays flat under work that should leave nothing behind. It is measured in process, after full
+collections, beside 100 subscribers that stay.
 
-  --write  Put the figures in docs/performance.md.`, { write: false })
+  --write  Put the figures in docs/reference/benchmark-method.md.`, { write: false })
 
 const FLAT = 500_000
 

@@ -11,9 +11,14 @@ import { transports } from './hostile/transports.js'
 
 const flags = readFlags(`node bench/hostile.js [--write]
 
-Sends hostile and large documents to a server of its own, with default limits and a heap of 256 MB.
+Sends hostile and large documents to a server of its own, with default limits and a heap of 256 MB. Each transport
+gets a fresh server, with incrementalDelivery for the documents that defer or stream. A time includes connecting.
 
-  --write  Put the figures in docs/performance.md.`, { write: false })
+The repeats with an argument and a selection make a valid document of 20,000 tokens. Their time is that of graphql-js's
+parsing and validation in a process that has not compiled them yet, and of the collector. The Relay-style documents are
+ones that no cache has seen, and their answers are checked against graphql-js's.
+
+  --write  Put the figures in docs/reference/benchmark-method.md.`, { write: false })
 
 const PATIENCE = 20
 const LINEAR = 15
@@ -86,7 +91,7 @@ const firstAttempts = {
 }
 
 const scaling = {
-  head: ['A new Relay-style document', '30 fragments, 500 fields', '300 fragments, 5,000 fields', 'Times as long'],
+  head: ['A new Relay-style document', '30 fragments, 500 fields', '300 fragments, 5,000 fields'],
   rows: []
 }
 for (const [title, flat] of [['A tree of components', false], ['All on one object', true]]) {
@@ -100,8 +105,8 @@ for (const [title, flat] of [['A tree of components', false], ['All on one objec
     return samples.map((times) => median(times.slice(10)))
   })
   scaling.rows.push({
-    cells: [title, `${figure(usual)} ms`, `${figure(large)} ms`, `${figure(large / usual)}×`],
-    target: `at most ${LINEAR}×`,
+    cells: [title, `${figure(usual)} ms`, `${figure(large)} ms`],
+    target: `at most ${LINEAR}× as long`,
     met: large / usual <= LINEAR
   })
 }

@@ -17,7 +17,7 @@ that has stopped reading must be disconnected.
   --seconds n    How long each overload lasts (20).
   --only text    Only the cases with this text in their titles.
   --build build  Run another build of this package: a built checkout's folder, or a git revision.
-  --write        Put the figures in docs/performance.md.`
+  --write        Put the figures in docs/reference/benchmark-method.md.`
 
 const flags = readFlags(usage, { seconds: 20, only: '', build: '', write: false })
 if (flags.write && (flags.build || flags.only)) refuse('--write records every case, and takes no --build or --only')
@@ -25,6 +25,8 @@ if (flags.write && (flags.build || flags.only)) refuse('--write records every ca
 const QUERIES_A_SECOND = 2000
 const QUERY_TIMEOUT = 10_000
 
+// Each subscriber needs a query of its own for each event, from a simulated database. When the events stop, the
+// database is made fast, so that what is pending can drain.
 const overload = (eventsPerSecond) => async (server) => {
   await server.call('startOverload', { eventsPerSecond, queriesPerSecond: QUERIES_A_SECOND })
   await sleep(flags.seconds * 1000)
@@ -73,7 +75,10 @@ function listen (port, index) {
   return stream
 }
 
-/** Sends a query ten times a second until the signal aborts, and returns the longest wait in milliseconds. */
+/**
+ * Sends a query that needs no database ten times a second until the signal aborts, and returns the longest wait in
+ * milliseconds.
+ */
 async function queryMeanwhile (port, signal) {
   let slowest = 0
   for (let x = 0; !signal.aborted; x++) {
@@ -130,6 +135,7 @@ async function run ({ subscribers, stalled = 0, inRedis, history, source, publis
     }
     const disconnected = streams.filter((stream) => stream.disconnected).length
     console.error(`  ${figure(await server.call('cpu') / 1e6)} s of the server's CPU`)
+    // The peak includes garbage that has not been collected yet.
     const peakHeap = await server.call('peakHeap')
     return [subscribers - disconnected, disconnected, `${figure(slowestQuery)} ms`, megabytes(peakHeap)]
   } finally {

@@ -18,6 +18,14 @@ const usage = `npm run bench -- [flags]
   --profile        Write <workload>.cpuprofile of this server's rounds, and print its top functions. It slows them.
   --write          Put the rows that ran in docs/performance.md and docs/benchmark.svg. The others stay.
 
+For example:
+
+  npm run bench -- --workloads feed,pubsub --servers deliver,mercurius,floor --rounds 3
+  npm run bench -- --workloads feed --servers deliver --against main
+
+The first run installs the peers in bench/node_modules. Workloads that need Redis or PostgreSQL are skipped where it is
+not installed.
+
 ${workloads.map(({ name, title }) => `  ${name.padEnd(17)}${title}`).join('\n')}`
 
 const flags = readFlags(usage, {

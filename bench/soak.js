@@ -9,9 +9,14 @@ const usage = `npm run soak -- [flags]
 Holds many connections to a server of its own, with churn, resets and stalled readers, and checks every event. The
 stalled readers get theirs from graphql-subscriptions, from Yoga's pub/sub and from deliver.
 
+The server has default options, and each connection gets two events a second. Every second 1% are replaced: half leave
+politely and half send a TCP reset, and some newcomers reset during their handshake. 5% never read. Ten of those at a
+time are sent 32 MiB, beside two healthy clients that must get it all. The server must disconnect the ten, and what they
+then read must have no gap. The heap's growth counts from the end of a warm-up, 2,000 connections for five seconds.
+
   --seconds n      How long (300).
   --connections n  How many, half SSE and half WebSocket (10000). The limit on open files must be higher.
-  --write          Put the figures in docs/performance.md.`
+  --write          Put the figures in docs/reference/benchmark-method.md.`
 
 const flags = readFlags(usage, { seconds: 300, connections: 10_000, write: false })
 if (flags.connections < 200) refuse(`--connections expects at least 200, got ${flags.connections}`)

@@ -1,5 +1,5 @@
 import { FLOOR, OURS, serverNames } from './contenders.js'
-import { times } from './report.js'
+import { isLevel, rangeOf, times } from './report.js'
 import { figure } from './tools.js'
 
 const MARGIN = 24
@@ -8,7 +8,7 @@ const LABEL = 84
 const BAR = 250
 const COLOURS = { [OURS]: '#0969da', [FLOOR]: '#d1d9e0' }
 const RATIO_STYLE = `font-size="14" font-weight="600" text-anchor="end" fill="${COLOURS[OURS]}"`
-const CAPTION = 'Each ratio is how many times better this server is than the best peer. '
+const CAPTION = 'How many times better this server is than the best peer, with the range of the rounds. '
   + 'The floor is Fastify with no GraphQL.'
 
 const escape = (text) => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;')
@@ -30,7 +30,8 @@ function panel ({ workload, measure, values, rival, lead }, index) {
   return [
     `<g transform="translate(${left} ${MARGIN + (index >> 1) * PANEL.height})">`,
     text(0, 12, workload.title.replaceAll('`', ''), 'font-size="13" font-weight="600"'),
-    text(PANEL.width, 12, times(lead.ratio), RATIO_STYLE),
+    text(PANEL.width, 12, isLevel(lead) ? 'level' : times(lead.ratio), RATIO_STYLE),
+    text(PANEL.width, 29, `(${rangeOf(lead)})`, 'text-anchor="end" fill="#59636e"'),
     text(0, 29, `${measure.unit}; ${measure.higherIsBetter ? 'more' : 'less'} is better`, 'fill="#59636e"'),
     ...bars,
     '</g>'

@@ -2,14 +2,17 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { machine } from './setting.js'
 import { table, verdict } from './tools.js'
 
-export const page = new URL('../../docs/performance.md', import.meta.url)
+export const docs = new URL('../../docs/', import.meta.url)
 
-/** Replaces what stands between `<!-- name -->` and `<!-- /name -->` in docs/performance.md. */
+const PAGES = ['performance.md', 'reference/benchmark-method.md']
+const read = (page) => readFileSync(new URL(page, docs), 'utf8')
+
+/** Replaces what stands between `<!-- name -->` and `<!-- /name -->`, on whichever page has them. */
 export function writeSection (name, markdown) {
   const section = new RegExp(`(?<=<!-- ${name} -->).*(?=<!-- /${name} -->)`, 's')
-  const text = readFileSync(page, 'utf8')
-  if (!section.test(text)) throw new Error(`Expected <!-- ${name} --> and <!-- /${name} --> in docs/performance.md`)
-  writeFileSync(page, text.replace(section, () => `\n\n${markdown}\n\n`))
+  const page = PAGES.find((each) => section.test(read(each)))
+  if (!page) throw new Error(`Expected <!-- ${name} --> and <!-- /${name} --> in docs/${PAGES.join(' or docs/')}`)
+  writeFileSync(new URL(page, docs), read(page).replace(section, () => `\n\n${markdown}\n\n`))
 }
 
 /**
@@ -26,8 +29,8 @@ export function conclude (name, tables, { write }) {
 
   if (write) {
     const blocks = tables.map(({ head, rows }) => table(head, rows.map(({ cells }) => cells)))
-    // The page names its hardware once. Only a table from other hardware names its own.
-    if (!readFileSync(page, 'utf8').includes(`Measured on ${machine};`)) blocks.push(measuredOn)
+    // The pages name their hardware once. Only a table from other hardware names its own.
+    if (!PAGES.some((page) => read(page).includes(`Measured on ${machine};`))) blocks.push(measuredOn)
     writeSection(name, blocks.join('\n\n'))
   }
   if (tables.some(({ rows }) => rows.some(({ met }) => met === false))) {

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { chart } from './chart.js'
 import { OTHER_BUILD } from './contenders.js'
-import { page, writeSection } from './page.js'
-import { columnOf, figuresTable, peersTable, rowsOf, saturationNotes } from './report.js'
+import { docs, writeSection } from './page.js'
+import { figuresTable, otherPeersTable, rowsOf, saturationNotes } from './report.js'
 
 const folder = new URL('../results/', import.meta.url)
 const fileOf = (major) => new URL(`node${major}.json`, folder)
@@ -20,23 +20,35 @@ export function record (name, { samples, unsaturated, setting }) {
   drawPage()
 }
 
-/** Writes the tables and the chart from the newest Node's results. Each older Node gets a column. */
-function drawPage () {
-  const majors = readdirSync(folder).map((file) => parseInt(file.slice('node'.length)))
-  const [newest, ...older] = majors.sort((a, b) => b - a)
-  const rows = rowsOf(read(newest)).filter(({ measure }) => !measure.unpublished)
-  const olderColumns = Object.fromEntries(older.map((major) => [`On Node ${major}`, columnOf(rowsOf(read(major)))]))
-  const { setting } = rows[0]
+/** The results that are kept for each major version of Node, the newest first. */
+export const recorded = () => readdirSync(folder)
+  .map((file) => parseInt(file.slice('node'.length)))
+  .sort((a, b) => b - a)
+  .map((major) => ({ major, results: read(major) }))
 
+const partsOf = (setting) => setting.split(/[,;] /)
+
+/** Rows may come from several runs, and none may stand under another's hardware or versions. */
+function otherSettings (rows, setting) {
+  const namesByDifference = new Map()
+  for (const row of rows.filter(({ isFirst }) => isFirst)) {
+    const difference = partsOf(row.setting).filter((part) => !partsOf(setting).includes(part)).join(', ')
+    if (difference === '') continue
+    namesByDifference.set(difference, [...namesByDifference.get(difference) ?? [], `\`${row.workload.name}\``])
+  }
+  return [...namesByDifference].map(([difference, names]) => `For ${names.join(', ')}: ${difference}.`)
+}
+
+/** Writes the tables and the chart from the newest Node's results. */
+export function drawPage () {
+  const rows = rowsOf(recorded()[0].results).filter(({ measure }) => !measure.unpublished)
   for (const section of new Set(rows.map(({ workload }) => workload.section))) {
     const inSection = rows.filter(({ workload }) => workload.section === section)
-    // Rows may come from several runs, and none may stand under another's hardware or versions.
-    const exceptions = inSection.filter((row) => row.isFirst && row.setting !== setting)
-      .map((row) => `\`${row.workload.name}\` was measured on ${row.setting}.`)
-    const blocks = [figuresTable(inSection, olderColumns), ...saturationNotes(inSection), ...exceptions]
-    writeSection(section, blocks.join('\n\n'))
+    writeSection(section, [figuresTable(inSection), ...saturationNotes(inSection)].join('\n\n'))
   }
-  writeSection('peers', peersTable(rows))
-  writeSection('setting', `Measured on ${setting}.`)
-  writeFileSync(new URL('benchmark.svg', page), chart(rows))
+  writeSection('peers', otherPeersTable(rows))
+  // The setting that names the most packages, so that the others need no note where they only lack one.
+  const [setting] = rows.map((row) => row.setting).sort((a, b) => partsOf(b).length - partsOf(a).length)
+  writeSection('setting', [`Measured on ${setting}.`, ...otherSettings(rows, setting)].join('\n\n'))
+  writeFileSync(new URL('benchmark.svg', docs), chart(rows))
 }

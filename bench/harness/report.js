@@ -22,12 +22,16 @@ export function times (ratio, round = Math.floor) {
   return `${figure(round(ratio * 10 ** digits) / 10 ** digits, digits)}×`
 }
 
-const rounded = ({ ratio }, { baseline }) => times(ratio, baseline ? Math.ceil : Math.floor)
+/** The least and the most of the rounds' own ratios. */
+export const rangeOf = ({ range: [least, most] }) => least === most ? 'once' : `${figure(least)} to ${figure(most)}`
 
-function withRange (comparison, workload) {
+/** Whether each of two servers won some of the rounds. */
+export const isLevel = ({ range: [least, most] }) => least < 1 && most > 1
+
+function withRange (comparison, { baseline }) {
   if (!comparison) return ''
-  const [least, most] = comparison.range
-  return `**${rounded(comparison, workload)}**${least === most ? '' : ` (${figure(least)} to ${figure(most)})`}`
+  const ratio = times(comparison.ratio, baseline ? Math.ceil : Math.floor)
+  return `${!baseline && isLevel(comparison) ? ratio : `**${ratio}**`} (${rangeOf(comparison)})`
 }
 
 function targetOf ({ target }) {
@@ -48,11 +52,18 @@ function tableOf (rows, columns) {
   return table(filled.map(([heading]) => heading), rows.map((row) => filled.map(([, cell]) => cell(row))))
 }
 
-const work = { Work: ({ workload, isFirst }) => isFirst ? workload.title : '', Measure: ({ measure }) => measure.unit }
+const title = ({ workload, isFirst }) => isFirst ? workload.title : ''
+const unit = ({ measure }) => measure.unit
+
+/** The columns that say what was measured. A unit that all the rows have goes in the heading. */
+function work (rows) {
+  const units = new Set(rows.map(unit))
+  return units.size === 1 ? { [`Work, in ${unit(rows[0])}`]: title } : { Work: title, Measure: unit }
+}
 
 /** This server beside the best peer, the floor or its baseline, and then any further columns. */
 export const figuresTable = (rows, further) => tableOf(rows, {
-  ...work,
+  ...work(rows),
   'This server': valueOf(OURS),
   'Best peer': (row) => row.workload.baseline ? '' : rivalOf(row),
   Floor: valueOf(FLOOR),
@@ -62,21 +73,26 @@ export const figuresTable = (rows, further) => tableOf(rows, {
   ...further
 })
 
-/** A column with the ratios of another run's rows, or their figures where they have no ratio. */
-export const columnOf = (otherRows) => ({ id }) => {
-  const row = otherRows.find((other) => other.id === id)
-  if (!row) return ''
-  return row.lead ? rounded(row.lead, row.workload) : valueOf(OURS)(row)
-}
+const hasPeers = ({ values }) => [...values.keys()].some((name) => name in peerNames)
 
-export const hasPeers = ({ values }) => [...values.keys()].some((name) => name in peerNames)
-
-export const peersTable = (rows) => tableOf(rows.filter(hasPeers), {
+const peersTable = (rows) => tableOf(rows.filter(hasPeers), {
   Workload: ({ workload, isFirst }) => isFirst ? `\`${workload.name}\`` : '',
-  Measure: work.Measure,
+  Measure: unit,
   Rounds: ({ rounds }) => rounds,
   ...Object.fromEntries(Object.entries(peerNames).map(([name, heading]) => [heading, valueOf(name)]))
 })
+
+/** The peers that `figuresTable` leaves out, by each workload's first measure. */
+export function otherPeersTable (rows) {
+  const others = (row) => Object.keys(peerNames)
+    .filter((name) => row.values.has(name) && name !== row.rival)
+    .map((name) => `${peerNames[name]} ${valueOf(name)(row)}`)
+    .join('; ')
+  return tableOf(rows.filter((row) => row.isFirst && others(row) !== ''), {
+    Workload: ({ workload }) => `\`${workload.name}\``,
+    'Other peers': others
+  })
+}
 
 export const saturationNotes = (rows) => rows
   .filter(({ isFirst, unsaturated }) => isFirst && unsaturated.length > 0)

@@ -1,3 +1,4 @@
+// Yoga by its Fastify integration, with no plugins. It asks for Node 22, but runs these workloads on Node 20 too.
 import { setMaxListeners } from 'node:events'
 import { useServer } from 'graphql-ws/use/ws'
 import { createPubSub, createYoga } from 'graphql-yoga'

@@ -3,7 +3,10 @@ import { REDIS, startRedis, storedBytes } from '../harness/redis.js'
 
 const KEPT = 10_000
 
-/** A contender whose round gives the bytes that a history of 10,000 holds, for each of those, after so many events. */
+/**
+ * A contender whose round gives the bytes that a history of 10,000 holds, for each of those, after so many events of
+ * about 350 bytes. They are the growth of the heap, or Redis's `MEMORY USAGE`.
+ */
 async function start (scope, inRedis, events) {
   const redisPort = inRedis ? await startRedis(scope) : undefined
   const server = scope.start('servers/in-process.js', 'server')
@@ -21,7 +24,7 @@ async function start (scope, inRedis, events) {
 
 export const history = [false, true].map((inRedis) => ({
   name: inRedis ? 'redis-history' : 'history',
-  title: `A history of 10,000 after 100,000 events, in ${inRedis ? 'Redis' : 'memory'}`,
+  title: inRedis ? 'The same in Redis' : 'A history of 10,000 after 100,000 events',
   measures: { bytes: { unit: 'bytes a kept event', target: { within: 1.1 } } },
   servers: [OURS],
   baseline: 'after 10,000',

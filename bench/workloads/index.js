@@ -1,11 +1,11 @@
 import { history } from './history.js'
 import { live } from './live.js'
 import { postgres } from './postgres.js'
-import { applicationQueries, basicQueries } from './queries.js'
+import { queries } from './queries.js'
 import { redis } from './redis.js'
 import { resuming } from './resuming.js'
 import { scale } from './scale.js'
-import { applicationSubscriptions, basicSubscriptions } from './subscriptions.js'
+import { idle, subscriptions } from './subscriptions.js'
 
 const inSection = (section, ...lists) => lists.flat().map((workload) => ({ section, ...workload }))
 
@@ -19,9 +19,11 @@ const inSection = (section, ...lists) => lists.flat().map((workload) => ({ secti
  * baseline, or a figure to be `atMost` or `atLeast`. An `unpublished` one is only printed.
  */
 export const workloads = [
-  ...inSection('applications', postgres, applicationSubscriptions, applicationQueries),
-  ...inSection('basics', basicSubscriptions, basicQueries, redis),
+  ...inSection('postgres', postgres),
+  ...inSection('messages', subscriptions),
   ...inSection('live', live),
+  ...inSection('queries', queries),
+  ...inSection('others', idle, redis),
   ...inSection('resuming', resuming),
   ...inSection('scale', scale, history)
 ]

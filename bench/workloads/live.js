@@ -25,7 +25,7 @@ async function startBoards (scope, options, { count, boardCount }) {
 
 const oneQuery = {
   name: 'live-shared',
-  title: '2,000 clients on one query',
+  title: '2,000 clients on one live query',
   measures: cpuPerMessage({ lead: 5 }),
   async start (scope, name) {
     const { taskOfWrite } = await loadBoards()
@@ -67,7 +67,7 @@ const WRITES = { perSecond: 100, seconds: 2 }
 // The peer needs longer for these writes than they take, so its delay would grow with a longer round.
 const steadyWrites = {
   name: 'live-postgres',
-  title: '5,000 clients on 50 boards in PostgreSQL, 100 writes a second',
+  title: '5,000 clients, 100 writes a second',
   needs: [POSTGRES],
   rounds: 5,
   measures: {
@@ -111,7 +111,7 @@ const AT_ONCE = 500
 
 const reconnect = {
   name: 'live-reconnect',
-  title: 'Those clients reconnect at once',
+  title: '5,000 live queries reconnect at once',
   needs: [POSTGRES],
   rounds: 5,
   measures: {
@@ -156,7 +156,7 @@ async function startMany (scope, name, count) {
 
 const many = {
   name: 'live-many',
-  title: '100,000 live queries, each on its own task',
+  title: '100,000 different live queries',
   rounds: 7,
   measures: { cpu: { unit: 'µs of CPU an invalidation' }, heap: { unit: 'bytes of heap each' } },
   start: (scope, name) => startMany(scope, name, scope.sized(MANY))

@@ -4,6 +4,11 @@ import { DEEP, repeat, startRig } from './rig.js'
 
 const SUBSCRIBERS = 5000
 
+/**
+ * Each subscriber has its own WebSocket, and each server a pool of 10 connections. The time runs from publishing until
+ * the last client has read and checked its result. Mercurius has its option `loaders`, and can't share those by hand,
+ * since they belong to one subscription.
+ */
 async function start (scope, name, renewLoaders) {
   const { seed } = await import('../apps/posts.js')
   scope.shared.postgres ??= await startPostgres(scope, seed)
@@ -30,14 +35,14 @@ const measures = (target) => ({
 export const postgres = [
   {
     name: 'postgres',
-    title: 'An event to 5,000 subscribers, with author and "liked" from PostgreSQL',
+    title: '5,000 subscribers, with PostgreSQL',
     servers: [OURS, 'mercurius', 'yoga', 'apollo', 'graphql-ws'],
     measures: measures({ lead: 10 }),
     start: (scope, name) => start(scope, name, 'for each subscriber')
   },
   {
     name: 'postgres-by-hand',
-    title: 'The same, with the peers\' loaders shared by hand',
+    title: 'The same, if peers share loaders by hand',
     servers: [OURS, 'yoga', 'apollo', 'graphql-ws'],
     measures: measures(),
     start: (scope, name) => start(scope, name, 'for each event')

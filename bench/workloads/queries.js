@@ -1,6 +1,7 @@
 import { serversOn } from '../harness/contenders.js'
 import { startRig } from './rig.js'
 
+/** 32 keep-alive connections, each with one POST in flight. No server caches results. */
 async function start (scope, options) {
   const { server, load, port } = await startRig(scope, { ...options, transport: 'http' })
   const busy = []
@@ -31,18 +32,22 @@ const queryWorkload = ({ name, title, target, warmUp = 3000, query = name, ...op
   start: (scope, server) => start(scope, { name: server, query, ...options })
 })
 
+// 30 edges of a union, three fragments, `__typename`, an enum, and arguments from literals and variables. Most fields
+// have a resolver, and some read the context. 112 calls are async, and none waits for I/O.
 const feed = { app: 'feed', query: 'feed', target: { lead: 1.1 } }
 
-export const applicationQueries = [
+const applicationQueries = [
   { ...feed, name: 'feed-sdl', title: 'A feed, as SDL', target: { lead: 1.2, aim: 1.4 } },
-  { ...feed, name: 'feed-ready', title: 'The feed as a ready `GraphQLSchema`', ready: true },
+  { ...feed, name: 'feed-ready', title: 'The feed as an existing schema', ready: true },
   { ...feed, name: 'feed-pothos', title: 'The feed built by Pothos', app: 'feed-pothos' },
-  { name: 'add-ready', title: 'One field of a ready `GraphQLSchema`', query: 'add', ready: true, target: { lead: 1 } }
-].map(queryWorkload)
+  { name: 'add-ready', title: 'One field of an existing schema', query: 'add', ready: true, target: { lead: 1 } }
+]
 
-export const basicQueries = [
-  { name: 'add', title: 'A query of one field', target: { lead: 1 } },
+const basicQueries = [
+  { name: 'add', title: 'One field, as SDL', target: { lead: 1 } },
   { name: 'list', title: '100 authors with 10 books', target: { lead: 1, aim: 1.2 } },
   { name: 'list-async', title: '100 authors, an async resolver for each', target: { lead: 1, aim: 1.2 } },
   { name: 'new-document', title: 'A new document with each request', target: { lead: 0.95 }, warmUp: 4000 }
-].map(queryWorkload)
+]
+
+export const queries = [...applicationQueries, ...basicQueries].map(queryWorkload)

@@ -17,6 +17,7 @@ async function startPair (scope, name) {
 const transfer = (publisher, load, { events, inTick }) =>
   Promise.all([load.call('receive', { results: events }), publisher.call('publish', { events, inTick })])
 
+// The two processes share the server's core. Events go out 100 at a time.
 const throughput = {
   name: 'redis-events',
   title: 'From one process to another through Redis',
@@ -44,6 +45,7 @@ async function delayOf (publisher, load, events) {
   return median((await load.call('takeArrivals')).map((arrived, index) => arrived - sent[index]))
 }
 
+// The median time from publishing to the client through Redis, less the same within one process.
 const delay = {
   name: 'redis-delay',
   title: 'Delay that Redis adds',

@@ -18,6 +18,8 @@ const cpu = { unit: 'seconds of CPU', unpublished: true }
 
 const DEPLOY = { subscribers: 3000, events: 200 }
 
+// One process stores the events in Redis and is killed. The subscribers resume on a new one, 100 handshakes at a time.
+// It has `eventState`, and one field waits 2 ms, as for a database. Unshared, that would be 600,000 executions.
 const deploy = {
   name: 'deploy',
   title: 'A deploy: 3,000 subscribers each replay 200 events, on a 256 MB heap',
@@ -54,6 +56,8 @@ const deploy = {
 
 const QUIET = { subscribers: 200, eventsBetween: 45, roundTrip: 100 }
 
+// Each client has a cursor of its own. They resume on a new process, behind a proxy that adds 50 ms each way to Redis.
+// The time runs until each has a new event.
 const quietResumes = {
   name: 'quiet-resumes',
   title: '200 resumes in quiet rooms, past up to 9,000 events, with Redis 100 ms away',
@@ -106,6 +110,7 @@ async function startWithClients (scope, options, { clients, rooms, perSecond }) 
 
 const arrived = { unit: '% of events that arrive', higherIsBetter: true, noRatio: true, target: { atLeast: 100 } }
 
+// 500 events a second go to random rooms, with the default history in Redis. After 25 s every client is dropped.
 const blip = {
   name: 'blip',
   title: '1,000 clients among 10,000 rooms lose their connections for a second',
@@ -127,6 +132,8 @@ const blip = {
   }
 }
 
+// 20 events a second for 10 s, with the same drops for every server. Only this server has a history, and only its
+// clients are wrapped in `resuming`.
 const drops = {
   name: 'drops',
   title: '200 clients whose connections drop at random, every 10 s on average',

@@ -1,14 +1,15 @@
 import { OURS } from '../harness/contenders.js'
 import { cpuCost, DEEP, repeat, startRig } from './rig.js'
 
-// With the same recipients, only the index's size differs. With all as recipients, so does the processor's cache.
+// In process, with callbacks for subscribers. With the same recipients, only the index's size differs from the
+// baseline's. With all as recipients, each event also waits for memory that no recent one has touched.
 const amongMany = [
-  ['among-many', 'An event for one of 100,000 subscribers, of whom the first 1,000 get events', 1000],
-  ['among-many-cold', 'An event for one of 100,000 subscribers, each in turn']
+  ['among-many', 'An event for one of 100,000 subscribers, 1,000 of them active', 1000],
+  ['among-many-cold', 'The same, with all active']
 ].map(([name, title, recipients]) => ({
   name,
   title,
-  measures: { cpu: { unit: 'µs of CPU an event', target: { within: 2 } } },
+  measures: { cpu: { unit: 'µs of CPU', target: { within: 2 } } },
   servers: [OURS],
   baseline: 'among 1,000',
   async start (scope, name) {
@@ -18,6 +19,7 @@ const amongMany = [
   }
 }))
 
+// The longest time between two turns of the loop in any round, with half the sockets on each of WebSocket and SSE.
 const loopHold = {
   name: 'loop-hold',
   title: 'Longest hold of the event loop, an event to 10,000 sockets',
@@ -41,6 +43,8 @@ const loopHold = {
 const SOCKETS = 10_000
 const ROOMS_EACH = 10
 
+// Each socket subscribes to the same ten rooms, and each room gets an event in one tick. The time includes the load's
+// parsing of all the results on its one core. The heap is the whole process's, after full collections.
 const manySubscriptions = {
   name: 'scale',
   title: '100,000 subscriptions over 10,000 WebSockets, an event for each',

@@ -6,6 +6,11 @@ const ROOMS = 5000
 
 export const cpuPerMessage = (target) => ({ cpu: { unit: 'µs of CPU a message', target } })
 
+/**
+ * Each subscriber has its own connection and operation id. A result is about 350 bytes, three levels deep, and the next
+ * event waits until everyone has the last. With `personal`, one more field reads the subscriber's state, so that no
+ * execution is shared.
+ */
 export async function startFanOut (scope, { events = 1, personal = false, ...options }) {
   const rig = await startRig(scope, options)
   const subscribers = scope.sized(SUBSCRIBERS)
@@ -13,6 +18,7 @@ export async function startFanOut (scope, { events = 1, personal = false, ...opt
   return cpuCost(rig.server, events * subscribers, () => rig.fanOut(events))
 }
 
+/** Each event is for one room, on its own turn of the event loop. Peers use a topic for each room. */
 async function startRooms (scope, options) {
   const { server, load, subscribe } = await startRig(scope, options)
   const rooms = scope.sized(ROOMS)
@@ -23,6 +29,10 @@ async function startRooms (scope, options) {
   ]))
 }
 
+/**
+ * The growth of the JavaScript heap and its buffers, after full collections, from 1,000 to 3,000 subscribers. It
+ * includes Node's socket and Fastify's request, and no kernel memory.
+ */
 async function startIdle (scope, options) {
   const { server, subscribe, fanOut } = await startRig(scope, options)
   const subscribers = scope.sized(SUBSCRIBERS)
@@ -55,7 +65,7 @@ function onEachTransport ({ name, title, start = startFanOut, options, ...rest }
 const onPubSub = { ready: true, pubsub: true, eventState: true }
 const measures = cpuPerMessage({ lead: 2.5, aim: 3 })
 
-export const applicationSubscriptions = [
+const applicationSubscriptions = [
   ...onEachTransport({
     name: 'pubsub',
     title: 'An existing schema on its pub/sub',
@@ -65,14 +75,14 @@ export const applicationSubscriptions = [
   // The floor knows no roles. Its figure would be that of the rows above.
   ...onEachTransport({
     name: 'signed-in',
-    title: 'The same, checking `user` and `user.role`',
+    title: 'Checking `user` and `user.role`',
     measures,
     options: { ...onPubSub, app: 'signed-in', share: DEEP }
   }).map((workload) => ({ ...workload, servers: workload.servers.filter((name) => name !== FLOOR) }))
 ]
 
-export const basicSubscriptions = [
-  { name: 'shared', title: '2,000 subscribers to one query', measures: cpuPerMessage({ lead: 4 }) },
+const basicSubscriptions = [
+  { name: 'shared', title: 'One query, by `deliver`', measures: cpuPerMessage({ lead: 4 }) },
   {
     name: 'burst',
     title: '20 events in a tick',
@@ -88,15 +98,18 @@ export const basicSubscriptions = [
   },
   {
     name: 'rooms',
-    title: '5,000 subscribers in 5,000 rooms',
+    title: '5,000 rooms of one subscriber',
     measures: cpuPerMessage({ lead: 1.5 }),
     start: startRooms
-  },
-  {
-    name: 'idle',
-    title: 'An idle subscriber',
-    measures: { heap: { unit: 'bytes of heap', target: { lead: 2 } } },
-    start: startIdle,
-    once: true
   }
 ].flatMap(onEachTransport)
+
+export const subscriptions = [...applicationSubscriptions, ...basicSubscriptions]
+
+export const idle = onEachTransport({
+  name: 'idle',
+  title: 'An idle subscriber',
+  measures: { heap: { unit: 'bytes of heap', target: { lead: 2 } } },
+  start: startIdle,
+  once: true
+})
