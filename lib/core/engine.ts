@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks'
 import type { DocumentNode, GraphQLSchema, OperationDefinitionNode } from 'graphql'
 import { copyData } from './support/data.js'
 import { DocumentCache } from './document/cache.js'
@@ -19,10 +20,12 @@ import { Operation } from './execution/operation.js'
 import type { ServiceOptions } from './options.js'
 import { attempt, ignore } from './support/promise.js'
 import { BoundSchema } from './schema/bind.js'
+import { asksToBeLive, LIVE_DIRECTIVE, readLiveSettings } from './subscription/live/options.js'
 import { Subscriptions } from './subscription/subscriptions.js'
 import { isTraced, operationChannel } from './support/tracing.js'
 import type { Launch, MaybePromise, RequestState, Result } from './support/types.js'
 
+const LIVE = { live: true } as const
 const NO_VARIABLES: GivenVariables = Object.freeze({})
 
 /** An operation of a valid document, before its variables are read. */
@@ -52,7 +55,9 @@ export class Engine {
     this.introspection = options.introspection ?? true
     this.incrementalFormat = readDefaultFormat(options.incrementalDelivery)
     const incremental = this.incrementalFormat !== undefined
-    this.#bound = new BoundSchema(options.schema, options.resolvers, incremental ? incrementalDirectives() : [])
+    const live = readLiveSettings(options.liveQueries)
+    const directives = [...incremental ? incrementalDirectives() : [], ...live ? [LIVE_DIRECTIVE] : []]
+    this.#bound = new BoundSchema(options.schema, options.resolvers, directives)
     this.schema = this.#bound.schema
     this.#environment = {
       limits: this.limits,
@@ -68,7 +73,7 @@ export class Engine {
       rules: [...options.validationRules ?? []],
       incrementalRule: incremental ? IncrementalDeliveryRule : undefined
     })
-    this.subscriptions = new Subscriptions(this.#bound, options, this.#environment)
+    this.subscriptions = new Subscriptions(this.#bound, options, this.#environment, live)
   }
 
   /** Parses and validates. Throws a `RequestError`. */
@@ -77,29 +82,43 @@ export class Engine {
     return { document, node: document.operation(operationName || undefined) }
   }
 
+  /** Without the option `liveQueries`, a `@live` can only be the application's own directive. */
+  asksToBeLive ({ node }: SelectedOperation): boolean {
+    return Boolean(this.options.liveQueries) && asksToBeLive(node)
+  }
+
   /** Coerces the variables. With a `format`, the plan obeys `@defer` and `@stream`. Throws a `RequestError`. */
   prepareOperation (
     { document, node }: SelectedOperation,
     variables?: GivenVariables | null,
-    format?: IncrementalFormat
+    format?: IncrementalFormat,
+    isLive?: boolean
   ): Operation {
     const planKind = format && PLAN_KINDS[format]
-    const operation = new Operation(this.#bound, this.limits, document, node, variables ?? NO_VARIABLES, planKind)
+    const given = variables ?? NO_VARIABLES
+    const operation = new Operation(this.#bound, this.limits, document, node, given, planKind, isLive)
     const mayDefer = this.incrementalFormat !== undefined && document.stats.incrementalDirectives > 0
     if (mayDefer && operation.type === 'subscription') checkSubscription(operation)
     return operation
   }
 
   /** Throws or rejects with a `RequestError`. */
-  callOnOperation ({ type, name, document, given }: Operation, state: RequestState): MaybePromise<void> {
+  callOnOperation (operation: Operation, state: RequestState): MaybePromise<void> {
     const { onOperation } = this.options
     if (onOperation === undefined) return
+    const { type, name, document, given, isLive, runsAgain } = operation
     // A subscription's variables choose its group, so a hook that changed them could put it in another's.
-    const variables = type === 'subscription' ? copyData(given) : given
-    const details = { type, operationName: name, document: document.node, variables, state }
+    const variables = runsAgain ? copyData(given) : given
+    const details = { type, operationName: name, document: document.node, variables, state, ...isLive && LIVE }
     return attempt(() => onOperation(details), ignore, (error) => {
       throw new RequestError([refusal(error)])
     })
+  }
+
+  /** After a gap, a live query goes through `onOperation` again, in the async context of its request. */
+  approverFor (operation: Operation): ((state: RequestState) => MaybePromise<void>) | undefined {
+    if (!operation.isLive || this.options.broker === undefined || this.options.onOperation === undefined) return
+    return AsyncResource.bind((state: RequestState) => this.callOnOperation(operation, state))
   }
 
   /** Runs a query or a mutation, or the first part of its `incremental` response. Never throws or rejects. */

@@ -77,6 +77,7 @@ export class ResolveRequest extends InProcessRequest implements PipelineRequest<
 }
 
 export class SubscribeRequest extends InProcessRequest implements PipelineRequest<never> {
+  readonly takesManyResults = true
   readonly subscriptionObject: object | undefined
   readonly after: unknown
   readonly #sink: CallbackSink

@@ -6,6 +6,7 @@ import type { IncrementalOptions } from './incremental/options.js'
 import type { Limits } from './support/limits.js'
 import type { Resolvers } from './execution/resolver-types.js'
 import { connect } from './history/broker.js'
+import type { LiveQueryOptions } from './subscription/live/options.js'
 import type { SubscriptionOptions } from './subscription/registry/options.js'
 import type { Events } from './support/event-types.js'
 import type { Launch, Logger } from './support/types.js'
@@ -41,6 +42,13 @@ export interface ServiceOptions<E extends Events = Events> extends SubscriptionO
    * @default false
    */
   incrementalDelivery?: boolean | IncrementalOptions
+  /**
+   * Adds the directive `@live`. A query that has it gets a new result whenever `invalidate` names something that it
+   * depends on.
+   * @default false
+   * @example liveQueries: { share: true }
+   */
+  liveQueries?: boolean | LiveQueryOptions
   /** Added to the specified rules. Their verdict is cached with the document. */
   validationRules?: readonly ValidationRule[]
   /** Runs before every operation. A throw refuses it. */
@@ -86,6 +94,7 @@ export const SERVICE_RULES = {
   limits: is.object,
   introspection: is.boolean,
   incrementalDelivery: either(is.boolean, is.object),
+  liveQueries: either(is.boolean, is.object),
   validationRules: functions,
   onOperation: is.function,
   middleware: functions,

@@ -27,6 +27,8 @@ export interface PipelineRequest<Answer> extends Pick<StepsOwner, 'pace'> {
   readonly progress?: boolean
   /** Whether the credentials are older than the request, as those of a WebSocket's handshake are. */
   readonly reusesCredentials?: boolean
+  /** Whether the request could carry a subscription, and so can keep a query live. */
+  readonly takesManyResults?: boolean
   /** Set if the answer may come in several parts. Otherwise `@defer` and `@stream` have no effect. */
   readonly partFormat?: IncrementalFormat
 
@@ -93,37 +95,41 @@ function * pipeline<Answer> (
     } catch (error) {
       documentError = error
     }
-    request.chooseAnswerForm?.(selected?.node.operation)
+    // A live query travels as a subscription where the request can carry one, and is otherwise answered once.
+    const isLive = selected !== undefined && engine.asksToBeLive(selected) && request.takesManyResults === true
+    const travelsAs = isLive ? 'subscription' : selected?.node.operation
+    request.chooseAnswerForm?.(travelsAs)
 
     // 2. The state. A `complete` from here on may revoke what the state is about to say.
-    const since = selected?.node.operation === 'subscription' ? engine.subscriptions.mark() : undefined
+    const since = travelsAs === 'subscription' ? engine.subscriptions.mark() : undefined
     const made = request.makeState()
     state = (isPromise(made) ? yield made : made) ?? {}
     if (selected === undefined) throw documentError
     request.rememberDocument?.()
-    request.checkOperationType?.(selected.node.operation)
+    request.checkOperationType?.(travelsAs!)
 
     // 3. The variables.
-    const files = request.receiveFiles?.(selected.node.operation)
+    const files = request.receiveFiles?.(travelsAs!)
     if (files !== undefined) yield files
-    const mayDefer = selected.document.stats.incrementalDirectives > 0 && selected.node.operation !== 'subscription'
+    const mayDefer = selected.document.stats.incrementalDirectives > 0 && travelsAs !== 'subscription'
     const format = mayDefer ? request.partFormat : undefined
-    operation = engine.prepareOperation(selected, request.variables, format)
+    operation = engine.prepareOperation(selected, request.variables, format, isLive)
 
     // 4. `onOperation`.
     const approval = engine.callOnOperation(operation, state)
     if (isPromise(approval)) yield approval
 
     // 5. `expiresAt`. A subscription watches that time for as long as it lasts, and so do a response's later parts.
-    const checksExpiry = request.reusesCredentials === true && operation.type !== 'subscription'
+    const checksExpiry = request.reusesCredentials === true && !operation.runsAgain
     const expiresAt = checksExpiry || format !== undefined ? deadlineOf(engine.options, state) : undefined
     if (checksExpiry && (expiresAt ?? Infinity) <= Date.now()) throw new ExpiredError()
 
     // 6. Subscribe, or execute.
-    if (operation.type === 'subscription') {
+    if (operation.runsAgain) {
       const { launch, subscriptionObject, after, progress } = request
       const sink = request.openSink?.()
-      const details = { state, launch, subscriptionObject, after, progress, since }
+      const approveAgain = engine.approverFor(operation)
+      const details = { state, launch, subscriptionObject, after, progress, since, approveAgain }
       sink?.opened(engine.subscriptions.open(operation, details, sink))
     } else {
       responder = request.openResponder?.(operation)

@@ -1,5 +1,7 @@
 // The entry `fastify-graphql-deliver/core`. A name that is released here stays for good.
 export type { ResolveOptions, Stats, StatsByField, SubscribeOptions, UnsubscribeOptions } from './method-options.js'
+export { dependsOn } from './subscription/live/dependencies.js'
+export type { LiveQueryOptions } from './subscription/live/options.js'
 export type { FieldStats } from './subscription/registry/figures.js'
 export type { ShareOptions } from './subscription/registry/options.js'
 export { gql, parseFile, parseString } from './document/parse.js'
@@ -12,6 +14,7 @@ export type {
   Events,
   Filter,
   GeneratedSchemas,
+  Invalidation,
   SubscriptionKey
 } from './support/event-types.js'
 export { FieldParams } from './execution/field-params.js'

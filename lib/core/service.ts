@@ -9,7 +9,7 @@ import { findOperation } from './document/document.js'
 import { Engine } from './engine.js'
 import { isGraphQLError } from './support/errors.js'
 import type {
-  CompleteOptions, CountOptions, DeliverCall, DeliverOptions, EventName, Events, SubscriptionKey
+  CompleteOptions, CountOptions, DeliverCall, DeliverOptions, EventName, Events, Invalidation, SubscriptionKey
 } from './support/event-types.js'
 import { CallbackSink, ResolveRequest, SubscribeRequest } from './in-process.js'
 import { SERVICE_RULES, type ServiceOptions } from './options.js'
@@ -77,6 +77,15 @@ export class Service<E extends Events = Events> {
     if (!isTraced(deliverChannel)) return router.deliver(event)
     const details = { field: event.field, filter: event.filter, local: event.local === true }
     await deliverChannel.tracePromise(async () => router.deliver(event), details)
+  }
+
+  /**
+   * Runs again the live queries that depend on what has changed, in every process. Call it after the commit. It never
+   * waits for a client or for those runs.
+   * @example await app.graphql.invalidate({ type: 'Task', id: task.id })
+   */
+  async invalidate (changed: Invalidation | readonly Invalidation[]): Promise<void> {
+    return this.#engine.subscriptions.router.invalidate(changed)
   }
 
   /** Ends the matching subscriptions, after the events that are already queued for them. */

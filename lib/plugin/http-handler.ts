@@ -83,6 +83,10 @@ class HttpRequest extends NetworkRequest {
     return this.request.headers['last-event-id'] || super.after
   }
 
+  override get takesManyResults (): boolean {
+    return this.#accepted.stream !== undefined
+  }
+
   get partFormat (): IncrementalFormat | undefined {
     return this.#accepted.parts?.format
   }

@@ -25,6 +25,7 @@ export function executeSelection (
 ): unknown {
   const { fields, compiled } = selection
   run.budget.spend(fields.length, selection.keyChars)
+  run.objectObserver?.sawObject(selection, parent)
   return compiled !== undefined && typeof parent === 'object' && parent !== null && !run.isObserved
     ? compiled(run, parent, field, shape, path)
     : interpretSelection(run, selection, parent, field, shape, path)

@@ -11,7 +11,7 @@ import type { Middleware } from './middleware.js'
 import type { Operation } from './operation.js'
 import type { FieldParams } from './field-params.js'
 import type { Receiver } from './pending.js'
-import type { FieldPlan } from './plan.js'
+import type { FieldPlan, Selection } from './plan.js'
 import type { ResolverWrapper } from './trace.js'
 
 /** What all executions of a service have in common. */
@@ -40,6 +40,11 @@ export interface Caller {
   stateHas (name: string): boolean
   /** No resolver is running any more. `awaited` is the field whose resolver has just returned a promise, if one has. */
   resolverReturned? (awaited: FieldPlan | undefined): void
+}
+
+/** Hears of each object whose fields are about to run. A live query learns its dependencies so. */
+export interface ObjectObserver {
+  sawObject (selection: Selection, object: unknown): void
 }
 
 /** A caller whose result nobody shares, so that its reads need no tracking. */
@@ -96,6 +101,7 @@ export class Execution {
   /** Whether `graphql:resolve` had a listener when the execution began. */
   tracesFields = false
   resolverWrapper: ResolverWrapper | undefined
+  objectObserver: ObjectObserver | undefined
 
   argumentCache: ArgumentCache | undefined
   /** What drop.ts has looked at already. */

@@ -11,6 +11,8 @@ import type { ResolverWrapper } from './trace.js'
 export interface OperationDetails {
   /** `'query'`, `'mutation'` or `'subscription'`. */
   readonly type: OperationType
+  /** `true` for a query that is kept live. Absent for any other operation, and for a `@live` that is answered once. */
+  readonly live?: true
   /** The operation's name in the document, or `undefined` if it has none. */
   readonly operationName: string | undefined
   /** The parsed and validated document. It is cached and other requests get the same object, so don't change it. */
@@ -39,6 +41,7 @@ export type Middleware = (operation: OperationDetails, next: () => Result | Prom
 
 class RunningOperation implements OperationDetails {
   readonly type: OperationType
+  declare readonly live?: true
   readonly operationName: string | undefined
   readonly document: DocumentNode
   readonly variables: Readonly<Record<string, unknown>>
@@ -47,6 +50,7 @@ class RunningOperation implements OperationDetails {
   constructor (run: Execution) {
     const { operation } = run
     this.type = operation.type
+    if (operation.isLive) this.live = true
     this.operationName = operation.name
     this.document = operation.document.node
     this.variables = operation.variablesForHooks()

@@ -15,6 +15,10 @@ import type { OperationType, Result } from '../support/types.js'
 /** One operation of a valid document, with valid variables: ready to run. */
 export class Operation {
   readonly type: OperationType
+  /** Whether it is a query with `@live` whose results are streamed. */
+  readonly isLive: boolean
+  /** Whether it runs many times, and for all the members of a group, as a subscription or a live query does. */
+  readonly runsAgain: boolean
   readonly name: string | undefined
   readonly document: Document
   readonly node: OperationDefinitionNode
@@ -31,15 +35,17 @@ export class Operation {
   /** Throws a `RequestError`. */
   constructor (
     bound: BoundSchema, limits: Limits, document: Document, node: OperationDefinitionNode, given: GivenVariables,
-    planKind?: PlanKind
+    planKind?: PlanKind, isLive = false
   ) {
     this.type = node.operation
+    this.isLive = isLive
+    this.runsAgain = isLive || this.type === 'subscription'
     this.name = node.name?.value
     this.document = document
     this.node = node
     this.variableBytes = weighVariables(given, limits)
     // A subscription outlives the call that gave its variables.
-    this.given = this.type === 'subscription' ? copyData(given) : given
+    this.given = this.runsAgain ? copyData(given) : given
     this.variables = readVariables(bound.schema, node, this.given, this.variableBytes)
     this.plan = planFor(bound, document, node, this.variables.coerced, planKind)
   }
@@ -57,8 +63,8 @@ export class Operation {
    * group agree on those, while any other, such as a token, is the first member's alone.
    */
   variablesForHooks (): GivenVariables {
-    const { type, given, node } = this
-    if (type !== 'subscription') return given
+    const { runsAgain, given, node } = this
+    if (!runsAgain) return given
     const declared = {}
     for (const { variable: { name: { value: name } } } of node.variableDefinitions ?? []) {
       if (Object.hasOwn(given, name)) setKey(declared, name, given[name])
@@ -72,7 +78,7 @@ export class Operation {
    */
   ownVariables (): Variables {
     const { variables, node, plan: { bound: { schema } } } = this
-    const once = this.type !== 'subscription'
+    const once = !this.runsAgain
     if (once && this.document.stats.conditions.size === 0) return variables
     if (once || !holdsObjects(variables)) {
       return withValues(variables, Object.assign(Object.create(null), variables.coerced))

@@ -4,22 +4,25 @@ import type { GraphQLSchema } from 'graphql'
 import type { BrokerLink, Message } from '../history/broker.js'
 import { describe, didYouMean } from '../support/describe.js'
 import { UsageError } from '../support/errors.js'
-import type { CompleteOptions, CountOptions, DeliverOptions, Filter } from '../support/event-types.js'
+import type { CompleteOptions, CountOptions, DeliverOptions, Filter, Invalidation } from '../support/event-types.js'
 import { ignore } from '../support/promise.js'
 import type { Launch, MaybePromise } from '../support/types.js'
 import type { Dispatcher } from './delivery/dispatcher.js'
-import { checkFilter, matchesEveryone } from './filter/check-filter.js'
+import { asksOfField, checkFilter, matchesEveryone } from './filter/check-filter.js'
 import { EVERYONE, type Matcher, toMatcher } from './filter/matcher.js'
 import type { MessageReader } from './filter/message-reader.js'
 import { serializeIds } from './filter/serialize-ids.js'
 import type { Lifecycle } from './lifecycle/lifecycle.js'
+import { type Change, readInvalidations } from './live/invalidation.js'
+import type { LiveQueries } from './live/live-queries.js'
 import { SubscriptionEvent } from './registry/event.js'
-import type { SubscriptionOptions } from './registry/options.js'
+import { LIVE_FIELD, type SubscriptionOptions } from './registry/options.js'
 import type { Registry } from './registry/registry.js'
 import type { Subscriber } from './registry/subscriber.js'
 import type { Topic } from './registry/topic.js'
 
 const NO_AUDIENCES = 'A filter names an audience, and matches nobody because the option "audiences" is not set'
+const NOTHING_LIVE = 'invalidate() has no effect, since the service has neither "liveQueries" nor a "broker"'
 const UNGUARDED = 'This field has a source and no "authorize". Only "authorize" is a sure guard of what deliver() '
   + 'sends, and a filter inside the source does not apply to it'
 
@@ -32,6 +35,7 @@ interface RouterParts {
   readonly reader: MessageReader
   readonly dispatcher: Dispatcher
   readonly lifecycle: Lifecycle
+  readonly liveQueries: LiveQueries | undefined
 }
 
 /** A field that a call is about, with the call's filter as a broker carries it and as it is compared. */
@@ -54,6 +58,9 @@ export class Router {
     const { field, subscriptionObject, launch } = call
     const [target] = this.#targetsOf('deliver()', call)
     const { topic, matcher } = target
+    if (topic === this.#parts.registry.liveTopic) {
+      throw new UsageError('FST_GQL_UNKNOWN_FIELD', 'deliver() can\'t reach live queries. Call invalidate() for those.')
+    }
     const object = subscriptionObject ?? this.#parts.options.subscription
     if (object === undefined) {
       const reason = 'since the service has no default "subscription" object'
@@ -64,7 +71,7 @@ export class Router {
       const advice = `Wrap the value, as in { ${field}: value }`
       topic.warnOnce(`The subscription object has no "${field}", so subscribers get null. ${advice}`)
     }
-    if (this.#staysHere(call)) return this.#deliverHere(topic, matcher, object, launch)
+    if (this.#staysHere(call, topic)) return this.#deliverHere(topic, matcher, object, launch)
     return this.#publish('deliver', target, subscriptionObject && { subscriptionObject }, launch)
   }
 
@@ -74,12 +81,23 @@ export class Router {
       const problem = 'complete() expects a "field" or a "filter" that names somebody, got neither.'
       throw new UsageError('FST_GQL_INVALID_FILTER', `${problem} To end every subscription, call close().`)
     }
-    if (this.#staysHere(call)) return targets.forEach(({ topic, matcher }) => this.#completeHere(topic, matcher))
     return Promise.all(targets.map((target) => {
+      if (this.#staysHere(call, target.topic)) return this.#completeHere(target.topic, target.matcher)
       // At once, for the subscriptions that are starting here: the broker may take its time to bring the call back.
       this.#parts.lifecycle.revocations.addCompletion(target.topic, target.matcher)
       return this.#publish('complete', target, { sentAt: Date.now() })
     })).then(ignore)
+  }
+
+  invalidate (given: Invalidation | readonly Invalidation[]): MaybePromise<void> {
+    const { schema, options, registry: { liveTopic }, link, liveQueries } = this.#parts
+    const changes = readInvalidations(schema, given)
+    if (changes.length === 0) return
+    if (options.broker !== undefined) {
+      return link!.publish({ kind: 'deliver', field: LIVE_FIELD, subscriptionObject: { changes } })
+    }
+    if (liveQueries === undefined) return liveTopic.warnOnce(NOTHING_LIVE)
+    this.#invalidateHere(changes)
   }
 
   count (call: CountOptions): number {
@@ -93,6 +111,11 @@ export class Router {
     const { registry, reader, lifecycle } = this.#parts
     const topic = registry.topics.get(message.field)
     if (topic === undefined) return
+    if (topic === registry.liveTopic && message.kind === 'deliver') {
+      const { changes } = Object(message.subscriptionObject) as { changes?: Change[] }
+      // A later release may send a form that this one can't read. Every query then runs again.
+      return Array.isArray(changes) ? this.#invalidateHere(changes) : lifecycle.reportGap(topic)
+    }
     const reading = this.#publishing?.message === message ? this.#publishing : reader.read(topic.field, message)
     if (reading === undefined) return lifecycle.reportGap(topic)
     const delivered = message.kind === 'complete'
@@ -102,8 +125,11 @@ export class Router {
     return delivered
   }
 
-  #staysHere ({ filter, local }: CompleteOptions): boolean {
-    return this.#parts.link === undefined || local === true || typeof filter === 'number'
+  #staysHere ({ filter, local }: CompleteOptions, topic: Topic): boolean {
+    const { link, options, registry } = this.#parts
+    // The history in memory keeps nothing for live queries.
+    const carrier = topic === registry.liveTopic ? options.broker : link
+    return carrier === undefined || local === true || typeof filter === 'number'
   }
 
   #publish (kind: Message['kind'], target: Target, rest?: Partial<Message>, launch?: Launch): MaybePromise<void> {
@@ -128,6 +154,11 @@ export class Router {
     return this.#parts.dispatcher.dispatch(topic, event, found)
   }
 
+  #invalidateHere (changes: readonly Change[]): void {
+    this.#parts.registry.liveTopic.figures.events++
+    this.#parts.liveQueries!.invalidate(changes)
+  }
+
   #completeHere (topic: Topic, matcher: Matcher, calledAt?: number): void {
     this.#parts.lifecycle.complete(topic, matcher, this.#find(topic, matcher), calledAt)
   }
@@ -148,6 +179,10 @@ export class Router {
     const given = call.filter
     if ('filter' in call) checkFilter(caller, given)
     const topics = 'field' in call ? [this.#topicNamed(caller, call.field)] : this.#topicsWithArguments(caller, given)
+    if (call.field === LIVE_FIELD && asksOfField(given)) {
+      const message = `${caller} expects a filter on "${LIVE_FIELD}" to be a key, or to have only an audience.`
+      throw new UsageError('FST_GQL_INVALID_FILTER', message)
+    }
     return topics.map((topic) => {
       const filter = typeof given === 'object' ? serializeIds(given, schema, topic.field) : given
       return { topic, filter, matcher: toMatcher(caller, filter, schema, topic.field) }
@@ -155,8 +190,8 @@ export class Router {
   }
 
   #topicNamed (caller: string, field: string | undefined): Topic {
-    const { schema, registry: { topics } } = this.#parts
-    const topic = topics.get(field!)
+    const { schema, registry: { topics, liveTopic } } = this.#parts
+    const topic = field === LIVE_FIELD ? liveTopic : topics.get(field!)
     if (topic !== undefined) return topic
     const type = schema.getSubscriptionType()
     const hint = type == null ? ' The schema has no subscription type.' : didYouMean(String(field), topics.keys())
@@ -166,7 +201,10 @@ export class Router {
 
   /** A call without a field is about all the fields that have its filter's arguments. */
   #topicsWithArguments (caller: string, filter: Filter | number | undefined): Topic[] {
-    const all = [...this.#parts.registry.topics.values()]
+    const { topics, liveTopic } = this.#parts.registry
+    const all = [...topics.values()].filter((topic) => topic !== liveTopic)
+    // Also without the option `liveQueries`, since another process may have it.
+    if (!asksOfField(filter)) return [...all, liveTopic]
     const argumentsOf = ({ field }: Topic): string[] => field.args.map(({ name }) => name)
     const given = typeof filter === 'object' ? filter.arguments : undefined
     const names = typeof given === 'object' ? Object.keys(given) : []

@@ -14,8 +14,10 @@ import { MessageReader } from './filter/message-reader.js'
 import { type NotifyOptions, runInitial } from './lifecycle/field-hooks.js'
 import { Lifecycle, type SubscriptionRequest } from './lifecycle/lifecycle.js'
 import type { RequestMark } from './lifecycle/revocations.js'
+import { LiveQueries } from './live/live-queries.js'
+import type { LiveSettings } from './live/options.js'
 import type { FieldStats } from './registry/figures.js'
-import { readShareOptions, type SubscriptionOptions, toDeepNames } from './registry/options.js'
+import { LIVE_FIELD, readShareOptions, toDeepNames } from './registry/options.js'
 import { Registry } from './registry/registry.js'
 import type { Sink } from './registry/sink.js'
 import type { Subscriber } from './registry/subscriber.js'
@@ -23,6 +25,7 @@ import type { CatchUpParts } from './replay/catch-up.js'
 import { SkipIndex } from './replay/skip-index.js'
 import { StartGate } from './replay/start-gate.js'
 import { Router } from './router.js'
+import { EventRun, type RunSettings } from './sharing/event-run.js'
 import { ExecutionLimit } from './sharing/execution-limit.js'
 import { ExecutionSignals } from './sharing/execution-signals.js'
 import { fanOut } from './sharing/fanout.js'
@@ -31,7 +34,7 @@ import { SourceValues } from './sources/source-values.js'
 
 /** A service's subscriptions. This class puts their parts together, and is all that the rest of the package sees. */
 export class Subscriptions {
-  /** Takes `deliver`, `complete` and `count`. */
+  /** Takes `deliver`, `invalidate`, `complete` and `count`. */
   readonly router: Router
   readonly #registry: Registry
   readonly #lifecycle: Lifecycle
@@ -40,13 +43,15 @@ export class Subscriptions {
   readonly #link: BrokerLink | undefined
   #closed: Promise<void> | undefined
 
-  constructor (bound: BoundSchema, options: SubscriptionOptions, environment: Environment) {
+  constructor (bound: BoundSchema, options: RunSettings['options'], environment: Environment, live?: LiveSettings) {
     const { schema } = bound
     const { log, limits } = environment
     const { deep, verify } = readShareOptions(options)
     const bounds = readHistoryBounds(options.history)
+    const fields = Object.keys(schema.getSubscriptionType()?.getFields() ?? {})
     const host: BrokerHost = {
-      fields: Object.keys(schema.getSubscriptionType()?.getFields() ?? {}),
+      fields: live !== undefined && options.broker !== undefined ? [...fields, LIVE_FIELD] : fields,
+      transientFields: [LIVE_FIELD],
       history: bounds,
       logger: log,
       receive: (message, launch) => this.router.receive(message, launch),
@@ -57,12 +62,20 @@ export class Subscriptions {
     const history = bounds && { link: link!, bounds }
     const hasAudiences = options.audiences !== undefined
     const isShared = options.share !== false
-    const registry = this.#registry = new Registry(bound, environment, { history, hasAudiences, isShared, log })
+    const registry = this.#registry = new Registry(bound, environment, { history, hasAudiences, isShared, log }, live)
     const topics = [...registry.topics.values()]
 
     const limit = new ExecutionLimit(limits.concurrentExecutions, topics)
     const verifier = verify ? new Verifier(verify) : undefined
-    const settings = { environment, options, limit, signals: this.#signals, deepNames: toDeepNames(deep), verifier }
+    const settings: RunSettings = {
+      environment,
+      options,
+      limit,
+      signals: this.#signals,
+      deepNames: toDeepNames(deep),
+      verifier,
+      createRun: (subscriber, event, reads, isSecond) => new EventRun(settings, subscriber, event, reads, isSecond)
+    }
     const dispatcher = this.#dispatcher = new Dispatcher(registry, settings, (subscriber) => {
       subscriber.countAsDisconnected()
       this.#lifecycle.end(subscriber, { reason: 'overflow' })
@@ -82,8 +95,10 @@ export class Subscriptions {
     const sourceValues = new Map(topics.map((topic) => {
       return [topic, new SourceValues(registry.queued, dispatcher, topic, options.eventState !== undefined)]
     }))
-    const lifecycle = this.#lifecycle = new Lifecycle({ environment, options, registry, sourceValues, catchUp })
-    this.router = new Router({ schema, options, registry, link, reader, dispatcher, lifecycle })
+    const liveQueries = live && new LiveQueries(live, settings, registry, dispatcher)
+    const lifecycle = new Lifecycle({ environment, options, registry, sourceValues, catchUp, liveQueries })
+    this.#lifecycle = lifecycle
+    this.router = new Router({ schema, options, registry, link, reader, dispatcher, lifecycle, liveQueries })
   }
 
   get closed (): boolean {

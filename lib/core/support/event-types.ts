@@ -54,7 +54,7 @@ interface Delivery<Field, Shape extends EventShape> {
   local?: boolean
 }
 
-export type CountOptions<E extends Events = Events> = Selection<undefined, object> | (E extends unknown
+export type CountOptions<E extends Events = Events> = Selection<undefined | '@live', object> | (E extends unknown
   ? { [Field in keyof E & string]: Selection<Field, E[Field]['arguments']> & { field: Field } }[keyof E & string]
   : never)
 
@@ -64,3 +64,16 @@ interface Selection<Field, Arguments> {
 }
 
 export type CompleteOptions<E extends Events = Events> = CountOptions<E> & { local?: boolean }
+
+/** What has changed, as `invalidate` takes it. */
+export type Invalidation<TypeName extends string = string>
+  = | {
+    /** An object type, or an interface or union for all its object types. */
+    type: TypeName
+    /** Names one object. Leave it out for an insert, a delete, or a change that moves a row into a list. */
+    id?: string | number | bigint | object
+  }
+  | {
+    /** A key that resolvers give to `dependsOn`. */
+    key: string
+  }

@@ -62,6 +62,10 @@ class BatchedRequest extends NetworkRequest<string> {
     this.#batch = batch
   }
 
+  override get takesManyResults (): boolean {
+    return false
+  }
+
   checkOperationType (type: OperationType): void {
     this.#isSubscription = type === 'subscription'
     if (this.#isSubscription) throw badRequest('A subscription cannot be part of a batch. Send it alone, as a stream.')

@@ -46,6 +46,10 @@ export abstract class NetworkRequest<Answer = void> implements PipelineRequest<A
     return this.params.variables
   }
 
+  get takesManyResults (): boolean {
+    return true
+  }
+
   get after (): unknown {
     const after = this.params.extensions?.after
     return after === '' ? undefined : after

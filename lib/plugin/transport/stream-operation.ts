@@ -49,6 +49,10 @@ export class StreamOperation implements Responder<void>, SubscriptionSink {
     return true
   }
 
+  get connection (): object {
+    return this.#connection
+  }
+
   refuse (error: unknown): void {
     if (error instanceof ExpiredError) this.ended({ reason: 'expired' })
     else this.ended({ reason: 'refused', errors: toRequestError(error).errors })

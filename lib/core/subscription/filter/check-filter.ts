@@ -69,6 +69,11 @@ export function checkFilter (caller: string, filter: unknown): asserts filter is
 /** Whether a filter asks nothing of a subscription, as `{}` and `{ arguments: {} }` do. */
 export function matchesEveryone (filter: Filter | number | undefined): boolean {
   if (typeof filter !== 'object') return filter === undefined
-  const isEmpty = (member: unknown): boolean => typeof member !== 'function' && Object.keys(member ?? {}).length === 0
-  return filter.audience === undefined && isEmpty(filter.arguments) && isEmpty(filter.directives)
+  return filter.audience === undefined && !asksOfField(filter)
+}
+
+/** Whether a filter asks something of a subscription's root field, which a live query does not have. */
+export function asksOfField (filter: Filter | number | undefined): boolean {
+  const asks = (member: unknown): boolean => typeof member === 'function' || Object.keys(member ?? {}).length > 0
+  return typeof filter === 'object' && (asks(filter.arguments) || asks(filter.directives))
 }

@@ -33,6 +33,9 @@ export interface Matcher {
   readonly matchOmitted?: boolean
 }
 
+/** What a filter needs to know of its field. */
+export type FilteredField = Pick<Field, 'name' | 'args'>
+
 export const EVERYONE: Matcher = {}
 
 type Inputs = ReadonlyArray<GraphQLArgument | GraphQLInputField>
@@ -110,7 +113,7 @@ export function toMatcher (
   caller: string,
   filter: Filter | number | undefined,
   schema: GraphQLSchema,
-  field: Field
+  field: FilteredField
 ): Matcher {
   if (filter === undefined) return EVERYONE
   if (typeof filter === 'number') return { key: filter }

@@ -1,9 +1,8 @@
 import type { GraphQLSchema } from 'graphql'
 import type { Message } from '../../history/broker.js'
-import type { Field } from '../../schema/bind.js'
 import type { Logger } from '../../support/types.js'
 import { checkFilter } from './check-filter.js'
-import { type Matcher, toMatcher } from './matcher.js'
+import { type FilteredField, type Matcher, toMatcher } from './matcher.js'
 
 /** A broker's message in this service's terms. */
 export interface Reading {
@@ -25,7 +24,7 @@ export class MessageReader {
   }
 
   /** `undefined`, with a line in the log, for a message that this process can't act on. */
-  read (field: Field, { kind, filter, subscriptionObject }: Message): Reading | undefined {
+  read (field: FilteredField, { kind, filter, subscriptionObject }: Message): Reading | undefined {
     try {
       const object = subscriptionObject ?? this.#defaultObject
       if (kind === 'deliver' && object === undefined) {
@@ -41,7 +40,7 @@ export class MessageReader {
   }
 
   /** Reads a kept message once, however many subscribers resume across it. */
-  readKept (field: Field, message: Message): Reading | undefined {
+  readKept (field: FilteredField, message: Message): Reading | undefined {
     let reading = this.#kept.get(message)
     if (reading === undefined && (reading = this.read(field, message)) !== undefined) this.#kept.set(message, reading)
     return reading

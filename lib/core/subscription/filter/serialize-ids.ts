@@ -8,9 +8,9 @@ import {
   GraphQLString,
   isInputObjectType
 } from 'graphql'
-import type { Field } from '../../schema/bind.js'
 import { serializeLeaf } from '../../support/compat.js'
 import type { Filter } from '../../support/event-types.js'
+import type { FilteredField } from './matcher.js'
 
 type Inputs = ReadonlyArray<GraphQLArgument | GraphQLInputField>
 
@@ -42,7 +42,7 @@ function inValue (value: unknown, type: GraphQLInputType): unknown {
  * Copies a checked filter. An object that stands for an `ID` or a `String`, such as MongoDB's ObjectId, becomes the
  * string that it would be in a result. The arguments become a plain object, the only kind that a broker carries.
  */
-export function serializeIds (filter: Filter, schema: GraphQLSchema, field: Field): Filter {
+export function serializeIds (filter: Filter, schema: GraphQLSchema, field: FilteredField): Filter {
   const copy = { ...filter }
   if (typeof filter.arguments === 'object') copy.arguments = inMembers(filter.arguments, field.args)
   if (typeof filter.directives === 'object') {

@@ -1,7 +1,6 @@
 import { AsyncResource } from 'node:async_hooks'
 import { types } from 'node:util'
 import { GraphQLError } from 'graphql'
-import { fieldError } from '../../document/locate.js'
 import { argumentsOf } from '../../execution/arguments.js'
 import { callResolver, resolveField } from '../../execution/call-resolver.js'
 import { completeRootField, execute, executeFields } from '../../execution/execute-operation.js'
@@ -177,14 +176,14 @@ export function runInitial (
   const produce = (): MaybePromise<Result> => attempt(
     () => topic.hooks.initial!(argumentsOf(field, run), new FieldParams(run, field, undefined)),
     (root) => subscriber.ended ? {} : executeFields(Object.assign(run, { root })),
-    (error) => failedResult(field, error)
+    (error) => failedResult(subscriber.group, error)
   )
   topic.figures.executions++
   const result = subscriber.runInContext(() => execute(run, produce as typeof executeFields))
   return andThen(result, (settled) => toSharedResult(settled, cursor))
 }
 
-/** What a hook of the subscriber's root field threw, as the errors for its client. */
-export function hookErrors ({ group: { field } }: Subscriber, thrown: unknown): readonly GraphQLError[] {
-  return thrown instanceof RequestError ? thrown.errors : [fieldError(thrown, field.nodes, [field.key])]
+/** What a hook or an option threw for the subscriber, as the errors for its client. */
+export function hookErrors ({ group }: Subscriber, thrown: unknown): readonly GraphQLError[] {
+  return thrown instanceof RequestError ? thrown.errors : failedResult(group, thrown).errors!
 }

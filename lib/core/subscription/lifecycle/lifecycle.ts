@@ -6,6 +6,7 @@
 //                                                 renewing ◄──────┘
 //
 // Any phase may lead to `ended`. Until the subscriber is live, its events wait unexecuted in its backlog.
+// A live query has no hooks, so it goes from `identifying` to `catching up`, which for it is its first run.
 import { AsyncResource } from 'node:async_hooks'
 import type { Environment } from '../../execution/execution.js'
 import type { Operation } from '../../execution/operation.js'
@@ -15,8 +16,9 @@ import { detached } from '../../support/detached.js'
 import { andThen, isPromise } from '../../support/promise.js'
 import { runSteps, type Steps } from '../../support/steps.js'
 import { subscriptionEndChannel, subscriptionStartChannel } from '../../support/tracing.js'
-import type { MaybePromise, RequestState } from '../../support/types.js'
+import type { MaybePromise, RequestState, Result } from '../../support/types.js'
 import type { Matcher } from '../filter/matcher.js'
+import type { LiveQueries } from '../live/live-queries.js'
 import type { SubscriptionOptions } from '../registry/options.js'
 import type { Gap } from '../registry/queue.js'
 import type { Registry } from '../registry/registry.js'
@@ -39,6 +41,8 @@ export interface SubscriptionRequest extends NotifyOptions {
   readonly progress?: boolean
   /** When the request began, if that was before the subscription is opened. */
   readonly since?: RequestMark
+  /** For a live query: asks `onOperation` again, after a gap. Throws or rejects to refuse. */
+  readonly approveAgain?: (state: RequestState) => MaybePromise<void>
 }
 
 interface LifecycleParts {
@@ -47,6 +51,7 @@ interface LifecycleParts {
   readonly registry: Registry
   readonly sourceValues: ReadonlyMap<Topic, SourceValues>
   readonly catchUp: CatchUpParts
+  readonly liveQueries: LiveQueries | undefined
 }
 
 /** To all other files a subscriber's members are read-only. */
@@ -58,6 +63,12 @@ interface Start {
   readonly resume?: CatchUp
 }
 
+interface Renewal {
+  readonly approveAgain: SubscriptionRequest['approveAgain']
+  /** Until the subscriber's first result is confirmed, the mark since which any `complete` may turn out to apply. */
+  since: RequestMark | undefined
+}
+
 const COMPLETE: EndReason = { reason: 'complete' }
 
 export class Lifecycle {
@@ -67,6 +78,8 @@ export class Lifecycle {
   readonly #hooks = new Map<Subscriber, FieldHooks>()
   /** For each subscriber with an expiry, the function that cancels its timer. */
   readonly #expiries = new Map<Subscriber, () => void>()
+  /** For each live query, if there is a broker: what it needs after a gap. */
+  readonly #renewals = new Map<Subscriber, Renewal>()
   readonly #unsubscribing = new Set<Promise<void>>()
   readonly #cancel = (subscriber: Subscriber): void => void this.end(subscriber)
 
@@ -89,10 +102,13 @@ export class Lifecycle {
     const object = request.subscriptionObject ?? options.subscription
     try {
       // 1. The broker brings all that was published before the request, so that the field's head is known.
-      yield link?.catchUp(topic.field.name, after != null)
+      if (!operation.isLive) yield link?.catchUp(topic.field.name, after != null)
+      else if (options.broker !== undefined) yield link!.catchUp(topic.field.name, false)
     } catch (error) {
       return void this.end(subscriber, { reason: 'unavailable', error })
     }
+
+    if (operation.isLive) return yield* this.#startLiveQuery(subscriber, request, since)
 
     try {
       // 2. Register and identify. An event that is delivered while the hooks are pending must wait, not vanish.
@@ -168,6 +184,7 @@ export class Lifecycle {
   /** The broker has lost some of the field's messages. Each subscriber first gets what was queued before the gap. */
   reportGap (topic: Topic): void {
     this.revocations.addGap(topic)
+    if (topic === this.#parts.registry.liveTopic) return this.#renewLiveQueries(topic)
     const gap = { lostUntil: topic.head() }
     for (const subscriber of topic.subscribers) {
       const backlog = subscriber.queue.backlog ??= []
@@ -204,6 +221,72 @@ export class Lifecycle {
     yield* catchUp.startOver(lostUntil)
   }
 
+  /** A live query has no `authorize`. Its resolvers check rights in its first run, and may sign the user in then. */
+  * #startLiveQuery (subscriber: Subscriber, { approveAgain }: SubscriptionRequest, since: RequestMark): Steps {
+    const { topic, sink, queue } = subscriber
+    if (this.#parts.options.broker !== undefined) this.#renewals.set(subscriber, { approveAgain, since })
+    queue.backlog = undefined
+    topic.add(subscriber)
+    yield this.#identify(subscriber, { since }, false)
+    yield sink.registered?.()
+    yield this.#accept(subscriber, false)
+    const isInDoubt = this.revocations.isInDoubt(subscriber, since)
+    detached(() => runSteps(this.#runFirst(subscriber, since, isInDoubt), subscriber))
+  }
+
+  /** After a gap any change, and any `complete`, may have been lost. So each live query starts over. */
+  #renewLiveQueries ({ subscribers }: Topic): void {
+    for (const subscriber of subscribers) {
+      // One that is renewing already will see the new gap when its state is there.
+      if (subscriber.phase === 'renewing') continue
+      writable(subscriber).phase = 'renewing'
+      const since = this.#renewals.get(subscriber)!.since ??= this.revocations.mark()
+      this.#parts.liveQueries!.stop(subscriber)
+      detached(() => queueMicrotask(() => runSteps(this.#runFirst(subscriber, since, true), subscriber)))
+    }
+  }
+
+  /** Has a live query run for the first time. With `renews`, its state is first made anew and `onOperation` asked. */
+  * #runFirst (subscriber: Subscriber, since: RequestMark, renews: boolean): Steps {
+    const liveQueries = this.#parts.liveQueries!
+    if (subscriber.ended) return
+    writable(subscriber).phase = 'renewing'
+    try {
+      // A further gap in the meantime puts the new state in doubt too. Shared first runs wait for each other once.
+      for (let isInDoubt = renews, waits = subscriber.topic.isShared; isInDoubt || waits; waits = false) {
+        const mark = this.revocations.mark()
+        if (isInDoubt) {
+          yield* this.#renewState(subscriber)
+          yield this.#renewals.get(subscriber)?.approveAgain?.(subscriber.state)
+          yield this.#identify(subscriber, { since }, false)
+        }
+        if (waits) yield liveQueries.gate.enter(subscriber.group)
+        isInDoubt = this.revocations.isInDoubt(subscriber, mark)
+      }
+    } catch (error) {
+      return void this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
+    }
+    writable(subscriber).phase = 'catching up'
+    liveQueries.start(subscriber, (result) => this.#confirmFirstRun(subscriber, since, result))
+  }
+
+  /** Identifies a live query for good, before its first result is sent. Tells whether that result may be sent. */
+  #confirmFirstRun (subscriber: Subscriber, since: RequestMark, { errors }: Result): boolean {
+    const { partition } = subscriber
+    try {
+      this.#identify(subscriber, { since }, true)
+    } catch (error) {
+      // If a guard refused the run, the option threw for want of a user, and the guard's error is the one to show.
+      this.end(subscriber, { reason: 'failed', errors: errors ?? hookErrors(subscriber, error) })
+    }
+    // A run that began in another partition has used that partition's loaders.
+    if (subscriber.ended || (typeof partition === 'string' && partition !== subscriber.partition)) return false
+    const renewal = this.#renewals.get(subscriber)
+    if (renewal !== undefined) renewal.since = undefined
+    writable(subscriber).phase = 'live'
+    return true
+  }
+
   /** The application's `complete`. `found` are the subscribers that match. `calledAt` comes through the broker. */
   complete (topic: Topic, matcher: Matcher, found: readonly Subscriber[], calledAt?: number): void {
     this.revocations.addCompletion(topic, matcher, calledAt, topic.head())
@@ -213,7 +296,11 @@ export class Lifecycle {
       writable(subscriber).completed = true
     }
     this.#parts.catchUp.latest.get(topic)?.hurry(found)
-    for (const subscriber of found) this.#endAfterQueue(subscriber, COMPLETE)
+    // A live query has no past to be owed, so its waiting and unfinished runs are dropped.
+    for (const subscriber of found) {
+      if (subscriber.group.operation.isLive) this.end(subscriber, COMPLETE)
+      else this.#endAfterQueue(subscriber, COMPLETE)
+    }
   }
 
   /** The application's `unsubscribe`. */
@@ -236,10 +323,12 @@ export class Lifecycle {
     writable(subscriber).phase = 'ended'
     this.#parts.registry.delete(subscriber)
     this.#parts.catchUp.batcher.participants.delete(subscriber)
+    this.#renewals.delete(subscriber)
     this.#expireAt(subscriber, undefined)
 
     return detached(() => {
       subscriber.dispose()
+      this.#parts.liveQueries?.stop(subscriber)
       const done = this.#notifyUnsubscribe(subscriber, options)
       const wasAccepted = phase === 'catching up' || phase === 'live' || phase === 'renewing'
       if (wasAccepted && subscriptionEndChannel.hasSubscribers) {
@@ -270,11 +359,13 @@ export class Lifecycle {
     const isIndexed = options.audiences !== undefined && topic.delete(subscriber)
     try {
       if (options.audiences !== undefined) writable(subscriber).audiences = audiencesOf(options, state) ?? []
-      writable(subscriber).shareKey = shareKeyOf(options, state)
+      // A share key was written for the resolvers of events, and says nothing of those of queries.
+      if (!subscriber.group.operation.isLive) writable(subscriber).shareKey = shareKeyOf(options, state)
       writable(subscriber).partition = partitionOf(options, state)
       this.#expireAt(subscriber, deadlineOf(options, state))
     } catch (error) {
       if (isFinal) throw error
+      if (typeof options.share === 'object' && options.share.partition) writable(subscriber).partition = subscriber
     }
     if (subscriber.ended) return
     if (isIndexed) topic.add(subscriber)
@@ -316,7 +407,8 @@ export class Lifecycle {
   #accept (subscriber: Subscriber, resumed: boolean): void {
     const { key, topic, group: { operation } } = subscriber
     writable(subscriber).phase = 'catching up'
-    if (topic.hooks.share === false) writable(subscriber).requestContext = new AsyncResource('graphql-deliver')
+    const runsInRequest = operation.isLive ? !topic.isShared : topic.hooks.share === false
+    if (runsInRequest) writable(subscriber).requestContext = new AsyncResource('graphql-deliver')
     if (resumed) topic.figures.resumed++
     if (subscriptionStartChannel.hasSubscribers) {
       subscriptionStartChannel.publish({ key, field: topic.field.name, operationName: operation.name, resumed })

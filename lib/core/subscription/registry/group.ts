@@ -34,11 +34,11 @@ function toVerdict (answer: unknown): boolean {
 export class Group {
   readonly key: string
   readonly operation: Operation
-  /** The root field. */
-  readonly field: FieldPlan
-  readonly argumentFingerprints: Fingerprints
+  /** A subscription's root field. A live query has none, and no hook or filter asks for it. */
+  readonly field!: FieldPlan
+  readonly argumentFingerprints: Fingerprints = []
   members = 0
-  readonly #directives: DirectiveFingerprints
+  readonly #directives = NO_DIRECTIVES
   readonly #environment: Environment
 
   /** Throws a `GraphQLError` where the root field's arguments can't be coerced. */
@@ -46,6 +46,7 @@ export class Group {
     this.#environment = environment
     this.key = key
     this.operation = operation
+    if (operation.isLive) return
     this.field = operation.plan.root(operation.variables).fields[0]
     const { schema } = operation.plan.bound
     const { args, directives } = this.#readRootField()

@@ -42,6 +42,15 @@ export class Groups {
     this.#freeBytes += held.bytes
   }
 
+  /** For what else a group's members keep while they last. Half the bound stays free for documents. */
+  hasRoomFor (bytes: number): boolean {
+    return bytes <= this.#freeBytes - MAX_BYTES / 2
+  }
+
+  charge (bytes: number): void {
+    this.#freeBytes -= bytes
+  }
+
   #add (key: string, operation: Operation): Group {
     const { document } = operation
     const held = this.#documents.get(document) ?? { groups: 0, bytes: document.bytes + planBytes(document) }

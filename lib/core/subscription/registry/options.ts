@@ -6,6 +6,9 @@ import type { EventDetails, Events } from '../../support/event-types.js'
 import { ignore } from '../../support/promise.js'
 import type { RequestState } from '../../support/types.js'
 
+/** Where a field's name is asked for or given, live queries are this field. */
+export const LIVE_FIELD = '@live'
+
 /** The service's options that concern subscriptions. */
 export interface SubscriptionOptions<E extends Events = Events> {
   /** The root value for a `deliver` that has no `subscriptionObject`, and for the two notifications. */

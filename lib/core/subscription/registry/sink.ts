@@ -33,6 +33,8 @@ export type EndReason
 export interface Sink {
   /** Whether the results go to a client on the network, and not to a callback in this process. */
   readonly remote?: boolean
+  /** The same object for all sinks of one connection. */
+  readonly connection?: object
   /** Events reach the subscription from now on, though it may yet be refused. */
   registered? (): void
   /** The subscription is registered and authorised. Comes before any result. */

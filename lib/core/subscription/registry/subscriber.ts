@@ -24,7 +24,8 @@ export class Subscriber implements Subscription {
   readonly state: RequestState
   readonly audiences: readonly string[] = NO_AUDIENCES
   readonly shareKey: string | undefined
-  readonly partition: string | undefined
+  /** What `share.partition` gave. Until it has answered, the subscriber is a partition of its own. */
+  readonly partition: string | Subscriber | undefined
   /** The async context of the request, where the subscriber's executions are to run in that. */
   readonly requestContext: AsyncResource | undefined
 

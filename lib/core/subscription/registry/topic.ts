@@ -1,8 +1,8 @@
 import type { Position } from '../../history/broker.js'
 import { writeCursor } from '../../history/cursor.js'
-import type { Field, Hooks } from '../../schema/bind.js'
+import type { Hooks } from '../../schema/bind.js'
 import type { Logger } from '../../support/types.js'
-import type { Matcher, WantedArguments } from '../filter/matcher.js'
+import type { FilteredField, Matcher, WantedArguments } from '../filter/matcher.js'
 import { type FieldStats, Figures } from './figures.js'
 import type { Group } from './group.js'
 import { type History, Progress } from './progress.js'
@@ -20,9 +20,9 @@ export interface TopicSettings {
   readonly log: Logger
 }
 
-/** One field of the subscription type, with its subscribers. */
+/** One field of the subscription type with its subscribers, or all the live queries. */
 export class Topic {
-  readonly field: Field
+  readonly field: FilteredField
   readonly hooks: Hooks
   readonly subscribers = new Set<Subscriber>()
   /** Those whose audiences may yet change, because a hook that can sign them in is pending. */
@@ -42,7 +42,7 @@ export class Topic {
   /** The indexes by one argument alone. */
   readonly #byArgument: readonly SubscriberIndex[]
 
-  constructor (field: Field, hooks: Hooks, { history, hasAudiences, isShared, log }: TopicSettings) {
+  constructor (field: FilteredField, hooks: Hooks, { history, hasAudiences, isShared, log }: TopicSettings) {
     this.field = field
     this.hooks = hooks
     this.progress = history && new Progress(history, field.name)

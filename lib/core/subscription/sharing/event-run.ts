@@ -7,11 +7,11 @@ import { FieldParams } from '../../execution/field-params.js'
 import type { FieldPlan } from '../../execution/plan.js'
 import { isRecord } from '../../support/check.js'
 import { isPlainObject } from '../../support/data.js'
-import { detached } from '../../support/detached.js'
-import type { SignalSource } from '../../support/lazy-abort.js'
+import { refusal } from '../../support/errors.js'
 import { attempt, ignore, isPromise } from '../../support/promise.js'
-import type { Launch, MaybePromise, RequestState, Result } from '../../support/types.js'
+import type { Launch, MaybePromise, RequestState, ResolverContext, Result } from '../../support/types.js'
 import type { CommonState, SubscriptionEvent } from '../registry/event.js'
+import type { Group } from '../registry/group.js'
 import { type DeepNames, type SubscriptionOptions, wrongAnswer } from '../registry/options.js'
 import { type SharedResult, toSharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
@@ -24,11 +24,12 @@ import type { Verifier } from './verifier.js'
 /** What all runs of one service have in common. */
 export interface RunSettings {
   readonly environment: Environment
-  readonly options: SubscriptionOptions
+  readonly options: SubscriptionOptions & { readonly query?: object, readonly launch?: Launch }
   readonly limit: ExecutionLimit
   readonly signals: ExecutionSignals
   readonly deepNames: DeepNames
   readonly verifier: Verifier | undefined
+  readonly createRun: (subscriber: Subscriber, event: SubscriptionEvent, reads?: StateReads, second?: true) => EventRun
 }
 
 /** What to run for an event: the field's `accepts`, the subscriber's operation, or one after the other. */
@@ -39,6 +40,7 @@ export type Outcome = MaybePromise<SharedResult | null>
 
 /** The outcome where only `accepts` was to run, and let the event through. */
 const ACCEPTED = toSharedResult({})
+const NOTHING_COMMON: CommonState = { members: {} }
 const NO_NAMES: DeepNames = new Map()
 
 /**
@@ -46,7 +48,7 @@ const NO_NAMES: DeepNames = new Map()
  * subscriber passes through here, and is noted in `reads`. Nothing here throws or rejects.
  */
 export class EventRun implements Caller, ReaderSource {
-  readonly context = 'Subscription'
+  readonly context: ResolverContext = 'Subscription'
   readonly launch: Launch
   readonly execution: Execution
   readonly #settings: RunSettings
@@ -73,14 +75,16 @@ export class EventRun implements Caller, ReaderSource {
     this.#reads = reads
     this.#isSecond = isSecond
     this.launch = event.launch
-    this.#common = settings.options.eventState && this.#findCommon()
-    this.execution = new Execution(settings.environment, subscriber.group.operation, this, event.objectFor(subscriber))
+    // A live query's state lasts, so each run gets a view even without `eventState`: a cache by context starts empty.
+    const { operation } = subscriber.group
+    this.#common = settings.options.eventState ? this.#findCommon() : operation.isLive ? NOTHING_COMMON : undefined
+    this.execution = new Execution(settings.environment, operation, this, event.objectFor(subscriber))
   }
 
   /** Call `finish` once the outcome is there. */
   start (work: Work): Outcome {
     if (this.#common !== undefined && 'error' in this.#common) {
-      return toSharedResult(failedResult(this.#subscriber.group.field, this.#common.error), this.#event.cursor)
+      return toSharedResult(failedResult(this.#subscriber.group, this.#common.error), this.#event.cursor)
     }
     const asks = work !== 'operation' && this.#subscriber.topic.hooks.accepts !== undefined
     const outcome = this.#subscriber.runInContext(() => asks ? this.#askAccepts(work) : this.#execute())
@@ -96,11 +100,15 @@ export class EventRun implements Caller, ReaderSource {
   }
 
   /** Others may share the execution, so its signal does not abort when the subscriber leaves. */
-  get abort (): SignalSource {
+  get abort (): AbortController {
     if (this.#controller !== undefined) return this.#controller
     this.#controller = this.#settings.signals.open()
     if (this.#finished) this.finish()
     return this.#controller
+  }
+
+  get commonMembers (): object | undefined {
+    return this.#common?.members
   }
 
   readState (field?: FieldPlan): RequestState {
@@ -121,7 +129,7 @@ export class EventRun implements Caller, ReaderSource {
   }
 
   stateHas (name: string): boolean {
-    return name in Object(this.#subscriber.state) || name in Object(this.#common?.members)
+    return name in Object(this.#subscriber.state) || name in Object(this.commonMembers)
   }
 
   resolverReturned (awaited: FieldPlan | undefined): void {
@@ -175,10 +183,12 @@ export class EventRun implements Caller, ReaderSource {
   }
 
   #callEventState (): CommonState {
-    const { topic } = this.#subscriber
-    const details = { field: topic.field.name, subscriptionObject: this.#event.objectFor(this.#subscriber) as object }
+    const { topic, group } = this.#subscriber
+    const object = this.#event.objectFor(this.#subscriber)
+    // Queries need no root object, but `eventState` is promised one.
+    const details = { field: topic.field.name, subscriptionObject: (group.operation.isLive ? object ?? {} : object)! }
     try {
-      const members: unknown = detached(() => this.#settings.options.eventState!(details)) ?? {}
+      const members: unknown = this.#subscriber.runInContext(() => this.#settings.options.eventState!(details)) ?? {}
       if (!isRecord(members) || isPromise(members)) throw wrongAnswer('eventState', 'an object, at once', members)
       handleRejections(members, 2)
       return { members }
@@ -190,7 +200,8 @@ export class EventRun implements Caller, ReaderSource {
 }
 
 /** The result of an event whose root field could not be run. */
-export function failedResult (field: FieldPlan, thrown: unknown): Result {
+export function failedResult ({ operation, field }: Group, thrown: unknown): Result {
+  if (operation.isLive) return { errors: [refusal(thrown)], data: null }
   const data = field.shape.nonNull ? null : { [field.key]: null }
   return { errors: [fieldError(thrown, field.nodes, [field.key])], data }
 }

@@ -14,7 +14,7 @@ import type { SharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
 import { EqualValues } from './equal-values.js'
-import { EventRun, type RunSettings, type Work } from './event-run.js'
+import type { EventRun, RunSettings, Work } from './event-run.js'
 import { holdsCode } from './holds-code.js'
 import { causeOf, type Difference, StateReads } from './state-reads.js'
 
@@ -138,7 +138,7 @@ class Fanout {
   }
 
   #verify (subscriber: Subscriber, { result }: SharedResult): void {
-    const createSecondRun = (): EventRun => new EventRun(this.#settings, subscriber, this.event, undefined, true)
+    const createSecondRun = (): EventRun => this.#settings.createRun(subscriber, this.event, undefined, true)
     this.#settings.verifier!.sample(subscriber, result, createSecondRun)
   }
 
@@ -168,7 +168,7 @@ class Fanout {
     if (leader.subscriber.ended) return
     this.#settings.limit.started(this.#topic)
     this.event.retainCommon()
-    const run = new EventRun(this.#settings, leader.subscriber, this.event, followers?.reads)
+    const run = this.#settings.createRun(leader.subscriber, this.event, followers?.reads)
     const outcome = run.start(this.#work)
     if (isPromise(outcome)) this.#finishLater(run, outcome, leader, followers)
     else this.#finish(run, outcome, leader, followers)
