@@ -52,7 +52,7 @@ await t.test('the list of error codes is that of the source', async (t) => {
   const source = filesIn('lib/', '.ts').map((path) => readFileSync(new URL(path, root), 'utf8')).join('\n')
   const codes = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([, code]) => code))].sort()
   t.strictSame(
-    codes(readPage('docs/errors.md').text, /^\| `([A-Z_]+)`/gm),
+    codes(readPage('docs/reference/errors.md').text, /^\| `([A-Z_]+)`/gm),
     codes(source, /(?:codedError\(|code: |\| )'((?!FST_ERR)[A-Z_]{9,})'/g)
   )
 })
