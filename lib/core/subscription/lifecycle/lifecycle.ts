@@ -153,13 +153,9 @@ export class Lifecycle {
     if (firstStep !== undefined) {
       const end = (yield firstStep) as SourceEnd | undefined
       if (end !== undefined) return void this.end(subscriber, reasonOf(subscriber, end))
-      try {
-        yield this.#identify(subscriber, start, true)
-      } catch (error) {
-        return void this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
-      }
+      yield this.#identifyAccepted(subscriber, start)
     }
-    source?.start((end) => this.#endAfterQueue(subscriber, reasonOf(subscriber, end)))
+    if (source !== undefined) this.#startSource(subscriber, source)
 
     // 7. Catch up, and go live.
     yield* this.#catchUp(subscriber, catchUp, catchUp.sendPast(source !== undefined))
@@ -381,6 +377,15 @@ export class Lifecycle {
     this.#endAfterQueue(subscriber, COMPLETE)
   }
 
+  /** For a subscriber that was accepted before its generator had the chance to sign the user in. */
+  #identifyAccepted (subscriber: Subscriber, start: Start): void {
+    try {
+      this.#identify(subscriber, start, true)
+    } catch (error) {
+      this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
+    }
+  }
+
   #expireAt (subscriber: Subscriber, deadline: number | undefined): void {
     this.#expiries.get(subscriber)?.()
     this.#expiries.delete(subscriber)
@@ -402,6 +407,13 @@ export class Lifecycle {
     if (iterable === undefined || iterable instanceof DeliverOnly) return undefined
     if (topic.hooks.authorize === undefined) topic.hasUnguardedSource = true
     return new Source(subscriber, iterable, this.#parts.sourceValues.get(topic)!)
+  }
+
+  #startSource (subscriber: Subscriber, source: Source): void {
+    source.start(
+      () => this.#identifyAccepted(subscriber, { since: this.revocations.mark() }),
+      (end) => this.#endAfterQueue(subscriber, reasonOf(subscriber, end))
+    )
   }
 
   #accept (subscriber: Subscriber, resumed: boolean): void {

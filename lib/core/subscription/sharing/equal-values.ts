@@ -27,7 +27,12 @@ export class EqualValues {
   }
 }
 
-function haveSameData (a: object, b: object): boolean {
+/** A copy of a plain object's own properties, to compare the object with later. */
+export function snapshotOf (value: object): object {
+  return Object.create(Object.getPrototypeOf(value), Object.getOwnPropertyDescriptors(value)) as object
+}
+
+export function haveSameData (a: object, b: object): boolean {
   const [keys, otherKeys] = [Reflect.ownKeys(a), Reflect.ownKeys(b)]
   if (keys.length !== otherKeys.length || Object.getPrototypeOf(a) !== Object.getPrototypeOf(b)) return false
   return keys.every((key, at) => {

@@ -15,6 +15,7 @@ import type { Group } from '../registry/group.js'
 import { type DeepNames, type SubscriptionOptions, wrongAnswer } from '../registry/options.js'
 import { type SharedResult, toSharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
+import { snapshotOf } from './equal-values.js'
 import type { ExecutionLimit } from './execution-limit.js'
 import type { ExecutionSignals } from './execution-signals.js'
 import type { Reader, StateReads } from './state-reads.js'
@@ -184,7 +185,9 @@ export class EventRun implements Caller, ReaderSource {
 
   #callEventState (): CommonState {
     const { topic, group } = this.#subscriber
-    const object = this.#event.objectFor(this.#subscriber)
+    // The members are common to all, so they must not see what this subscriber's `accepts` writes on its own value.
+    const own = this.#event.objectFor(this.#subscriber)
+    const object = this.#event.ownObjects === undefined ? own : snapshotOf(own as object)
     // Queries need no root object, but `eventState` is promised one.
     const details = { field: topic.field.name, subscriptionObject: (group.operation.isLive ? object ?? {} : object)! }
     try {

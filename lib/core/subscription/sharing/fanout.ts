@@ -13,7 +13,7 @@ import { type Recipient, Slot } from '../registry/queue.js'
 import type { SharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
-import { EqualValues } from './equal-values.js'
+import { EqualValues, haveSameData, snapshotOf } from './equal-values.js'
 import type { EventRun, RunSettings, Work } from './event-run.js'
 import { holdsCode } from './holds-code.js'
 import { causeOf, type Difference, StateReads } from './state-reads.js'
@@ -28,6 +28,7 @@ type Cohort = Recipient | Recipient[]
 const MAX_NESTING = 32
 const TOO_DEEP = { by: 'resolvers', read: 'state', remark: 'in too many places where subscribers differ' }
 const LATE_READ = { by: 'a task that was left running', read: 'state', remark: 'after the result was ready' }
+const VALUE_CHANGED = { by: 'resolvers', read: 'its source\'s value', remark: 'which changed while they ran' }
 const HOLDS_CODE = { by: 'a callback in this process', read: 'result', remark: 'which holds a function or an instance' }
 
 /**
@@ -199,11 +200,15 @@ class Followers {
   #phase: 'starting' | 'pending' | 'finishing' | 'shared' = 'starting'
   #hasNewReads = false
   #shared: SharedResult | null = null
+  /** Where the subscribers have equal values of their own, the leader's as it was when the execution began. */
+  readonly #value: object | undefined
 
   constructor (fanout: Fanout, leader: Recipient, followers: Recipient[]) {
     this.#fanout = fanout
     this.#leader = leader
     this.#followers = followers
+    const { event } = fanout
+    if (event.ownObjects !== undefined) this.#value = snapshotOf(event.objectFor(leader.subscriber) as object)
     this.reads = new StateReads(() => this.#beforeNewRead())
   }
 
@@ -219,6 +224,7 @@ class Followers {
     const mayRunCode = shared !== null && this.#followers.length > 0 && provokeReads(shared, hasObjectLeaves)
     this.#fanout.settle(this.#leader, shared)
     this.#release()
+    if (this.#value !== undefined) this.#releaseIfValueChanged(this.#value)
     this.#phase = 'shared'
     const followers = this.#followers
     for (const follower of followers) {
@@ -256,6 +262,16 @@ class Followers {
       return false
     })
     for (const { cause, cohorts } of released.byCause.values()) this.#fanout.startApart(cohorts, cause)
+  }
+
+  /** A generator may reuse its wrapper, and have put a private event into it while the leader's resolvers ran. */
+  #releaseIfValueChanged (value: object): void {
+    const { event } = this.#fanout
+    const isSame = ({ subscriber }: Recipient): boolean => haveSameData(event.objectFor(subscriber) as object, value)
+    const released = new Set(isSame(this.#leader) ? this.#followers.filter((each) => !isSame(each)) : this.#followers)
+    if (released.size === 0) return
+    this.#followers = this.#followers.filter((follower) => !released.has(follower))
+    this.#fanout.startApart([...released], VALUE_CHANGED)
   }
 
   /**

@@ -1,3 +1,4 @@
+import { type DocumentNode, type GraphQLError, visit } from 'graphql'
 import { andThen } from '../../support/promise.js'
 import { TimeSlice } from '../../support/time-slice.js'
 import type { Result } from '../../support/types.js'
@@ -28,10 +29,10 @@ export class Verifier {
     this.#waiting.push(() => {
       if (subscriber.ended) return void this.#unfinished--
       const run = createSecondRun()
-      andThen(run.start('operation'), (second) => {
+      andThen(run.start('both'), (second) => {
         run.finish()
         this.#unfinished--
-        if (!subscriber.ended) compare(subscriber, first, second!.result)
+        if (!subscriber.ended) compare(subscriber, first, second?.result)
       })
     })
   }
@@ -43,20 +44,34 @@ export class Verifier {
   }
 }
 
-function compare ({ topic }: Subscriber, first: Result, second: Result): void {
+/** `second` is absent where `accepts` turned the event down when it was asked again. */
+function compare ({ topic, group }: Subscriber, first: Result, second: Result | undefined): void {
   let path: Path | undefined
   try {
-    const [a, b] = [first, second].map(({ data }) => JSON.parse(JSON.stringify(data ?? null)) as unknown)
-    path = firstDifference(a, b) ?? pathOfOwnError(first, second) ?? pathOfOwnError(second, first)
+    path = second === undefined ? [] : pathOfDifference(first, second)
   } catch {
     // A result that JSON can't write is reported by its transport.
   }
   if (path === undefined) return
+  path = withinDocument(path, group.operation.document.node)
   topic.figures.mismatches++
   const where = path.join('.') || 'the root'
   const message = `A subscriber to "${topic.field.name}" got a result that differs at ${where} from the one that was `
     + 'computed for it alone. Look for a cache or a loader that carries one subscriber\'s data to another'
   topic.log.error({ field: topic.field.name, path }, message)
+}
+
+function pathOfDifference (first: Result, second: Result): Path | undefined {
+  const [a, b] = [first, second].map(({ data }) => JSON.parse(JSON.stringify(data ?? null)) as unknown)
+  return firstDifference(a, b) ?? pathOfOwnError(first, second) ?? pathOfOwnError(second, first)
+}
+
+/** Cuts a path where it enters a custom scalar. The keys of such a value are data, which must stay out of the log. */
+function withinDocument (path: Path, document: DocumentNode): Path {
+  const keys = new Set<string>()
+  visit(document, { Field: ({ alias, name }) => void keys.add((alias ?? name).value) })
+  const end = path.findIndex((key) => typeof key === 'string' && !keys.has(key))
+  return end === -1 ? path : path.slice(0, end)
 }
 
 function firstDifference (a: unknown, b: unknown): Path | undefined {
@@ -72,7 +87,7 @@ function firstDifference (a: unknown, b: unknown): Path | undefined {
 
 /** The path of an error that only `result` has. The order of errors depends on timing, and does not count. */
 function pathOfOwnError ({ errors = [] }: Result, other: Result): Path | undefined {
-  const textOf = ({ path, message }: (typeof errors)[number]): string => `${path} ${message}`
+  const textOf = ({ path, message, extensions }: GraphQLError): string => JSON.stringify([path, message, extensions])
   const others = new Set(other.errors?.map(textOf))
   const own = errors.find((error) => !others.has(textOf(error)))
   return own && (own.path ?? [])

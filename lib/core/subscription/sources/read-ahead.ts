@@ -33,7 +33,7 @@ const TURNS = { first: 8, most: 256 }
 export class ReadAhead<Step> {
   /** Whether the source has shown that its values pile up. It is never paced again. */
   pilesUp = false
-  readonly #isGenerator: boolean
+  readonly isGenerator: boolean
   readonly #queued: QueuedBytes
   readonly #onProbe: () => void
   readonly #steps: Array<{ step: Step, bytes: number }> = []
@@ -50,7 +50,7 @@ export class ReadAhead<Step> {
 
   /** `onProbe` is called when `wantsMore` has become true. */
   constructor (iterator: object, queued: QueuedBytes, onProbe: () => void) {
-    this.#isGenerator = types.isGeneratorObject(iterator)
+    this.isGenerator = types.isGeneratorObject(iterator)
     this.#queued = queued
     this.#onProbe = onProbe
   }
@@ -76,7 +76,7 @@ export class ReadAhead<Step> {
     // No more can be read ahead, so the verdict rests on less evidence.
     this.#probing = false
     const growingRuns = this.#growingRuns + Number(this.#isRunGrowing())
-    if (this.#waits > 0 && (!this.#isGenerator || growingRuns >= 2)) this.pilesUp = true
+    if (this.#waits > 0 && (!this.isGenerator || growingRuns >= 2)) this.pilesUp = true
   }
 
   take (): Step {
@@ -88,7 +88,7 @@ export class ReadAhead<Step> {
   /** Plans the next probe. Called whenever the source has to wait for its subscriber. */
   probeLater (clientIsBehind: boolean): void {
     if (this.#timer !== undefined || this.#probing || this.pilesUp || this.#isFull()) return
-    this.#pauseMs = Math.max(2 * this.#pauseMs, this.#isGenerator && !clientIsBehind ? GENERATOR_DELAY_MS : 1)
+    this.#pauseMs = Math.max(2 * this.#pauseMs, this.isGenerator && !clientIsBehind ? GENERATOR_DELAY_MS : 1)
     this.#pauseTurns = Math.max(2 * this.#pauseTurns, TURNS.first)
     const probe = (): void => {
       if (this.#timer !== timer) return
@@ -113,7 +113,7 @@ export class ReadAhead<Step> {
       this.#pauseMs = this.#pauseTurns = this.#longestRun = this.#growingRuns = 0
     } else if (this.#isRunGrowing()) {
       this.#longestRun = this.#run
-      if (++this.#growingRuns === (this.#isGenerator ? 3 : 1)) this.pilesUp = true
+      if (++this.#growingRuns === (this.isGenerator ? 3 : 1)) this.pilesUp = true
     } else if (this.#run >= SHORTEST_RUN) {
       // Each probe of a source that gives pages or batches costs a whole one, so the pauses grow faster.
       this.#pauseMs *= 4
@@ -129,7 +129,7 @@ export class ReadAhead<Step> {
   }
 
   #isFull (): boolean {
-    const { values, bytes } = ROOM[this.#isGenerator ? Math.min(this.#waits, 2) : 1]
+    const { values, bytes } = ROOM[this.isGenerator ? Math.min(this.#waits, 2) : 1]
     const isShortOfMemory = this.#bytes > 0 && this.#queued.total > this.#queued.limit / 2
     return this.#steps.length >= values || this.#bytes >= bytes || isShortOfMemory
   }

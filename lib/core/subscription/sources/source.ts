@@ -57,8 +57,13 @@ export class Source {
     })
   }
 
-  /** Turns the values into events. `onEnd` is called after the last of them has its place in the queue. */
-  start (onEnd: (end: SourceEnd) => void): void {
+  /**
+   * Turns the values into events. If a generator is still in its first step, `onLateFirstStep` is called before its
+   * first value. `onEnd` is called after the last value has its place in the queue.
+   */
+  start (onLateFirstStep: () => void, onEnd: (end: SourceEnd) => void): void {
+    const onFirstStep = (end?: SourceEnd): void => { if (end === undefined) onLateFirstStep() }
+    if (this.#ahead.isEmpty && this.#ahead.isGenerator) this.#onFirstStep = onFirstStep
     this.#onEnd = onEnd
     this.#values.participants?.add(this.#subscriber)
     // Sources that were waiting for the same first value all start before any hands it on, so that they share it.
@@ -133,7 +138,9 @@ export class Source {
     this.#ahead.add(step, this.#askedIn === currentTurn(), isBusy)
     this.#askedIn = undefined
     if (step.done) this.#exhausted = true
-    this.#onFirstStep?.(step.done && isRealEnd(step) ? step : undefined)
+    const onFirstStep = this.#onFirstStep
+    this.#onFirstStep = undefined
+    onFirstStep?.(step.done && isRealEnd(step) ? step : undefined)
     this.#proceed()
   }
 
