@@ -86,7 +86,8 @@ const inPostgres = {
 }
 
 export function connect ({ postgres }) {
-  if (postgres) pool = new pg.Pool(postgres)
+  // Its connections stay open while the other server has its turn.
+  if (postgres) pool = new pg.Pool({ ...postgres, idleTimeoutMillis: 0 })
 }
 
 export const databaseQueries = () => queries
