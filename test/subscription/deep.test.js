@@ -267,6 +267,29 @@ t.test('a view is still watched', async (t) => {
     t.strictSame(inboxes.map(({ results }) => results[0].errors[0].extensions.user.id), BY_ID.got)
   })
 
+  t.test('wherever an error keeps it', async (t) => {
+    class Forbidden extends Error {
+      #user
+      constructor (user) {
+        super('Refused')
+        this.#user = user
+      }
+
+      get user () { return this.#user }
+    }
+    const makers = {
+      'in a private field': (user) => new Forbidden(user),
+      'in a member that is not enumerable': (user) => Object.defineProperty(new Error(), 'user', { value: user }),
+      'in an AggregateError': (user) => new AggregateError([Object.assign(new Error(), { user })])
+    }
+    const { say, inboxes } = await deeply(t, staff())
+    for (const [name, make] of Object.entries(makers)) {
+      await say(({ user }) => make(user))
+      const thrown = inboxes.map(({ results }) => results.at(-1).errors[0].originalError)
+      t.strictSame(thrown.map((error) => (error.errors?.[0] ?? error).user.id), BY_ID.got, name)
+    }
+  })
+
   t.test('by a timer that writes into a result which is still waiting', async (t) => {
     const { say, inboxes } = await deeply(t, staff(2))
     const [slow, timers] = [deferred(), []]

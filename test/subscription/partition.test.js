@@ -108,6 +108,20 @@ t.test('the partition is asked once the subscription is accepted, so a guard may
   t.strictSame((await say(({ made }) => made)).got, [1, 2, 1])
 })
 
+t.test('a generator may sign the user in before its first value', async (t) => {
+  const emitter = new EventEmitter()
+  async function * subscribe (_parent, _args, context) {
+    context.tenant = await context.token
+    for await (const [event] of on(emitter, 'said')) yield event
+  }
+  const share = { partition: (state) => state.tenant ?? 'public' }
+  const { inboxes } = await byTenant(t, [{ token: 'north' }, { token: 'south' }], { share, hooks: { subscribe } })
+  await eventually(() => emitter.listenerCount('said') === 2)
+  emitter.emit('said', { run: ({ made }) => made })
+  await eventually(() => inboxes.every(({ values }) => values.length === 1))
+  t.strictSame(inboxes.map(({ values }) => values), [[1], [2]])
+})
+
 t.test('it is asked once for each subscription', async (t) => {
   let asked = 0
   const { say } = await byTenant(t, staff(), { share: { partition: (state) => ++asked && state.tenant } })

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { EventEmitter, on } from 'node:events'
 import t from 'tap'
-import { eventually } from '../support/server.js'
+import { deferred, eventually } from '../support/server.js'
 import { gather, staff } from './crowd.js'
 import { nextTurn } from './support.js'
 
@@ -195,6 +195,33 @@ t.test('values that sources make for themselves', async (t) => {
     const hooks = { accepts, resolve: ({ redacted }) => redacted ?? 'unredacted' }
     const { got } = await published(t, (said) => ({ said }), hooks, { share: { deep: ['user'] } })
     t.strictSame(got, ['admin', 'member', 'admin', 'member'])
+  })
+
+  t.test('stay apart when a generator fills its one wrapper again during the execution', async (t) => {
+    const slow = deferred()
+    const wrappers = new Map()
+    const refill = (said, { user: { id } }) => wrappers.set(id, Object.assign(wrappers.get(id) ?? {}, { said })).get(id)
+    const emitter = new EventEmitter()
+    async function * subscribe (_parent, _args, context) {
+      for await (const [said] of on(emitter, `to ${context.user.id}`)) yield refill(said, context)
+    }
+    const resolve = (value) => slow.then(() => value.said)
+    const { service, inboxes } = await gather(t, staff(2), { hooks: { subscribe, resolve, latest: true } })
+    for (const id of [1, 2]) emitter.emit(`to ${id}`, 'public')
+    await eventually(() => service.stats().executions > 0)
+    emitter.emit('to 1', 'private')
+    await eventually(() => wrappers.get(1).said === 'private')
+    slow.resolve()
+    await allHave(inboxes, 1)
+    t.strictSame(inboxes[1].values, ['public'])
+  })
+
+  t.test('keep what accepts writes on one from the common members', async (t) => {
+    const eventState = ({ subscriptionObject }) => ({ event: subscriptionObject })
+    const accepts = (value, _args, { state }) => Boolean(value.viewer = state.user.id)
+    const resolve = (_value, _args, { event }) => event.viewer ?? 'nobody'
+    const { got } = await published(t, (said) => ({ said }), { accepts, resolve }, { eventState })
+    t.strictSame(got, Array(4).fill('nobody'))
   })
 
   t.test('keep what a personal execution writes on one from the others', async (t) => {

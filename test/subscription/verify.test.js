@@ -62,6 +62,19 @@ t.test('it finds a loader that closes over its first caller', async (t) => {
   t.equal(figures().mismatches, 3)
 })
 
+t.test('it finds a verdict that accepts memoises', async (t) => {
+  const accepts = (_event, _args, { state }) => state.post.isVisible ??= state.user.role === 'admin'
+  const { say, figures } = await verifying(t, staff(2), { hooks: { accepts }, eventState: () => ({ post: {} }) })
+  await say(() => 'for admins')
+  t.equal(await eventually(() => figures().mismatches), 1)
+})
+
+t.test('it finds a difference in an error\'s extensions', async (t) => {
+  const { sayAndVerify, figures } = await verifying(t, staff(2), { eventState: () => ({ memo: {} }) })
+  await sayAndVerify(({ memo, user }) => new GraphQLError('No', { extensions: { id: memo.id ??= user.id } }), 2 + 2)
+  t.equal(figures().mismatches, 1)
+})
+
 t.test('it finds a comparison that can tell a view from its object', async (t) => {
   const states = staff(2)
   const { sayAndVerify, figures } = await verifying(t, states)
@@ -82,7 +95,8 @@ t.test('a difference is logged as an error, with the field and the path, and wit
   const differences = {
     'a value': (n) => `secret-${n}`,
     'an error\'s message': (n) => new GraphQLError(`secret-${n}`),
-    'an error in the place of a value': (n) => n === 1 ? 'secret' : new GraphQLError('secret')
+    'an error in the place of a value': (n) => n === 1 ? 'secret' : new GraphQLError('secret'),
+    'the keys of a custom scalar': (n) => ({ [`secret-${n}@example.com`]: true })
   }
   for (const [name, liked] of Object.entries(differences)) {
     t.test(name, async (t) => {
