@@ -3,7 +3,6 @@
 // is noted. A follower whose state gives the same answers to those reads would have taken the same path through the
 // same resolvers, so it gets the leader's result. At each new read, the followers who differ are released. They are
 // sorted into cohorts that may agree among themselves, and each cohort starts over with a leader of its own.
-import { append } from '../../support/data.js'
 import { detached } from '../../support/detached.js'
 import { isPromise } from '../../support/promise.js'
 import type { MaybePromise } from '../../support/types.js'
@@ -13,13 +12,11 @@ import { type Recipient, Slot } from '../registry/queue.js'
 import type { SharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
+import { type Cohort, Released, splitBy } from './cohorts.js'
 import { EqualValues, haveSameData, snapshotOf } from './equal-values.js'
 import type { EventRun, RunSettings, Work } from './event-run.js'
 import { holdsCode } from './holds-code.js'
-import { causeOf, type Difference, StateReads } from './state-reads.js'
-
-/** One recipient, or several of one group that may share an execution. */
-type Cohort = Recipient | Recipient[]
+import { StateReads } from './state-reads.js'
 
 /**
  * Each release of followers settles at least one member of the state, so releases nest only a few deep, unless the
@@ -293,34 +290,6 @@ class Followers {
   }
 }
 
-/** Sorts released followers into cohorts that may share among themselves, in one pass. */
-class Released {
-  /** By the read that released them. */
-  readonly byCause = new Map<object, { cause: Cause, cohorts: Cohort[], byAnswer: Map<unknown, Recipient[]> }>()
-  readonly #byShareKey = new Map<unknown, Recipient[]>()
-
-  /** Holders of another `shareKey` than the leader's stay together, wherever each of them differs from the leader. */
-  add (follower: Recipient, obstacle: Difference | Cause, shareKey?: string): void {
-    const isDifference = 'answer' in obstacle
-    const read = isDifference ? obstacle.read : obstacle
-    let entry = this.byCause.get(read)
-    if (entry === undefined) {
-      entry = { cause: isDifference ? causeOf(obstacle) : obstacle, cohorts: [], byAnswer: new Map() }
-      this.byCause.set(read, entry)
-    }
-    if (shareKey !== undefined) join(this.#byShareKey, shareKey, follower, entry.cohorts)
-    else if (isDifference) join(entry.byAnswer, obstacle.answer, follower, entry.cohorts)
-    else entry.cohorts.push(follower)
-  }
-}
-
-/** Adds a follower to the cohort with this key. A new cohort is also added to `cohorts`. */
-function join (byKey: Map<unknown, Recipient[]>, key: unknown, follower: Recipient, cohorts: Cohort[]): void {
-  const cohort = byKey.get(key)
-  if (cohort !== undefined) cohort.push(follower)
-  else cohorts.push(byKey.set(key, [follower]).get(key)!)
-}
-
 /**
  * A `toJSON` or a getter in a result may read the state, which must be known before the result is shared. This runs
  * such code, and tells whether the result holds any.
@@ -333,17 +302,6 @@ function provokeReads ({ result }: SharedResult, hasObjectLeaves: boolean): bool
     // The transport meets the same error, and reports it.
   }
   return true
-}
-
-/** Splits each cohort into those whose subscribers have the same key. */
-function splitBy (cohorts: Recipient[][], keyOf: (subscriber: Subscriber) => unknown): Recipient[][] {
-  return cohorts.flatMap((cohort) => {
-    const first = keyOf(cohort[0].subscriber)
-    if (cohort.every(({ subscriber }) => keyOf(subscriber) === first)) return [cohort]
-    const parts = new Map<unknown, Recipient[]>()
-    for (const recipient of cohort) append(parts, keyOf(recipient.subscriber), recipient)
-    return [...parts.values()]
-  })
 }
 
 /** The list grows meanwhile, by the executions of the followers that are released. */
