@@ -9,7 +9,7 @@ const filesIn = (folder, ending) =>
   readdirSync(new URL(folder, root), { recursive: true })
     .filter((name) => name.endsWith(ending))
     .map((name) => folder + name.replaceAll('\\', '/'))
-const pages = ['README.md', ...filesIn('docs/', '.md'), ...filesIn('examples/', '.md')].map(readPage)
+const pages = ['README.md', 'CONTRIBUTING.md', ...filesIn('docs/', '.md'), ...filesIn('examples/', '.md')].map(readPage)
 const program = (code) => ['--input-type=module', '--eval', code]
 
 await t.test('the quick start', (t) => checkQuickStart(t, root, program(quickStart)))
