@@ -6,7 +6,7 @@ import { GraphQLError, versionInfo } from 'graphql'
 import t from 'tap'
 import { readPage } from '../support/markdown.js'
 import { eventually, startServer } from '../support/server.js'
-import { transports } from '../support/transports.js'
+import { streamingTransports, transports } from '../support/transports.js'
 import { get, post } from './support.js'
 
 const guide = readPage('docs/migrating.md')
@@ -137,5 +137,20 @@ await t.test('a hook that compares the route\'s URL guards the endpoint however 
   const { origin } = await startServer(t, { schema: schema() }, { before })
   for (const path of ['/graphql', '/graphql?a', '/graphq%6C', '/graphql/stream']) {
     t.equal((await post(origin + path, { query: 'mutation { add }' })).status, 401, path)
+  }
+})
+
+await t.test('the security page\'s onOperation refuses a guest\'s live query', async (t) => {
+  const snippet = readPage('docs/security.md').example('onOperation')
+  const options = new Function('GraphQLError', `return {\n${snippet}}`)(GraphQLError)
+  const state = (request) => ({ user: request.headers['x-user'] })
+  const server = await startServer(t, { schema: schema(), liveQueries: true, state, ...options })
+  for (const transport of streamingTransports) {
+    const guest = await transport.connect(t, server)
+    const user = await transport.connect(t, server, { headers: { 'x-user': '1' } })
+    const first = (client, query) => client.start({ query }).next()
+    t.same(await first(guest, '{ ok }'), { data: { ok: 'yes' } }, `${transport.name}: not a plain query`)
+    t.same(await first(user, 'query @live { ok }'), { data: { ok: 'yes' } }, `${transport.name}: not a user's`)
+    t.match(await first(guest, 'query @live { ok }'), { errors: [{ message: 'Sign in to use @live' }] }, transport.name)
   }
 })
