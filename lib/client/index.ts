@@ -20,7 +20,12 @@ function ignoreNormalClosure (reason: unknown): void {
  * const client = resuming(createClient({ url, retryAttempts: Infinity }), { onMissed: () => reloadRoom() })
  * for await (const { data } of client.iterate({ query: 'subscription { posted { text } }' })) show(data.posted)
  */
-export function resuming<Client extends { subscribe (request: never, sink: never): () => void, dispose (): unknown }> (
+export function resuming<Client extends {
+  /** Starts an operation, and returns the function that stops it. */
+  subscribe (request: never, sink: never): () => void
+  /** Closes the client's connections. */
+  dispose (): unknown
+}> (
   client: Client,
   options: ResumingOptions = {}
 ): Client {

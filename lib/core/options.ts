@@ -12,25 +12,40 @@ import type { Events } from './support/event-types.js'
 import type { Launch, Logger } from './support/types.js'
 
 export interface ServiceOptions<E extends Events = Events> extends SubscriptionOptions<E> {
-  /** SDL, whole or in parts, or a schema that another library built. */
+  /**
+   * SDL, whole or in parts, or an existing `GraphQLSchema`. With the latter, resolvers take
+   * `(parent, args, context, info)`, and their context is the state.
+   * @example schema: 'type Query { hello: String }'
+   */
   schema: string | DocumentNode | ReadonlyArray<string | DocumentNode> | GraphQLSchema
   /**
    * Resolvers by type and field, and the definitions of scalars and enums' values.
    * @example resolvers: { Query: { book: (_, { id }) => books.get(id) } }
    */
   resolvers?: Resolvers
-  /** The root object of queries. */
+  /**
+   * The root object of queries. A field without a resolver reads its property, or calls its method with
+   * `(args, params)`.
+   * @example query: { version: '1.0', book: ({ id }) => books.get(id) }
+   */
   query?: object
-  /** The root object of mutations. */
+  /** The root object of mutations, which is used as `query` is. */
   mutation?: object
   /**
-   * How the resolvers of queries and mutations are called.
+   * When the resolvers of queries and mutations are called: at once (`'sync'`), on a later turn of the event loop
+   * (`'async'`), or when a scheduler such as `pLimit(4)` runs them.
    * @default 'sync'
    */
   launch?: Launch
-  /** Makes `params.loaders`, at first use: once for each request, and once for each execution of an event. */
+  /**
+   * Makes `params.loaders`, at first use: once for each request, and once for each execution of an event.
+   * @example loaders: () => ({ authors: new DataLoader(findAuthors) })
+   */
   loaders?: (params: FieldParams) => object
-  /** Bounds on what one document, operation or connection may cost. A limit that is left out keeps its default. */
+  /**
+   * Bounds on what one document, operation or connection may cost. A limit that is left out keeps its default.
+   * @example limits: { depth: 12, fields: 500 }
+   */
   limits?: Partial<Limits>
   /**
    * `false` refuses `__schema` and `__type`, and leaves "Did you mean" out of the errors that clients get.
@@ -49,11 +64,25 @@ export interface ServiceOptions<E extends Events = Events> extends SubscriptionO
    * @example liveQueries: { share: true }
    */
   liveQueries?: boolean | LiveQueryOptions
-  /** Added to the specified rules. Their verdict is cached with the document. */
+  /**
+   * Rules that run after the specified ones. Their verdict is cached with the document, so it must not depend on the
+   * request.
+   * @default []
+   */
   validationRules?: readonly ValidationRule[]
-  /** Runs before every operation. A throw refuses it. */
+  /**
+   * Runs before every valid operation, and may be async. A throw refuses the operation.
+   * @example
+   * onOperation ({ type, state }) {
+   *   if (type === 'mutation' && !state.user) throw new GraphQLError('Sign in first.')
+   * }
+   */
   onOperation?: (operation: OperationDetails) => unknown
-  /** Wraps every execution, outermost first: queries, mutations and a subscription's results. */
+  /**
+   * Wraps every execution, outermost first: queries, mutations and a subscription's results.
+   * @default []
+   * @example middleware: [tracing()]
+   */
   middleware?: readonly Middleware[]
   /**
    * Takes errors and warnings, such as the cause of a masked error. Those of a request go to `request.log` while

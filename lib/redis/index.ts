@@ -9,7 +9,12 @@ export interface RedisBrokerOptions {
    * client's settings. It neither uses nor closes the client itself, so `lazyConnect: true` saves a connection.
    */
   // Described by its shape, so that any release of ioredis fits, and any copy of it.
-  client: { readonly isCluster: boolean, duplicate (): unknown }
+  client: {
+    /** Whether this is a `Cluster`, and not a `Redis`. */
+    readonly isCluster: boolean
+    /** Makes another client with the same settings. */
+    duplicate (): unknown
+  }
   /**
    * Services with the same prefix share their events. Every key starts with `{prefix}:`, so a prefix has no braces.
    * @default 'graphql'

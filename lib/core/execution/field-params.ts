@@ -54,7 +54,8 @@ export class FieldParams {
    * What other servers call the context: what the option `state` made, or what the caller passed.
    *
    * In an event, what is read here decides who may share the execution. With the option `eventState`, subscribers
-   * share it if they agree on the members that were read. Without it, any read gives each subscriber an execution.
+   * share it if they agree on the members that were read, and under a share key whatever was read. With neither, a
+   * read gives each subscriber an execution.
    */
   get state (): RequestState {
     return this.#run.caller.readState(this.#field)
@@ -99,7 +100,10 @@ export class FieldParams {
     return this.#run.loaders(this) as Loaders
   }
 
-  /** Aborts when nobody needs the answer any more, as when a query's client disconnects. Pass it to `fetch`. */
+  /**
+   * Aborts when the client of a query or mutation disconnects. In an event, it aborts when the service closes.
+   * @example fetch(url, { signal })
+   */
   get signal (): AbortSignal {
     return this.#run.caller.abort.signal
   }

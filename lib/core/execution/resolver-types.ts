@@ -23,11 +23,20 @@ export interface SubscriptionFieldResolvers<Parent = any, Args = any, Value = un
    * @default The subscription object's property or method with the field's name.
    */
   resolve?: FieldResolver<Parent, Args, Value>
-  /** Decides whether a client may subscribe. It runs first, also on a resume. Anything but `true` refuses. */
+  /**
+   * Decides whether a client may subscribe. It runs first, also on a resume. Anything but `true` refuses.
+   * @example authorize: ({ room }, { state }) => state.user.rooms.includes(room)
+   */
   authorize?: (args: Args, params: FieldParams) => MaybePromise<boolean>
-  /** Decides whether a subscriber gets an event. A falsy answer skips the event. So does a throw, which is logged. */
+  /**
+   * Decides whether a subscriber gets an event. A falsy answer skips the event. So does a throw, which is logged.
+   * @example accepts: ({ posted }, _args, { state }) => posted.authorId !== state.user.id
+   */
   accepts?: (subscriptionObject: Parent, args: Args, params: FieldParams) => unknown
-  /** Gives the subscription object for a first result, such as the current value, which only this subscriber gets. */
+  /**
+   * Gives the subscription object for a first result, such as the current value, which only this subscriber gets.
+   * @example initial: async ({ symbol }) => ({ price: await priceOf(symbol) })
+   */
   initial?: (args: Args, params: FieldParams) => MaybePromise<Parent>
   /**
    * Says that only the newest event matters, as for a price. A subscriber that is behind skips the older ones.

@@ -158,7 +158,13 @@ export interface WireOptions {
    * is given the same one.
    * @example httpStatus: ({ data }, { status }) => data === undefined && status === 200 ? 400 : undefined
    */
-  httpStatus?: (result: Result & { errors: readonly GraphQLError[] }, context: HttpStatusContext) => number | undefined
+  httpStatus?: (
+    result: Result & {
+      /** The result's errors, masked. There is at least one. */
+      errors: readonly GraphQLError[]
+    },
+    context: HttpStatusContext
+  ) => number | undefined
   /**
    * Serves the GraphiQL IDE at `/graphiql`. Its files come from a public CDN, unless its packages are installed.
    * @default false
