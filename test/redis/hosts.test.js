@@ -92,7 +92,7 @@ redisTest(t, 'so do the events and sweeps of a schema with 700 fields', async (t
 })
 
 redisTest(t, 'the documented permissions are enough on a Cluster, as Redis 6.2 reads them', async (t) => {
-  const page = readFileSync(new URL('../../docs/scaling.md', import.meta.url), 'utf8')
+  const page = readFileSync(new URL('../../docs/reference/redis.md', import.meta.url), 'utf8')
   // Redis 6.2 counts the whole of CLUSTER as dangerous. Later versions count only some of its subcommands.
   const rules = /`(\+@all [^`]+)`/.exec(page)[1].replace('-@dangerous', '-@dangerous -cluster').split(' ')
   const nodes = await startCluster(t)
