@@ -61,6 +61,8 @@ const writable = (subscriber: Subscriber): { -readonly [Key in keyof Subscriber]
 interface Start {
   readonly since: RequestMark
   readonly resume?: CatchUp
+  /** Set long after acceptance, when an `expiresAt` such as "an hour from now" must not start its hour again. */
+  readonly keepsExpiry?: boolean
 }
 
 interface Renewal {
@@ -76,8 +78,8 @@ export class Lifecycle {
   readonly #parts: LifecycleParts
   /** For each subscriber on a field with hooks or notifications. */
   readonly #hooks = new Map<Subscriber, FieldHooks>()
-  /** For each subscriber with an expiry, the function that cancels its timer. */
-  readonly #expiries = new Map<Subscriber, () => void>()
+  /** For each subscriber with an expiry, its time and the function that cancels its timer. */
+  readonly #expiries = new Map<Subscriber, { deadline: number, cancel: () => void }>()
   /** For each live query, if there is a broker: what it needs after a gap. */
   readonly #renewals = new Map<Subscriber, Renewal>()
   readonly #unsubscribing = new Set<Promise<void>>()
@@ -349,7 +351,7 @@ export class Lifecycle {
    * `complete` since the request that now turns out to match. Before the hooks have run the user may not be signed in,
    * so an option that throws refuses the subscription only when its answer `isFinal`.
    */
-  #identify (subscriber: Subscriber, { since, resume }: Start, isFinal: boolean): void {
+  #identify (subscriber: Subscriber, { since, resume, keepsExpiry }: Start, isFinal: boolean): void {
     const { options } = this.#parts
     const { topic, state } = subscriber
     const isIndexed = options.audiences !== undefined && topic.delete(subscriber)
@@ -358,7 +360,9 @@ export class Lifecycle {
       // A share key was written for the resolvers of events, and says nothing of those of queries.
       if (!subscriber.group.operation.isLive) writable(subscriber).shareKey = shareKeyOf(options, state)
       writable(subscriber).partition = partitionOf(options, state)
-      this.#expireAt(subscriber, deadlineOf(options, state))
+      const deadline = deadlineOf(options, state)
+      const earlier = keepsExpiry ? this.#expiries.get(subscriber)?.deadline : undefined
+      this.#expireAt(subscriber, earlier === undefined ? deadline : Math.min(earlier, deadline ?? Infinity))
     } catch (error) {
       if (isFinal) throw error
       if (typeof options.share === 'object' && options.share.partition) writable(subscriber).partition = subscriber
@@ -387,12 +391,12 @@ export class Lifecycle {
   }
 
   #expireAt (subscriber: Subscriber, deadline: number | undefined): void {
-    this.#expiries.get(subscriber)?.()
+    this.#expiries.get(subscriber)?.cancel()
     this.#expiries.delete(subscriber)
     if (deadline === undefined || subscriber.ended) return
     // A timer holds the async context that it was set in, and with that the whole request.
     const cancel = detached(() => callAt(deadline, () => this.end(subscriber, { reason: 'expired' })))
-    if (!subscriber.ended) this.#expiries.set(subscriber, cancel)
+    if (!subscriber.ended) this.#expiries.set(subscriber, { deadline, cancel })
   }
 
   /** Calls the option `state` again. A subscriber in process keeps the state that it was given. */
@@ -411,7 +415,7 @@ export class Lifecycle {
 
   #startSource (subscriber: Subscriber, source: Source): void {
     source.start(
-      () => this.#identifyAccepted(subscriber, { since: this.revocations.mark() }),
+      () => this.#identifyAccepted(subscriber, { since: this.revocations.mark(), keepsExpiry: true }),
       (end) => this.#endAfterQueue(subscriber, reasonOf(subscriber, end))
     )
   }
