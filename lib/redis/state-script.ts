@@ -1,6 +1,6 @@
 /**
  * Everything that changes the keys, as one Lua script, so that each operation is atomic. It never reads an entry, since
- * that would copy the entry's data into Lua. docs/scaling.md lists the keys.
+ * that would copy the entry's data into Lua. docs/reference/redis.md lists the keys.
  *
  * The script's job is to make every loss visible. Each field has a stream, whose entries it numbers 1, 2, 3 with no
  * holes, so a reader that sees 7 after 4 knows that two were trimmed. Numbers alone can't show a failover: a replica
