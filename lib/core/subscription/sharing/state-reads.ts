@@ -109,6 +109,11 @@ export class StateReads {
     this.#beforeNewRead = beforeNewRead
   }
 
+  /** Whether further reads of members can still make a difference to who shares. */
+  get isOpen (): boolean {
+    return this.personal === undefined && this.opaque === undefined
+  }
+
   /** Whether this read was noted before, with the same value. */
   has (owner: number, key: PropertyKey, depth: Depth, value: unknown): boolean {
     const earlier = this.#known[owner]?.get(key)
@@ -116,7 +121,7 @@ export class StateReads {
   }
 
   noteMember (read: MemberRead): void {
-    if (this.personal !== undefined || this.opaque !== undefined) return
+    if (!this.isOpen) return
     const known = this.#known[read.owner] ??= new Map()
     if (read.value === INCOMPARABLE) return this.noteOpaque(read.by, read.path, 'which is a getter or a method')
     const hasChanged = known.has(read.key) && !Object.is(known.get(read.key)!.value, read.value)
@@ -130,7 +135,7 @@ export class StateReads {
   /** `remark` says, for the log, why the use can't be compared. */
   noteOpaque (by: Reader, path: string, remark: string): void {
     if (this.inAccepts) return this.notePersonal(by, path, remark)
-    if (this.personal !== undefined || this.opaque !== undefined) return
+    if (!this.isOpen) return
     this.#beforeNewRead()
     this.opaque = { by: nameOf(by), read: path, remark }
   }

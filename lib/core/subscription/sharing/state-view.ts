@@ -10,8 +10,6 @@ export interface ReaderSource {
   readerOf (takenBy: Reader | undefined): Reader
 }
 
-const NO_MEMBERS = Object.freeze(Object.create(null) as object)
-
 /** `console.log` shows the target behind a proxy, which is empty. These targets show their view's members instead. */
 class ObjectTarget {
   [inspect.custom] (): object {
@@ -47,7 +45,7 @@ export class StateViews {
   /** The same object gives the same view. `names` are those that `share.deep` has below this path, if it names it. */
   handlerOf (object: object, names: DeepNames | undefined, path: string, takenBy: Reader): ViewHandler {
     const number = (this.#seen ??= new SeenObjects(this.#state)).numberOf(object)
-    const handler = this.#handlers[number] ??= new ViewHandler(this, number, object, NO_MEMBERS, names, path, takenBy)
+    const handler = this.#handlers[number] ??= new ViewHandler(this, number, object, undefined, names, path, takenBy)
     if (names !== undefined) handler.addNames(names)
     return handler
   }
@@ -68,7 +66,8 @@ class ViewHandler implements ProxyHandler<object> {
   readonly number: number
   readonly #views: StateViews
   readonly #object: object
-  readonly #common: object
+  /** Only the view of the state itself has common members. */
+  readonly #common: object | undefined
   readonly #path: string
   readonly #takenBy: Reader | undefined
   /** Undefined for an object that `share.deep` does not name itself. */
@@ -77,8 +76,8 @@ class ViewHandler implements ProxyHandler<object> {
   #replaced: Set<PropertyKey> | undefined
 
   constructor (
-    views: StateViews, number: number, object: object, common: object, names: DeepNames | undefined, path: string,
-    takenBy: Reader | undefined
+    views: StateViews, number: number, object: object, common: object | undefined, names: DeepNames | undefined,
+    path: string, takenBy: Reader | undefined
   ) {
     this.#views = views
     this.number = number
@@ -96,14 +95,17 @@ class ViewHandler implements ProxyHandler<object> {
   }
 
   get (_target: object, key: PropertyKey): unknown {
-    if (this.#isCommon(key)) return Reflect.get(this.#common, key)
-    const member = this.#read(key)
-    if (member !== INCOMPARABLE) return member === ABSENT ? undefined : member
+    if (this.#isCommon(key)) return Reflect.get(this.#common!, key)
     const object = this.#object
+    const { reads } = this.#views
+    const member = reads?.isOpen ? this.#read(key) : INCOMPARABLE
+    if (member !== INCOMPARABLE) return member === ABSENT ? undefined : member
+    // Nothing is compared from here on, which is all that most personal executions need.
     const value: unknown = Reflect.get(object, key)
+    if (typeof value === 'object') return this.#viewOf(key, value)?.view ?? value
     // A method may use private fields, which only the real object has.
-    const isMethod = typeof value === 'function' && key !== 'constructor' && !Object.hasOwn(object, key)
-    return isMethod ? value.bind(object) : this.#viewOf(key, value)?.view ?? value
+    const isInherited = typeof value === 'function' && key !== 'constructor' && !Object.hasOwn(object, key)
+    return isInherited && memberOf(object, key) === INCOMPARABLE ? value.bind(object) : value
   }
 
   has (_target: object, key: PropertyKey): boolean {
@@ -118,7 +120,7 @@ class ViewHandler implements ProxyHandler<object> {
     const fixed = Object.getOwnPropertyDescriptor(target, key)
     if (fixed?.configurable === false && !fixed.writable) return fixed
     const configurable = fixed?.configurable ?? true
-    if (isCommon) return { value: Reflect.get(this.#common, key), writable: true, enumerable: true, configurable }
+    if (isCommon) return { value: Reflect.get(this.#common!, key), writable: true, enumerable: true, configurable }
     const own = Object.getOwnPropertyDescriptor(this.#object, key)
     if (own === undefined) return undefined
     if ('value' in own) own.value = this.#viewOf(key, own.value)?.view ?? own.value
@@ -133,7 +135,7 @@ class ViewHandler implements ProxyHandler<object> {
 
   ownKeys (): Array<string | symbol> {
     this.#noteOpaque(undefined, 'by the list of its members, as a spread or JSON.stringify does')
-    const common = Reflect.ownKeys(this.#common).filter((key) => this.#isCommon(key))
+    const common = Reflect.ownKeys(this.#common ?? {}).filter((key) => this.#isCommon(key))
     return [...new Set([...Reflect.ownKeys(this.#object), ...common])]
   }
 
@@ -172,6 +174,7 @@ class ViewHandler implements ProxyHandler<object> {
   }
 
   #isCommon (key: PropertyKey): boolean {
+    if (this.#common === undefined) return false
     return key in this.#common && !(key in Object.prototype) && !this.#replaced?.has(key)
   }
 
@@ -189,8 +192,9 @@ class ViewHandler implements ProxyHandler<object> {
 
   #viewOf (key: PropertyKey, value: unknown): ViewHandler | undefined {
     if (!getsView(value, this.#depthOf(key))) return undefined
-    const takenBy = this.#views.readers.readerOf(this.#takenBy)
-    return this.#views.handlerOf(value, this.#names?.get(key), this.#pathOf(key), takenBy)
+    const { reads, readers } = this.#views
+    const path = reads === undefined ? '' : this.#pathOf(key)
+    return this.#views.handlerOf(value, this.#names?.get(key), path, readers.readerOf(this.#takenBy))
   }
 
   /** Notes a read, and gives the member's view, its value, `ABSENT` or `INCOMPARABLE`. */

@@ -1,6 +1,7 @@
 import { types } from 'node:util'
 import { estimateBytes } from '../../history/estimate-bytes.js'
-import { afterTurns } from '../../support/time-slice.js'
+import { detached } from '../../support/detached.js'
+import { afterTurns, currentTurn } from '../../support/time-slice.js'
 import type { QueuedBytes } from '../registry/event.js'
 
 /**
@@ -35,11 +36,11 @@ export class ReadAhead<Step> {
   pilesUp = false
   readonly isGenerator: boolean
   readonly #queued: QueuedBytes
-  readonly #onProbe: () => void
+  #onProbe: (() => void) | undefined
   readonly #steps: Array<{ step: Step, bytes: number }> = []
   #bytes = 0
   #probing = false
-  #timer: NodeJS.Timeout | undefined
+  #isPaused = false
   #pauseMs = 0
   #pauseTurns = 0
   #waits = 0
@@ -87,23 +88,22 @@ export class ReadAhead<Step> {
 
   /** Plans the next probe. Called whenever the source has to wait for its subscriber. */
   probeLater (clientIsBehind: boolean): void {
-    if (this.#timer !== undefined || this.#probing || this.pilesUp || this.#isFull()) return
+    if (this.#isPaused || this.#probing || this.pilesUp || this.#isFull()) return
     this.#pauseMs = Math.max(2 * this.#pauseMs, this.isGenerator && !clientIsBehind ? GENERATOR_DELAY_MS : 1)
     this.#pauseTurns = Math.max(2 * this.#pauseTurns, TURNS.first)
-    const probe = (): void => {
-      if (this.#timer !== timer) return
-      clearTimeout(timer)
-      this.#timer = undefined
-      this.#probing = true
-      this.#onProbe()
-    }
-    const timer = this.#timer = setTimeout(probe, Math.min(this.#pauseMs, 2 ** 30)).unref()
-    if (this.#pauseTurns <= TURNS.most) afterTurns(this.#pauseTurns, probe)
+    this.#isPaused = true
+    pauseTogether(this, Math.min(this.#pauseMs, 2 ** 30), this.#pauseTurns > TURNS.most ? 0 : this.#pauseTurns)
   }
 
+  endPause (): void {
+    this.#isPaused = false
+    this.#probing = true
+    this.#onProbe?.()
+  }
+
+  /** A long pause may outlast the subscription, and must not keep the source in memory. */
   clear (): void {
-    clearTimeout(this.#timer)
-    this.#timer = undefined
+    this.#onProbe = undefined
     this.#steps.length = 0
     this.#count(-this.#bytes)
   }
@@ -138,4 +138,24 @@ export class ReadAhead<Step> {
     this.#bytes += bytes
     this.#queued.total += bytes
   }
+}
+
+/** The pauses that began in the turn `pausesOfTurn`, by their length. */
+const pauses = new Map<number, Array<ReadAhead<unknown>>>()
+let pausesOfTurn = -1
+
+/** Ends a pause after `ms`, or after `turns` if that is not 0. One event pauses thousands, so they share one timer. */
+function pauseTogether (member: ReadAhead<unknown>, ms: number, turns: number): void {
+  if (pausesOfTurn !== currentTurn()) pauses.clear()
+  pausesOfTurn = currentTurn()
+  const key = ms * (TURNS.most + 1) + turns
+  if (pauses.get(key)?.push(member)) return
+  const members = [member]
+  pauses.set(key, members)
+  const end = (): void => {
+    if (pauses.get(key) === members) pauses.delete(key)
+    for (const each of members.splice(0)) each.endPause()
+  }
+  detached(() => setTimeout(end, ms).unref())
+  if (turns > 0) afterTurns(turns, end)
 }

@@ -107,14 +107,18 @@ export class Source {
     const mustWait = this.#isPaced && !this.#subscriber.upToDate
     this.#waitsFor = mustWait ? 'result' : undefined
     if (mustWait) this.#subscriber.queue.afterBacklog(this.#sent)
-    // Values that were read ahead follow each other without a promise between them, which would fill the stack.
-    if (this.#ahead.isEmpty) this.#proceed()
-    else queueMicrotask(() => this.#proceed())
+    this.#proceedSafely()
   }
 
   readonly #sent = (): void => {
     if (this.#waitsFor === 'result') this.#waitsFor = undefined
-    queueMicrotask(() => this.#proceed())
+    this.#proceedSafely()
+  }
+
+  /** Values that were read ahead follow each other without a promise between them, which would fill the stack. */
+  #proceedSafely (): void {
+    if (this.#ahead.isEmpty) this.#proceed()
+    else queueMicrotask(() => this.#proceed())
   }
 
   #ask (): void {
