@@ -4,7 +4,7 @@ import graphql from 'fastify-graphql-deliver'
 import { GraphQLError } from 'graphql'
 import t from 'tap'
 import { browserTest } from './support/browser.js'
-import { deferred } from './support/server.js'
+import { deferred, eventually } from './support/server.js'
 
 const LOOPBACK = { host: '127.0.0.1', port: 0 }
 
@@ -107,6 +107,28 @@ browserTest(t, 'GraphiQL in Chromium', async (t, browser) => {
     t.strictSame([...new Set(answered.map((response) => new URL(response.url()).origin))], [origin])
     t.strictSame(answered.filter((response) => response.request().method() === 'GET' && !response.ok()), [])
     t.strictSame(seen.errors, [])
+  })
+
+  await t.test('follows a live query, also through a restart of the server', async (t) => {
+    let name = 'ada'
+    const options = { liveQueries: true, query: { whoami: () => name } }
+    const first = await serve(t, options)
+    const origin = await first.listen(LOOPBACK)
+    const { page, run, shows } = await open(browser, `${origin}/graphiql`)
+    await run('query @live { whoami }')
+    await t.resolves(shows('"ada"'), 'shows the first result')
+    name = 'bea'
+    await first.graphql.invalidate({ type: 'Query' })
+    await t.resolves(shows('"bea"'), 'shows the next')
+
+    await first.close()
+    await t.resolves(shows('Reconnecting'), 'says that the server is gone')
+    name = 'cy'
+    const second = await serve(t, options)
+    await second.listen({ ...LOOPBACK, port: Number(new URL(origin).port) })
+    await t.resolves(shows('"cy"'), 'is current again')
+    await page.getByRole('button', { name: 'Stop query' }).click()
+    await t.resolves(eventually(() => second.graphql.count() === 0), 'Stop ends it on the server')
   })
 
   await t.test('finds an awkward path under a prefix with a parameter, despite a trailing slash', async (t) => {

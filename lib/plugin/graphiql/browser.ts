@@ -1,5 +1,5 @@
-// Runs in the page. It asks for subscriptions as multipart HTTP, for two reasons. No option turns that transport off.
-// And unlike a WebSocket it carries the headers that the user typed, so subscriptions authenticate as queries do.
+// Runs in the page. It asks for subscriptions and live queries as multipart HTTP, for two reasons. No option turns that
+// transport off. And unlike a WebSocket it carries the headers that the user typed, so they authenticate as queries do.
 
 // The DOM's types would be visible to the whole server, so the little that is used here is declared by hand.
 declare const document: { getElementById (id: string): { dataset: Record<string, string>, textContent: string } }
@@ -12,6 +12,16 @@ interface Observer {
   error (error: unknown): void
   complete (): void
 }
+
+/** What GraphiQL passes to a fetcher beside the request's parameters. */
+interface FetcherOptions {
+  headers?: Record<string, string>
+  documentAST?: { definitions: Array<{ operation?: string, name?: Name, directives?: Array<{ name: Name }> }> }
+}
+interface Name { value: string }
+interface Params { operationName?: string | null }
+
+const RECONNECT_MS = 1000
 
 // GraphiQL puts the parts of `@defer` and `@stream` together itself. It shows all their errors only in the
 // format that `deferSpec=20220824` asks for.
@@ -59,14 +69,39 @@ async function run (
   }
 }
 
+function isLiveQuery ({ operationName }: Params, { documentAST }: FetcherOptions): boolean {
+  const chosen = documentAST?.definitions.find(({ operation, name }) =>
+    operation !== undefined && (!operationName || name?.value === operationName))
+  return chosen?.operation === 'query' && chosen.directives?.some(({ name }) => name.value === 'live') === true
+}
+
+/** A live query is started again when its connection is lost. A subscription is not, since it would hide a gap. */
+async function keepRunning (
+  params: Params,
+  options: FetcherOptions,
+  signal: AbortSignal,
+  observer: Observer
+): Promise<void> {
+  while (!signal.aborted) {
+    try {
+      await run(params, options.headers, signal, observer)
+      return observer.complete()
+    } catch (error) {
+      if (signal.aborted) return
+      const { message } = error as Error
+      if (!isLiveQuery(params, options)) return observer.error({ message })
+      observer.next({ errors: [{ message: `Reconnecting: ${message}` }] })
+      await new Promise((resolve) => setTimeout(resolve, RECONNECT_MS))
+    }
+  }
+}
+
 /** An observable rather than a generator, whose `return()` would wait for the next event before it hung up. */
-function fetcher (params: object, options?: { headers?: Record<string, string> }): object {
+function fetcher (params: Params, options: FetcherOptions = {}): object {
   return {
     subscribe (observer: Observer) {
       const stop = new AbortController()
-      run(params, options?.headers, stop.signal, observer).then(() => observer.complete(), (error: Error) => {
-        if (!stop.signal.aborted) observer.error({ message: error.message })
-      })
+      keepRunning(params, options, stop.signal, observer)
       return { unsubscribe: () => stop.abort() }
     }
   }
