@@ -1,3 +1,4 @@
+import { createClient } from 'graphql-sse'
 import t from 'tap'
 import { browserTest } from '../support/browser.js'
 import { compile, node, start } from './support.js'
@@ -83,6 +84,16 @@ t.test('the planner', async (t) => {
     t.same(await next(), { nodeChange: { id: 'task-4', state: 'COMPLETE' } })
   })
 
+  t.test('shows a live query a task that has moved into its list', async (t) => {
+    const client = createClient({ url: `${address}/graphql/stream`, retryAttempts: 0 })
+    t.teardown(() => client.dispose())
+    const results = client.iterate({ query: 'query @live { tasks(state: COMPLETE) { edges { node { id } } } }' })
+    const nextIds = async () => (await results.next()).value.data.tasks.edges.map(({ node }) => node.id)
+    const before = await nextIds()
+    await post('mutation { completeTask(id: "task-5") { id } }')
+    t.same(await nextIds(), [...before, 'task-5'])
+  })
+
   t.test('tells of the next appointment at once, and when it changes', async (t) => {
     const next = await subscribe('subscription { nextAppointmentChange { subject } }')
     t.same(await next(), { nextAppointmentChange: { subject: 'Design review' } })
@@ -136,6 +147,7 @@ browserTest(t, 'in Chromium', async (t, browser) => {
     await one.getByLabel('Water the plants').check()
     await other.locator('#folder-2').getByText('1 open').waitFor()
     t.equal(await task.isChecked(), true)
+    await t.resolves(other.getByText('Completed: Water the plants').waitFor(), 'the event shows as a notice')
 
     await server.post('mutation { moveAppointment(id: "appointment-1", when: "2100-01-01T09:00Z") { id } }')
     await other.locator('#appointment-2').getByText('Next').waitFor()

@@ -6,7 +6,9 @@ import { createOperations, type Node, type TaskState } from './generated/index.j
 import { agenda, appointments, folders, nextAppointment, nodes, tasks, type TaskRow } from './store.js'
 
 export const planner = createOperations({
-  // A client that was cut off gets the events that it missed.
+  // No resolver here depends on who asks, so all clients with the same live query share one run of it.
+  liveQueries: { share: true },
+  // A subscriber that was cut off gets the events that it missed.
   history: true,
 
   query: {
@@ -22,6 +24,8 @@ export const planner = createOperations({
     async completeTask ({ id, isComplete }) {
       const task = find(tasks, id, 'task')
       task.isComplete = isComplete
+      // The task may have moved into a list that is filtered by state, so name every task. Its folder's count changed.
+      await planner.invalidate([{ type: 'Task' }, { type: 'Folder', id: task.folderId }])
       await announce(task)
       await announce(find(folders, task.folderId, 'folder'))
       return task
@@ -30,6 +34,8 @@ export const planner = createOperations({
     async moveAppointment ({ id, when }) {
       const appointment = find(appointments, id, 'appointment')
       appointment.when = when
+      // Appointments are sorted by time, so this one may have moved into any page of them.
+      await planner.invalidate({ type: 'Appointment' })
       await announce(appointment)
       await announceNextAppointment()
       return appointment
@@ -62,11 +68,12 @@ async function announce (node: Node): Promise<void> {
 
 let announced = JSON.stringify(nextAppointment())
 
-/** Tells subscribers of the next appointment, if it has changed. */
+/** Tells subscribers and live queries of the next appointment, if it has changed. */
 export async function announceNextAppointment (): Promise<void> {
   const next = nextAppointment()
   if (JSON.stringify(next) === announced) return
   announced = JSON.stringify(next)
+  await planner.invalidate({ type: 'Appointment' })
   await planner.deliver({ field: 'nextAppointmentChange', subscriptionObject: { nextAppointmentChange: next } })
 }
 

@@ -7,14 +7,16 @@ import { announceNextAppointment, planner } from './planner.js'
 const app = Fastify({ logger: { level: 'warn' } })
 await app.register(graphql, { service: planner, graphiql: true })
 
+const graphqlWs = new URL('umd/graphql-ws.min.js', import.meta.resolve('graphql-ws/package.json'))
 for (const [url, file, type] of [
-  ['/', 'index.html', 'text/html'],
-  ['/page.js', 'page.js', 'text/javascript'],
-  ['/style.css', 'style.css', 'text/css']
+  ['/', '../public/index.html', 'text/html'],
+  ['/page.js', '../public/page.js', 'text/javascript'],
+  ['/style.css', '../public/style.css', 'text/css'],
+  ['/graphql-ws.js', graphqlWs.href, 'text/javascript']
 ]) {
   app.get(url, (_request, reply) => {
     reply.type(`${type}; charset=utf-8`)
-    return readFile(new URL(`../public/${file}`, import.meta.url))
+    return readFile(new URL(file, import.meta.url))
   })
 }
 
