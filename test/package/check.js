@@ -125,7 +125,8 @@ await t.test('from the tarball, with graphql 16', TIMEOUT, async (t) => {
   t.strictSame(optional.filter((name) => existsSync(join(app, 'node_modules', name))), [], 'no optional peer is here')
 
   const core = [
-    'FieldParams', 'ResolverContext', 'createService', 'fromDeliver', 'gql', 'parseFile', 'parseString', 'rawValue'
+    'FieldParams', 'ResolverContext', 'createService', 'dependsOn', 'fromDeliver', 'gql', 'parseFile', 'parseString',
+    'rawValue'
   ]
   const main = [...core, 'GraphQLUpload', 'default', 'fastifyGraphqlDeliver'].sort()
   t.strictSame(await load(app, '/core'), core, '/core exports its public names alone')

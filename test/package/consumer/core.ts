@@ -1,4 +1,4 @@
-import { createService, gql, rawValue, type Result } from 'fastify-graphql-deliver/core'
+import { createService, dependsOn, gql, rawValue, type Result } from 'fastify-graphql-deliver/core'
 import { expectType } from './expect.js'
 
 declare module 'fastify-graphql-deliver/core' {
@@ -8,9 +8,12 @@ declare module 'fastify-graphql-deliver/core' {
 
 export const service = createService({
   schema: gql`type Query { me: String }`,
+  liveQueries: { share: true },
   resolvers: {
     Query: {
-      me (_, _args, { state, loaders }) {
+      me (_, _args, params) {
+        const { state, loaders } = params
+        dependsOn(params, `user:${state.user}`)
         expectType<number>()(state.tenant)
         // These two are declared through the main entry.
         expectType<string>()(state.user)

@@ -56,6 +56,7 @@ await app.register(graphql, {
 })
 
 await app.deliver({ field: 'posted', filter: { arguments: { room: 'a' } }, subscriptionObject: { posted: 'Hi' } })
+await app.graphql.invalidate([{ type: 'Query' }, { key: 'user:ada' }])
 expectType<Stats>()(app.graphql.stats())
 
 // @ts-expect-error -- The state lacks a declared member.
