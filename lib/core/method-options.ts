@@ -5,44 +5,73 @@ import { isLaunch } from './options.js'
 import type { FieldStats } from './subscription/registry/figures.js'
 import type { CompleteReason, Launch, OperationRequest, RequestState, Result } from './support/types.js'
 
+/** The argument of `resolve`. */
 export interface ResolveOptions extends OperationRequest {
+  /**
+   * What resolvers know of the caller. The plugin's option `state` is not asked.
+   * @default {}
+   */
   state?: RequestState
+  /**
+   * How this operation's resolvers are called.
+   * @default the service's option `launch`
+   */
   launch?: Launch
-  /** Becomes `params.signal`. */
+  /** Resolvers get it as `params.signal`. */
   signal?: AbortSignal
 }
 
+/** The argument of `subscribe`. */
 export interface SubscribeOptions extends OperationRequest {
+  /** Gets each result, perhaps before `subscribe` has resolved. It is not awaited, and its errors are logged. */
   callback: (result: Result) => unknown
+  /**
+   * What resolvers and hooks know of the subscriber. The plugin's option `state` is not asked.
+   * @default {}
+   */
   state?: RequestState
-  /** For `NotifySubscribe`. */
+  /**
+   * How resolvers are called for `NotifySubscribe`.
+   * @default 'sync'
+   */
   launch?: Launch
-  /** What the two notifications run against, in place of the default subscription object. */
+  /**
+   * The root value for `NotifySubscribe` and `NotifyUnsubscribe`.
+   * @default the service's option `subscription`
+   */
   subscriptionObject?: object
   /** Called if the server ends the subscription. */
   onComplete?: (reason: CompleteReason) => unknown
-  /** Resumes after this cursor. */
+  /** A result's `extensions.cursor`. The subscription first gets the events since then. It needs `history`. */
   after?: string | null
 }
 
+/** The argument of `unsubscribe`. */
 export interface UnsubscribeOptions {
+  /** What `subscribe` resolved to, or `params.subscriptionKey`. An unknown key is no error. */
   key: SubscriptionKey
-  /** For `NotifyUnsubscribe`. */
+  /**
+   * How resolvers are called for `NotifyUnsubscribe`.
+   * @default 'sync'
+   */
   launch?: Launch
+  /** The root value for `NotifyUnsubscribe`, in place of the one that the subscription started with. */
   subscriptionObject?: object
 }
 
+/** What this process has counted. The figures include live queries. */
 export interface Stats {
-  /** Live subscriptions in this process. */
+  /** The subscriptions that are open, as `count()` gives them. */
   subscriptions: number
-  /** Events delivered, in all. */
+  /** The events delivered so far, whether or not they matched anybody. */
   events: number
-  /** Executions run for them. */
+  /** The executions run so far, for events, `initial` results, sources' values and live queries. */
   executions: number
-  /** Results handed out. */
+  /** The results handed to subscribers so far. With sharing, these are many more than `executions`. */
   results: number
 }
 
+/** The argument of `stats`. */
 export interface StatsOptions {
   /**
    * Adds `fields`, with the figures of each subscription field.
@@ -51,8 +80,9 @@ export interface StatsOptions {
   byField?: boolean
 }
 
+/** What `stats({ byField: true })` gives. */
 export interface StatsByField extends Stats {
-  /** By the name of the subscription field. */
+  /** The figures of each subscription field, by its name. Live queries are the field `'@live'`. */
   fields: Record<string, FieldStats>
 }
 
