@@ -14,6 +14,7 @@ export type {
   Events,
   Filter,
   GeneratedSchemas,
+  GeneratedTypeNames,
   Invalidation,
   SubscriptionKey
 } from './support/event-types.js'

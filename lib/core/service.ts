@@ -9,7 +9,8 @@ import { findOperation } from './document/document.js'
 import { Engine } from './engine.js'
 import { isGraphQLError } from './support/errors.js'
 import type {
-  CompleteOptions, CountOptions, DeliverCall, DeliverOptions, EventName, Events, Invalidation, SubscriptionKey
+  AnyTypeName, CompleteOptions, CountOptions, DeliverCall, DeliverOptions, EventName, Events, Invalidation,
+  SubscriptionKey
 } from './support/event-types.js'
 import { CallbackSink, ResolveRequest, SubscribeRequest } from './in-process.js'
 import { SERVICE_RULES, type ServiceOptions } from './options.js'
@@ -25,13 +26,22 @@ export function engineOf (service: unknown): Engine | undefined {
   return engines.get(service as object)
 }
 
-export function createService<E extends Events = Events> (options: ServiceOptions<E>): Service<E> {
+/**
+ * Makes a service that needs no Fastify. Use it in process, or give it to the plugin as `service`. You must close it.
+ * @example const service = createService({ schema: 'type Query { hello: String }', query: { hello: 'world' } })
+ */
+export function createService<E extends Events = Events, TypeName extends string = string> (
+  options: ServiceOptions<E>
+): Service<E, TypeName> {
   checkOptions('createService()', options, SERVICE_RULES, ['schema'])
-  return new Service<E>(new Engine({ ...options } as ServiceOptions))
+  return new Service<E, TypeName>(new Engine({ ...options } as ServiceOptions))
 }
 
-/** Serves one schema: it answers operations, and takes the application's events to their subscribers. */
-export class Service<E extends Events = Events> {
+/**
+ * Serves one schema: it answers operations, and takes the application's events to their subscribers. Generated code
+ * narrows `E` to the schema's events, and `TypeName` to the names that `invalidate` takes.
+ */
+export class Service<E extends Events = Events, TypeName extends string = AnyTypeName<E>> {
   readonly #engine: Engine
 
   /** @internal */
@@ -49,13 +59,20 @@ export class Service<E extends Events = Events> {
     return this.#engine.schema
   }
 
-  /** Runs a query or a mutation. Syntax, validation and variable errors come as a result's `errors`. */
+  /**
+   * Runs a query or a mutation. Syntax, validation and variable errors come as a result's `errors`.
+   * @example const { data, errors } = await app.graphql.resolve({ query: '{ me { name } }', state: { user } })
+   */
   async resolve (options: ResolveOptions): Promise<Result> {
     checkOptions('resolve()', options, CALL_RULES.resolve, ['query'])
     return runOperation(this.#engine, new ResolveRequest(options)) as MaybePromise<Result>
   }
 
-  /** Starts a subscription. If it is refused, rejects with an error whose `errors` lists the GraphQL errors. */
+  /**
+   * Starts a subscription or a live query in this process, and resolves to its key. If it is refused, rejects with an
+   * error whose `errors` lists the GraphQL errors.
+   * @example const key = await app.graphql.subscribe({ query: 'subscription { posted }', callback: console.log })
+   */
   async subscribe (options: SubscribeOptions): Promise<SubscriptionKey> {
     checkOptions('subscribe()', options, CALL_RULES.subscribe, ['query', 'callback'])
     const sink = new CallbackSink(options, this.#engine.log)
@@ -69,7 +86,11 @@ export class Service<E extends Events = Events> {
     return this.#engine.subscriptions.unsubscribe(options.key, options)
   }
 
-  /** Sends an event to the subscriptions that it matches. It never waits for a client, so any resolver may await it. */
+  /**
+   * Sends an event to the subscriptions that it matches. It never waits for a client, so any resolver may await it.
+   * @example
+   * await service.deliver({ field: 'posted', filter: { arguments: { room } }, subscriptionObject: { posted } })
+   */
   async deliver<Name extends EventName<E>> (options: DeliverCall<E, Name>): Promise<void> {
     checkOptions('deliver()', options, CALL_RULES.deliver, ['field'])
     const { router } = this.#engine.subscriptions
@@ -84,17 +105,24 @@ export class Service<E extends Events = Events> {
    * waits for a client or for those runs.
    * @example await app.graphql.invalidate({ type: 'Task', id: task.id })
    */
-  async invalidate (changed: Invalidation | readonly Invalidation[]): Promise<void> {
+  async invalidate (changed: Invalidation<TypeName> | ReadonlyArray<Invalidation<TypeName>>): Promise<void> {
     return this.#engine.subscriptions.router.invalidate(changed)
   }
 
-  /** Ends the matching subscriptions, after the events that are already queued for them. */
+  /**
+   * Ends the matching subscriptions in every process, after the events that are already queued for them. Matching live
+   * queries end too.
+   * @example await app.graphql.complete({ filter: { audience: 'user:42' } })
+   */
   async complete (options: CompleteOptions<E>): Promise<void> {
     checkOptions('complete()', options, CALL_RULES.complete)
     return this.#engine.subscriptions.router.complete(options as CompleteOptions)
   }
 
-  /** How many subscriptions in this process match. */
+  /**
+   * How many subscriptions and live queries in this process match, those that are still starting included.
+   * @example app.graphql.count({ field: 'posted', filter: { arguments: { room: 'lobby' } } })
+   */
   count (options: CountOptions<E> = {}): number {
     checkOptions('count()', options, CALL_RULES.count)
     return this.#engine.subscriptions.router.count(options as CountOptions)
@@ -105,6 +133,7 @@ export class Service<E extends Events = Events> {
    * @example app.graphql.stats({ byField: true }).fields.posted.unshared
    */
   stats (options: { byField: true }): StatsByField
+  /** What this process has counted so far: subscriptions, events, executions and results. */
   stats (options?: StatsOptions): Stats
   stats (options?: StatsOptions): Stats | StatsByField {
     const { subscriptions } = this.#engine

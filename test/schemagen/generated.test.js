@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url'
 import { buildSchema } from 'graphql'
 import t from 'tap'
 import { plain } from '../execution/support.js'
+import { eventually } from '../support/server.js'
 import { Project, STRICT } from './project.js'
 
 // Importing it would first scan all of its source for exports.
@@ -106,6 +107,21 @@ t.test('a service runs on root types of any name', async (t) => {
   await service.subscribe({ query: 'subscription { priced(id: 1) }', callback: ({ data }) => prices.push(data.priced) })
   await reprice(server)
   t.same(prices, [0, 3, 10], 'a missing subscription object refuses nobody')
+})
+
+t.test('a service keeps a query live', async (t) => {
+  const { service, tea } = await load('shop.js')
+  const names = []
+  const key = await service.subscribe({
+    query: 'query @live { product(by: { name: "Tea" }) { name } }',
+    callback: ({ data }) => names.push(data.product.name)
+  })
+  t.teardown(() => service.unsubscribe({ key }))
+  await eventually(() => names.length === 1)
+  tea.name = 'Green tea'
+  await service.invalidate({ type: 'Product', id: 1 })
+  await eventually(() => names.length === 2)
+  t.same(names, ['Tea', 'Green tea'])
 })
 
 t.test('a service takes an upload, and knows @stream', async (t) => {

@@ -6,7 +6,7 @@ import type { Binding } from './layout.js'
 import type { Module } from './module.js'
 import { subscriptionObjectType } from './object-type.js'
 import { namedType, optionalMember } from './references.js'
-import { block, indent, jsdoc } from './text.js'
+import { block, indent, jsdoc, union } from './text.js'
 
 interface Root {
   option: 'query' | 'mutation' | 'subscription'
@@ -26,6 +26,7 @@ export function declareEntry (module: Module, typeDefs: Binding): void {
     createOperations(module, roots, typeDefs),
     optionsType(module, roots),
     eventsType(module),
+    typeNames(module),
     filterInputs(module),
     moduleAugmentation(module),
     resolversType(module)
@@ -50,10 +51,17 @@ function createOperations (module: Module, roots: Root[], typeDefs: Binding): st
   ]
   const description = 'Makes the service for this schema. Use it directly, or pass it to the plugin as `service`.'
   const parameter = `options: ${OperationsOptions.name}${optional ? ' = {}' : ''}`
-  return jsdoc({ description }) + block(
-    `export function createOperations(${parameter}): ${module.helper('Service', Events.name)}`,
-    [`return ${module.value(layout.helper('createService'))}<${Events.name}>(${block('', members, ',\n')});`]
-  )
+  const liveParameter = `options${optional ? '?' : ''}: ${OperationsOptions.name}<$Live>`
+  const service = module.helper('Service', Events.name, '$TypeName')
+  const createService = `${module.value(layout.helper('createService'))}<${Events.name}, $TypeName>`
+  // Callers see the first signature. The body has a plain one, since the compiler can't resolve a generic's options.
+  return jsdoc({ description }) + [
+    `export function createOperations<$Live = undefined>(${liveParameter}): ${service};`,
+    block(
+      `export function createOperations(${parameter}): ${service}`,
+      [`return ${createService}(${block('', members, ',\n')});`]
+    )
+  ].join('\n')
 }
 
 /** A root type with a model has no default, because a stub does not have the model's type. */
@@ -72,12 +80,12 @@ function optionsType (module: Module, roots: Root[]): string {
     return `${jsdoc({ description })}${root.option}${optional}: ${namedType(module, root.type)};`
   })
   const { Events, Resolvers } = layout.entry
-  const common = block(`${module.helper('CommonOptions', Events.name)} &`, [
+  const common = block(`${module.helper('CommonOptions', Events.name, '$Live')} &`, [
     ...members, `resolvers?: ${Resolvers.name};`
   ])
   const needs = [...requiredEnumMaps(module), ...command.stubs ? [] : requiredResolvers(module, roots)]
   const intersection = [common, ...needs.map((need) => indent(`& ${need}`))].join('\n')
-  return `export type ${layout.entry.OperationsOptions.name} = ${intersection};`
+  return `export type ${layout.entry.OperationsOptions.name}<$Live = undefined> = ${intersection};`
 }
 
 /** An enum with a model needs its map in `resolvers`. Without the map, resolvers would get the enum's names. */
@@ -114,12 +122,21 @@ function eventsType (module: Module): string {
   return `${jsdoc({ description })}${block(`export type ${layout.entry.Events.name} =`, members)};`
 }
 
+function typeNames ({ context: { layout } }: Module): string {
+  const names = layout.types.filter((type) => isObjectType(type) || isAbstractType(type)).map(({ name }) => `'${name}'`)
+  return jsdoc({ description: 'The types that `invalidate` takes.' }) + union('type $TypeName', names)
+}
+
 function moduleAugmentation ({ context: { layout } }: Module): string {
-  return `// Types \`deliver\` on the Fastify instance. The key is this file's own, so other schemas can join in.
+  return `// Types \`deliver\` and \`invalidate\` on the Fastify instance.
+// The key is this file's own, so other schemas can join in.
 declare const $schema: unique symbol;
 declare module 'fastify-graphql-deliver/core' {
   interface GeneratedSchemas {
     [$schema]: $Events;
+  }
+  interface GeneratedTypeNames {
+    [$schema]: $TypeName;
   }
 }
 type $Events = ${layout.entry.Events.name};`

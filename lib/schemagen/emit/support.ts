@@ -11,6 +11,8 @@ const UNMAPPED_SCALAR = 'string | number | boolean | bigint | object'
 /** Scalars whose type is known without --scalar. */
 const KNOWN_SCALARS = new Map([['Upload', 'fastify-graphql-deliver#FileUpload']])
 
+const CORE_TYPES = ['Events', 'FieldParams', 'LiveQueryOptions', 'ServiceOptions', 'SubscriptionFieldResolvers']
+
 const HELPERS = `export type Maybe<T> = T | null | undefined;
 
 /** A value, or a promise of one. */
@@ -39,7 +41,7 @@ export type EventResolver<Event, T, Args = NoArgs> =
     accepts?: Resolver<Event, unknown, Args>;
     initial?: Method<Event, Args>;
     latest?: SubscriptionFieldResolvers['latest'];
-    share?: boolean;
+    share?: SubscriptionFieldResolvers['share'];
     subscribe?: Resolver<unknown, AsyncIterable<Event>, Args>;
   };
 
@@ -53,8 +55,18 @@ export type Only<T, Name extends keyof T> = Pick<T, Name>;
 
 export type Inherited<Name> = Name extends keyof Object ? Object[Name] : never;
 
-export type CommonOptions<E extends Events> =
-  Omit<ServiceOptions<E>, 'schema' | 'resolvers' | 'query' | 'mutation' | 'subscription'>;`
+/**
+ * With live queries on, \`eventState\` is also called for their runs, as the field '@live'. \`Live\` is the type of
+ * the value given. A spread of other options gives the option's whole type, which is not taken for on.
+ */
+export type WithLiveRuns<E extends Events, Live> = [Live] extends [false | undefined]
+  ? E
+  : boolean | LiveQueryOptions extends Live ? E : E & { '@live': { arguments: never; subscriptionObject: object } };
+
+/** The last member constrains nothing. It lets the compiler infer \`Live\` from the option \`liveQueries\`. */
+export type CommonOptions<E extends Events, Live = undefined> =
+  & Omit<ServiceOptions<WithLiveRuns<E, Live>>, 'schema' | 'resolvers' | 'query' | 'mutation' | 'subscription'>
+  & { liveQueries?: Live extends symbol ? Live : unknown };`
 
 const COMPLETENESS = `/** Asks for a resolver for each of these fields. */
 export type Needs<Name extends string, TypeResolvers, Fields> = [Fields] extends [never]
@@ -89,7 +101,7 @@ export function support ({ layout, command }: EmitContext, notes: string[]): str
   const scalarType = (name: string): string => command.scalars.get(name) ?? KNOWN_SCALARS.get(name) ?? UNMAPPED_SCALAR
   const modelNames = [...command.models.keys()].sort()
   return [
-    `import type { Events, FieldParams, ServiceOptions, SubscriptionFieldResolvers } from '${CORE}';`,
+    `${block('import type', CORE_TYPES, ',\n')} from '${CORE}';`,
     block('export interface Scalars', scalars.map(({ name }) => member(name, scalarType(name)))),
     block('export interface Models', modelNames.map((name) => member(name, command.models.get(name)!))),
     HELPERS,

@@ -22,14 +22,15 @@ import type {
 } from './support.js';
 
 /** Makes the service for this schema. Use it directly, or pass it to the plugin as `service`. */
-export function createOperations(options: OperationsOptions): Service<Events> {
-  return createService<Events>({
+export function createOperations<$Live = undefined>(options: OperationsOptions<$Live>): Service<Events, $TypeName>;
+export function createOperations(options: OperationsOptions): Service<Events, $TypeName> {
+  return createService<Events, $TypeName>({
     ...options,
     schema: typeDefs
   });
 }
 
-export type OperationsOptions = CommonOptions<Events> & {
+export type OperationsOptions<$Live = undefined> = CommonOptions<Events, $Live> & {
   /** The root object of a query. */
   query?: Query;
   /** The root object of a mutation. */
@@ -60,11 +61,33 @@ export type Events = {
   };
 };
 
-// Types `deliver` on the Fastify instance. The key is this file's own, so other schemas can join in.
+/** The types that `invalidate` takes. */
+type $TypeName =
+  | 'Appointment'
+  | 'AppointmentConnection'
+  | 'AppointmentEdge'
+  | 'Folder'
+  | 'FolderConnection'
+  | 'FolderEdge'
+  | 'Mutation'
+  | 'Node'
+  | 'PageInfo'
+  | 'Query'
+  | 'SearchResult'
+  | 'Subscription'
+  | 'Task'
+  | 'TaskConnection'
+  | 'TaskEdge';
+
+// Types `deliver` and `invalidate` on the Fastify instance.
+// The key is this file's own, so other schemas can join in.
 declare const $schema: unique symbol;
 declare module 'fastify-graphql-deliver/core' {
   interface GeneratedSchemas {
     [$schema]: $Events;
+  }
+  interface GeneratedTypeNames {
+    [$schema]: $TypeName;
   }
 }
 type $Events = Events;
