@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// The command `schemagen`. input/ reads the command line and the schema, emit/ turns the schema into the texts of
+// TypeScript files, and output.ts writes those that differ from what is on disk.
 import { readFileSync } from 'node:fs'
 import { HELP, parseCommand, type Command } from './input/command.js'
 import { generate } from './emit/generate.js'
@@ -8,7 +10,7 @@ import { buildSchema } from './input/schema.js'
 import { readSources, type SchemaFile } from './input/sources.js'
 import { watch } from './watch.js'
 
-function run (command: Command, sources: SchemaFile[]): void {
+function generateOrCheck (command: Command, sources: SchemaFile[]): void {
   const { files, notes } = generate(buildSchema(sources), command)
   const changes = findChanges(command.out, files)
   const stale = [
@@ -33,8 +35,8 @@ function main (args: string[]): void {
   const command = parseCommand(args)
   if (command === 'help') console.log(HELP)
   else if (command === 'version') console.log(packageVersion())
-  else if (command.watch) watch(command.inputs, (sources) => run(command, sources))
-  else run(command, readSources(command.inputs))
+  else if (command.watch) watch(command.inputs, (sources) => generateOrCheck(command, sources))
+  else generateOrCheck(command, readSources(command.inputs))
 }
 
 try {

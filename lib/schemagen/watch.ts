@@ -17,7 +17,8 @@ export function watch (inputs: string[], run: (sources: SchemaFile[]) => void): 
   // Watch folders, because editors save by replacing a file, which ends a watcher of that file.
   const addWatcher = (folder: string): void => { watchers.push(watchFolder(folder, schedule).on('error', schedule)) }
 
-  // Most file system events are about other files, such as the output, so compare with the last text or error.
+  // Most events are about other files, such as the output. So act only if the schema's text, or the error from reading
+  // it, differs from the last one.
   const hasChanged = (seen: string): boolean => {
     const changed = seen !== lastSeen
     lastSeen = seen
@@ -49,7 +50,7 @@ export function watch (inputs: string[], run: (sources: SchemaFile[]) => void): 
     }
   }
 
-  // The process exits by itself only when the system allows no watcher, which is a failure.
+  // Watchers keep the process alive. So it exits by itself only if none could be made, and that is a failure.
   process.exitCode = 1
   refresh()
   if (watchers.length > 0) console.log('Watching for changes.')

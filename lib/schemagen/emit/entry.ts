@@ -8,6 +8,7 @@ import { subscriptionObjectType } from './object-type.js'
 import { namedType, optionalMember } from './references.js'
 import { block, indent, jsdoc, union } from './text.js'
 
+/** A root type of the schema, and the option of `createOperations` that takes its object. */
 interface Root {
   option: 'query' | 'mutation' | 'subscription'
   type: GraphQLObjectType
@@ -33,7 +34,10 @@ export function declareEntry (module: Module, typeDefs: Binding): void {
   )
 }
 
-/** A default subscription object runs for every new subscription, so a stub there would refuse them all. */
+/**
+ * Whether a root object that the user leaves out is replaced by its stub. The subscription object never is: it is
+ * notified of every new subscription, and a stub would throw and so refuse them all.
+ */
 function defaultsToStub ({ context: { command } }: Module, { option, type }: Root): boolean {
   return command.stubs && option !== 'subscription' && !command.models.has(type.name)
 }
@@ -41,7 +45,7 @@ function defaultsToStub ({ context: { command } }: Module, { option, type }: Roo
 function createOperations (module: Module, roots: Root[], typeDefs: Binding): string {
   const { layout, command } = module.context
   const { Events, OperationsOptions } = layout.entry
-  const optional =
+  const needsNoOptions =
     command.stubs && !roots.some((root) => isRootRequired(module, root)) && requiredEnumMaps(module).length === 0
   const members = [
     '...options',
@@ -50,11 +54,11 @@ function createOperations (module: Module, roots: Root[], typeDefs: Binding): st
       .map(({ option, type }) => `${option}: options.${option} ?? new ${module.value(layout.stub(type))}()`)
   ]
   const description = 'Makes the service for this schema. Use it directly, or pass it to the plugin as `service`.'
-  const parameter = `options: ${OperationsOptions.name}${optional ? ' = {}' : ''}`
-  const liveParameter = `options${optional ? '?' : ''}: ${OperationsOptions.name}<$Live>`
+  const parameter = `options: ${OperationsOptions.name}${needsNoOptions ? ' = {}' : ''}`
+  const liveParameter = `options${needsNoOptions ? '?' : ''}: ${OperationsOptions.name}<$Live>`
   const service = module.helper('Service', Events.name, '$TypeName')
   const createService = `${module.value(layout.helper('createService'))}<${Events.name}, $TypeName>`
-  // Callers see the first signature. The body has a plain one, since the compiler can't resolve a generic's options.
+  // Callers see only the generic signature. The body needs the plain one, to pass its options on without a cast.
   return jsdoc({ description }) + [
     `export function createOperations<$Live = undefined>(${liveParameter}): ${service};`,
     block(
@@ -96,18 +100,18 @@ function requiredEnumMaps ({ context: { layout, command } }: Module): string[] {
   return names.length === 0 ? [] : [`{ resolvers: { ${names.join(' ')} } }`]
 }
 
-/** Without stubs, a field that neither an object nor a resolver supplies must not compile. */
+/** Under --no-stubs: types that make it a compile error if neither an object nor a resolver supplies some field. */
 function requiredResolvers (module: Module, roots: Root[]): string[] {
   const { layout, command, schema } = module.context
-  const parts = (type: GraphQLNamedType): string[] => [
+  const typeArguments = (type: GraphQLNamedType): string[] => [
     `'${type.name}'`, module.type(layout.type(type)), module.type(layout.resolvers(type))
   ]
   return [
     ...roots.filter(({ option, type }) => option !== 'subscription' && !command.models.has(type.name))
-      .map(({ option, type }) => module.helper('RootNeeds', `'${option}'`, ...parts(type))),
+      .map(({ option, type }) => module.helper('RootNeeds', `'${option}'`, ...typeArguments(type))),
     ...layout.types
       .filter((type) => isObjectType(type) && command.models.has(type.name) && type !== schema.getSubscriptionType())
-      .map((type) => module.helper('ModelNeeds', namedType(module, type), ...parts(type)))
+      .map((type) => module.helper('ModelNeeds', namedType(module, type), ...typeArguments(type)))
   ]
 }
 
@@ -127,6 +131,7 @@ function typeNames ({ context: { layout } }: Module): string {
   return jsdoc({ description: 'The types that `invalidate` takes.' }) + union('type $TypeName', names)
 }
 
+/** Registers this schema's events and type names with the package, which types `app.graphql` from them. */
 function moduleAugmentation ({ context: { layout } }: Module): string {
   return `// Types \`deliver\` and \`invalidate\` on the Fastify instance.
 // The key is this file's own, so other schemas can join in.
@@ -144,7 +149,7 @@ type $Events = ${layout.entry.Events.name};`
 
 function resolversType (module: Module): string {
   const { layout, command } = module.context
-  const entry = (type: GraphQLNamedType): string | undefined => {
+  const resolversOf = (type: GraphQLNamedType): string | undefined => {
     if (isObjectType(type) || isAbstractType(type)) return module.type(layout.resolvers(type))
     if (isScalarType(type)) return module.helper('GraphQLScalarType')
     if (isEnumType(type) && command.models.has(type.name)) {
@@ -152,7 +157,7 @@ function resolversType (module: Module): string {
     }
   }
   const members = layout.types.flatMap((type) => {
-    const resolver = entry(type)
+    const resolver = resolversOf(type)
     return resolver ? [optionalMember(module, type.name, resolver)] : []
   })
   const description = 'Resolvers by type and field. They take precedence over an object\'s own fields.'

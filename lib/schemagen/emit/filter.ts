@@ -16,6 +16,7 @@ function filterTypeNamer (module: Module): (type: GraphQLNamedType) => string {
   }
 }
 
+/** One argument of a subscription field, as a member of a filter's `arguments`. */
 export function filterMember (module: Module, argument: GraphQLArgument): string {
   const type = nullableInputType(module, argument.type, filterTypeNamer(module))
   return jsdoc(argument) + optionalMember(module, argument.name, type)
@@ -33,12 +34,13 @@ function filterInput (module: Module, type: GraphQLInputObjectType): string {
   }))};`
 }
 
-/** Declares the input types that a subscription's arguments lead to. Empty where there are none. */
+/** Declares `$Filters`, with each input type that a subscription's argument can hold at any depth. May be empty. */
 export function filterInputs (module: Module): string {
   const fields = Object.values(module.context.schema.getSubscriptionType()?.getFields() ?? {})
   const inputs = new Set(
     fields.flatMap(({ args }) => args.map(({ type }) => getNamedType(type))).filter(isInputObjectType)
   )
+  // A loop over a set also visits what is added meanwhile, so this reaches nested input types.
   for (const input of inputs) {
     const fieldTypes = Object.values(input.getFields()).map(({ type }) => getNamedType(type))
     for (const inner of fieldTypes.filter(isInputObjectType)) inputs.add(inner)

@@ -15,7 +15,12 @@ export interface Generated {
   notes: string[]
 }
 
-/** Without --separate-files, all run-time code is in the entry file, so any TypeScript loader can run it. */
+/**
+ * Makes the text of every generated file. index.ts has `createOperations`, and support.ts has the helper types.
+ *
+ * By default the schema's types and text are in index.ts too. That file then imports no generated code at run time,
+ * so any TypeScript loader can run it. With --separate-files each type has a file, which index.ts exports again.
+ */
 export function generate ({ schema, typeDefs }: ValidSchema, command: Command): Generated {
   const layout = new Layout(schema, command)
   const unionMembers = new Set(layout.types.filter(isUnionType).flatMap((type) => type.getTypes()))
@@ -23,10 +28,11 @@ export function generate ({ schema, typeDefs }: ValidSchema, command: Command): 
 
   const entry = new Module(ENTRY, context)
   const modules = [entry]
-  const exports: string[] = []
-  const moduleAt = (path: string, hasValues: boolean): Module => {
+  const reExports: string[] = []
+  /** The module for a declaration at `path`. `hasValues` says whether it will hold more than types. */
+  const addModule = (path: string, hasValues: boolean): Module => {
     if (path === ENTRY) return entry
-    exports.push(`export ${hasValues ? '' : 'type '}* from '${entry.specifier(path)}';`)
+    reExports.push(`export ${hasValues ? '' : 'type '}* from '${entry.specifier(path)}';`)
     modules.push(new Module(path, context))
     return modules.at(-1)!
   }
@@ -34,10 +40,10 @@ export function generate ({ schema, typeDefs }: ValidSchema, command: Command): 
   const typeDefsPath = command.separateFiles ? TYPE_DEFS : ENTRY
   declareEntry(entry, { name: 'typeDefs', from: typeDefsPath })
   for (const type of layout.types) {
-    declareType(moduleAt(layout.type(type).from, command.stubs && isObjectType(type)), type)
+    declareType(addModule(layout.type(type).from, command.stubs && isObjectType(type)), type)
   }
-  moduleAt(typeDefsPath, true).add(`export const typeDefs: string = ${templateLiteral(`\n${typeDefs}\n`)};`)
-  entry.add(exports.join('\n'))
+  addModule(typeDefsPath, true).add(`export const typeDefs: string = ${templateLiteral(`\n${typeDefs}\n`)};`)
+  entry.add(reExports.join('\n'))
 
   const notes = [...layout.notes]
   const bodies = [[SUPPORT, support(context, notes)], ...modules.map((module) => [module.path, module.toString()])]

@@ -15,7 +15,7 @@ export const TYPES_FOLDER = 'types'
 
 export const CORE = 'fastify-graphql-deliver/core'
 
-/** Something that generated code can refer to. */
+/** A type or value that generated code can refer to: its name there, and where it is imported from. */
 export interface Binding {
   name: string
   /** A generated file's path, or a package. */
@@ -24,7 +24,10 @@ export interface Binding {
   imported?: string
 }
 
-/** What generated code imports, by source. Generated code uses no globals, since a schema's types could shadow them. */
+/**
+ * The names that generated code imports, each with the module that exports it. Generated code names no global such as
+ * `Promise`, since a schema may have a type of that name. It uses the helper types of support.ts instead.
+ */
 const HELPERS = {
   GraphQLError: 'graphql',
   GraphQLScalarType: 'graphql',
@@ -60,6 +63,7 @@ const RESERVED = `
   require return satisfies static string super switch symbol this throw true try type typeof undefined unique unknown
   var void while with yield createOperations typeDefs`.trim().split(/\s+/)
 
+/** Windows refuses a file with one of these names, whatever its extension. */
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|com\d|lpt\d)$/
 
 /**
@@ -75,6 +79,7 @@ export class Layout {
 
   readonly #taken = new Set(RESERVED)
   readonly #fileNames = new Set<string>()
+  /** By a description such as "stub of Task", which also serves in the notes for the user. */
   readonly #bindings = new Map<string, Binding>()
 
   constructor (schema: GraphQLSchema, { stubs, separateFiles }: { stubs: boolean, separateFiles: boolean }) {
@@ -82,6 +87,7 @@ export class Layout {
       .map((name) => schema.getType(name)!)
       .filter((type) => !isIntrospectionType(type) && !isSpecifiedScalarType(type))
 
+    // A type named `default` becomes `default_`. It comes last, so that a type which is really named so keeps its name.
     const reserved = this.types.filter(({ name }) => this.#taken.has(name))
     for (const { name } of [...this.types.filter((type) => !reserved.includes(type)), ...reserved]) {
       this.#export(`type ${name}`, name, separateFiles ? this.#fileFor(name) : ENTRY)
@@ -147,7 +153,7 @@ export class Layout {
     return name
   }
 
-  /** The output must survive a checkout on macOS or Windows, where file names ignore case. */
+  /** A type's own file. macOS and Windows ignore case, so the second of `User` and `user` gets `user-2.ts`. */
   #fileFor (typeName: string): string {
     let name = typeName
     for (let n = 2; this.#fileNames.has(name.toLowerCase()) || WINDOWS_DEVICE.test(name.toLowerCase()); n++) {

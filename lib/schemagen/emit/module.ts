@@ -4,6 +4,7 @@ import type { Command } from '../input/command.js'
 import type { Binding, Helper, Layout } from './layout.js'
 import { block } from './text.js'
 
+/** What all generated files of one run have in common. */
 export interface EmitContext {
   schema: GraphQLSchema
   layout: Layout
@@ -28,23 +29,25 @@ export class Module {
     this.#declarations.push(...declarations)
   }
 
-  /** The name by which this file knows a type. */
+  /** The name of a type, for use in this file. If another file declares the type, this adds its import. */
   type (binding: Binding): string {
     if (binding.from !== this.path) this.#types.add(binding)
     return binding.name
   }
 
-  /** The name by which this file knows a class, a function or a constant. */
+  /** As `type`, for a class, a function or a constant, whose import is needed at run time. */
   value (binding: Binding): string {
     if (binding.from !== this.path) this.#values.add(binding)
     return binding.name
   }
 
+  /** A reference to a helper type, such as `Maybe<string>`. */
   helper (name: Helper, ...typeArguments: string[]): string {
     const type = this.type(this.context.layout.helper(name))
     return typeArguments.length === 0 ? type : `${type}<${typeArguments.join(', ')}>`
   }
 
+  /** What this file writes after `from`, to import a package or another generated file. */
   specifier (from: string): string {
     if (!from.endsWith('.ts')) return from
     const path = posix.relative(posix.dirname(this.path), from).replace(/ts$/, this.context.command.importExtension)

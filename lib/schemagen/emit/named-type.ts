@@ -13,7 +13,7 @@ import { declareObject } from './object-type.js'
 import { inputMember, inputType, namedType, oneOf } from './references.js'
 import { block, indent, jsdoc, union } from './text.js'
 
-/** Declares all that belongs to one of the schema's types. */
+/** Declares the TypeScript type for one of the schema's types, with its resolvers and stub if it has them. */
 export function declareType (module: Module, type: GraphQLNamedType): void {
   const { name } = module.context.layout.type(type)
   if (isObjectType(type)) declareObject(module, type)

@@ -27,7 +27,7 @@ export function declareObject (module: Module, type: GraphQLObjectType): void {
 
   module.add(block(`export interface ${layout.resolvers(type).name}`, [
     ...fields.map((field) => jsdoc(field) + optionalMember(module, field.name, resolverType(module, type, field))),
-    ...isPossibleType(module, type) ? [`__isTypeOf?: ${module.helper('TypeTest')};`] : []
+    ...belongsToAbstractType(module, type) ? [`__isTypeOf?: ${module.helper('TypeTest')};`] : []
   ]))
 
   if (command.stubs) {
@@ -40,14 +40,17 @@ export function declareObject (module: Module, type: GraphQLObjectType): void {
   }
 }
 
-/** Every function has a `name` and a `length`, so any function would be assignable to a type with only those fields. */
+/**
+ * An extra member for a type whose only fields are `name` and `length`. Every function has those two, so a method that
+ * returns the wrong thing would itself pass for a value of the type, and compile.
+ */
 function functionGuard (fields: readonly Field[]): string[] {
   return fields.every(({ name }) => name === 'name' || name === 'length')
     ? ['/** Keeps a function from passing for this type. */\nreadonly bind?: never;']
     : []
 }
 
-/** What an event on this field of the subscription type is resolved against. */
+/** The type of this field's subscription objects: the subscription type's model, or else an object with the field. */
 export function subscriptionObjectType (module: Module, type: GraphQLObjectType, field: Field): string {
   const parent = namedType(module, type)
   return module.context.command.models.has(type.name) ? parent : module.helper('Only', parent, `'${field.name}'`)
@@ -57,10 +60,11 @@ function isSubscription (module: Module, type: GraphQLObjectType): boolean {
   return type === module.context.schema.getSubscriptionType()
 }
 
-function isPossibleType (module: Module, type: GraphQLObjectType): boolean {
+function belongsToAbstractType (module: Module, type: GraphQLObjectType): boolean {
   return type.getInterfaces().length > 0 || module.context.unionMembers.has(type)
 }
 
+/** The field's result type and, if it has arguments, their type: what `Field` and `Resolver` take. */
 function typeArguments (module: Module, type: GraphQLObjectType, field: Field): string[] {
   const result = outputType(module, field.type)
   return field.args.length === 0 ? [result] : [result, module.type(module.context.layout.args(type, field))]
@@ -87,11 +91,12 @@ const KEEP_CONSTRUCTOR_FIELD = `constructor() {
 
 `
 
+/** A stub's member for one field, which throws "not implemented". */
 function stubMember (module: Module, type: GraphQLObjectType, field: Field): string {
   const { layout } = module.context
   const error = `new ${module.value(layout.helper('GraphQLError'))}('${type.name}.${field.name} is not implemented')`
   const deprecation = jsdoc({ deprecationReason: field.deprecationReason })
-  // `then` can't be a method. An error that is a field's value is reported just as a thrown error is.
+  // A method called `then` would make the stub a promise. So the field holds the error, which is reported as if thrown.
   if (field.name === 'then') return `${deprecation}then: ${fieldType(module, type, field)} = ${error} as never;`
 
   const output = outputType(module, field.type)

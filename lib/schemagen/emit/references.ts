@@ -1,3 +1,4 @@
+// Writes references to the schema's types, such as `Maybe<List<Task>>` for `[Task!]`.
 import {
   getNamedType,
   isLeafType,
@@ -24,7 +25,7 @@ const BUILT_IN: Record<string, string> = {
   Boolean: 'boolean'
 }
 
-/** What stands for a named type at run time: an object type's model if it has one, else its own declaration. */
+/** The TypeScript type of a named type's values: an object type's --model if it has one, or else its declaration. */
 export function namedType (module: Module, type: GraphQLNamedType): string {
   if (isSpecifiedScalarType(type)) return BUILT_IN[type.name]
   if (isObjectType(type) && module.context.command.models.has(type.name)) {
@@ -35,8 +36,8 @@ export function namedType (module: Module, type: GraphQLNamedType): string {
 
 /** What a resolver may return for a field of this type. */
 export function outputType (module: Module, type: GraphQLType): string {
-  const nullable = (inner: GraphQLType, extra = ''): string =>
-    isNonNullType(inner) ? nonNull(inner.ofType) + extra : module.helper('Maybe', nonNull(inner) + extra)
+  const nullable = (inner: GraphQLType, alternative = ''): string =>
+    isNonNullType(inner) ? nonNull(inner.ofType) + alternative : module.helper('Maybe', nonNull(inner) + alternative)
 
   const nonNull = (inner: GraphQLType): string => {
     if (isListType(inner)) return module.helper('List', nullable(inner.ofType))
@@ -83,7 +84,10 @@ export function oneOf (
   }))).join('\n')
 }
 
-/** An optional member. Every object inherits members such as `constructor`, so their inherited type must fit too. */
+/**
+ * An optional member of an object type. If it is named like one that every object inherits, such as `constructor`, it
+ * also allows the inherited type. Otherwise even `{}` would not compile.
+ */
 export function optionalMember (module: Module, name: string, type: string): string {
   return `${name}?: ${type}${name in Object.prototype ? ` | ${module.helper('Inherited', `'${name}'`)}` : ''};`
 }

@@ -6,6 +6,7 @@ import type { EmitContext } from './module.js'
 import { block } from './text.js'
 import { typeExpression } from './type-expression.js'
 
+/** The type of a custom scalar that --scalar does not name. */
 const UNMAPPED_SCALAR = 'string | number | boolean | bigint | object'
 
 /** Scalars whose type is known without --scalar. */
@@ -13,7 +14,7 @@ const KNOWN_SCALARS = new Map([['Upload', 'fastify-graphql-deliver#FileUpload']]
 
 const CORE_TYPES = ['Events', 'FieldParams', 'LiveQueryOptions', 'ServiceOptions', 'SubscriptionFieldResolvers']
 
-const HELPERS = `export type Maybe<T> = T | null | undefined;
+const HELPER_TYPES = `export type Maybe<T> = T | null | undefined;
 
 /** A value, or a promise of one. */
 export type Value<T> = T | PromiseLike<T>;
@@ -68,7 +69,8 @@ export type CommonOptions<E extends Events, Live = undefined> =
   & Omit<ServiceOptions<WithLiveRuns<E, Live>>, 'schema' | 'resolvers' | 'query' | 'mutation' | 'subscription'>
   & { liveQueries?: Live extends symbol ? Live : unknown };`
 
-const COMPLETENESS = `/** Asks for a resolver for each of these fields. */
+/** Written only under --no-stubs, where the compiler has to find the fields that nothing implements. */
+const NO_STUBS_TYPES = `/** Asks for a resolver for each of these fields. */
 export type Needs<Name extends string, TypeResolvers, Fields> = [Fields] extends [never]
   ? unknown
   : { resolvers: Record<Name, Required<Pick<TypeResolvers, Fields & keyof TypeResolvers>>> };
@@ -104,8 +106,8 @@ export function support ({ layout, command }: EmitContext, notes: string[]): str
     `${block('import type', CORE_TYPES, ',\n')} from '${CORE}';`,
     block('export interface Scalars', scalars.map(({ name }) => member(name, scalarType(name)))),
     block('export interface Models', modelNames.map((name) => member(name, command.models.get(name)!))),
-    HELPERS,
-    ...command.stubs ? [] : [COMPLETENESS]
+    HELPER_TYPES,
+    ...command.stubs ? [] : [NO_STUBS_TYPES]
   ].join('\n\n')
 }
 

@@ -7,7 +7,7 @@ export function indent (text: string): string {
   return text.replace(/^(?=.)/gm, '  ')
 }
 
-/** `head { members }`, a member a line. */
+/** `head { members }`, with each member on a line of its own. */
 export function block (head: string, members: string[], separator = '\n'): string {
   const body = members.length === 0 ? '{}' : `{\n${indent(members.join(separator))}\n}`
   return head ? `${head} ${body}` : body
@@ -19,7 +19,7 @@ export function union (head: string, members: string[]): string {
   return line.length <= 100 ? line : `${head} =\n${indent(members.map((member) => `| ${member}`).join('\n'))};`
 }
 
-/** The JSDoc for a part of the schema, with its line end, or nothing. */
+/** The JSDoc for a description and a deprecation, ending in a line break. Empty if there is neither. */
 export function jsdoc ({ description, deprecationReason }: Documented): string {
   const lines = description?.trim() ? commentLines(description) : []
   if (deprecationReason != null) {
@@ -31,6 +31,7 @@ export function jsdoc ({ description, deprecationReason }: Documented): string {
   return `/**\n${lines.map((line) => ` * ${line}`.trimEnd()).join('\n')}\n */\n`
 }
 
+/** A user's text as lines of a comment, escaped so that it can't end the comment or become a tag. */
 function commentLines (text: string): string[] {
   return text
     .trim()

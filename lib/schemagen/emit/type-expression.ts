@@ -6,7 +6,10 @@ import { stringLiteral } from './text.js'
 
 const EXTENSIONS = ['', '.ts', '.tsx', '.mts', '.cts', '.d.ts', '.d.mts', '.d.cts', '.js', '.mjs', '.cjs', '.jsx']
 
-/** Turns `module#Name` into an import as seen from `out`. Anything else is a type already. */
+/**
+ * The TypeScript for a type that was given to --scalar or --model. `./db.js#Row` becomes `import('../db.js').Row`, with
+ * the path made relative to the folder `out`. Text of any other form, such as `Date`, is TypeScript already.
+ */
 export function typeExpression (text: string, out: string, notes: string[]): string {
   const isPath = /^\.\.?[\\/]/.test(text) || isAbsolute(text)
   const match = /^([^'"`].*)#([\p{ID_Start}$_].*)$/u.exec(text)

@@ -6,8 +6,9 @@ import { SchemagenError } from './errors.js'
 export interface Command {
   inputs: string[]
   out: string
-  /** These two map a name in the schema to the TypeScript type that the user gave for it. */
+  /** For each scalar that --scalar names, the TypeScript type that the user gave. */
   scalars: Map<string, string>
+  /** The same for the object types and enums that --model names. */
   models: Map<string, string>
   stubs: boolean
   separateFiles: boolean
@@ -78,6 +79,7 @@ export function parseCommand (args: string[]): Command | 'help' | 'version' {
 type Flags = ReturnType<typeof parseArgs<{ options: typeof OPTIONS, allowPositionals: true }>>
 
 function parseFlags (args: string[]): Flags {
+  // A lenient first pass finds an unknown option, so that the error can suggest the nearest known one.
   const { tokens } = parseArgs({ args, options: OPTIONS, strict: false, tokens: true })
   for (const token of tokens) {
     if (token.kind === 'option' && !Object.hasOwn(OPTIONS, token.name)) {

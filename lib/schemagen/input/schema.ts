@@ -84,6 +84,7 @@ export function hasDefault (input: InputValue): boolean {
   return input.defaultValue !== undefined || (input as { default?: unknown }).default !== undefined
 }
 
+/** Runs `step`. If it throws a GraphQL error, adds that to `errors` and gives `undefined`. */
 function catchInto<T> (errors: GraphQLError[], step: () => T): T | undefined {
   try {
     return step()
@@ -94,10 +95,10 @@ function catchInto<T> (errors: GraphQLError[], step: () => T): T | undefined {
 }
 
 function formatErrors (errors: readonly GraphQLError[], files: SchemaFile[]): string {
-  const read = files.length > 3 ? `${files.length} files` : files.map(({ path }) => path).join(', ')
+  const filesRead = files.length > 3 ? `${files.length} files` : files.map(({ path }) => path).join(', ')
   const shown = errors
     .slice(0, ERRORS_SHOWN)
-    .map((error) => (error.locations?.length ? error.toString() : `${error.message} (Read ${read}.)`))
+    .map((error) => (error.locations?.length ? error.toString() : `${error.message} (Read ${filesRead}.)`))
   if (errors.length > shown.length) shown.push(`There are ${errors.length - shown.length} more errors.`)
   return [...shown, 'The schema is invalid, so nothing was written.'].join('\n\n')
 }
