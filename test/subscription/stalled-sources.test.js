@@ -1,4 +1,5 @@
 // A pub/sub can't be slowed down: what is not pulled from it queues inside it, where no limit of ours applies.
+import { setTimeout as sleep } from 'node:timers/promises'
 import { createPubSub } from '@graphql-yoga/subscription'
 import { PubSub, withFilter } from 'graphql-subscriptions'
 import t from 'tap'
@@ -101,7 +102,8 @@ for (const [name, create] of Object.entries(pubsubs)) {
       t.strictSame((await call.take(MANY)).map(({ data }) => data.said.n), range(1, MANY))
     })
 
-    for (const hook of ['initial', 'resolve']) {
+    // A generator is read ahead only once its result has hung for a second, which has a test of its own below.
+    for (const hook of name.startsWith('a generator') ? [] : ['initial', 'resolve']) {
       async function held (t, options) {
         const { publish, subscribe } = create()
         const [entered, answer] = [deferred(), deferred()]
@@ -128,12 +130,25 @@ for (const [name, create] of Object.entries(pubsubs)) {
 
       t.test(`events that are published while ${hook} hangs count towards limits.pendingEvents`, async (t) => {
         const { service, publish } = await held(t, { limits: { pendingEvents: 50 } })
-        await publishEach(publish, 200)
+        await publishEach(publish, MANY)
         t.equal(service.count(), 0)
       })
     }
   })
 }
+
+t.test('a generator around a pub/sub is drained once a resolver has hung for a second', async (t) => {
+  const { publish, subscribe } = wrapped(yoga())
+  const hanging = deferred()
+  t.teardown(() => hanging.resolve())
+  const resolvers = { Subscription: { tick: { subscribe, resolve: () => hanging } } }
+  const service = startService(t, { resolvers, limits: { pendingEvents: 50 } })
+  await listen(service)
+  await publishEach(publish, 2)
+  await sleep(1100)
+  await publishEach(publish, MANY)
+  t.equal(service.count(), 0)
+})
 
 const ownValues = { 'at once': () => {}, 'from a database': nextTurn }
 

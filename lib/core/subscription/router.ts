@@ -3,6 +3,7 @@
 import type { GraphQLSchema } from 'graphql'
 import type { BrokerLink, Message } from '../history/broker.js'
 import { describe, didYouMean } from '../support/describe.js'
+import { detached } from '../support/detached.js'
 import { UsageError } from '../support/errors.js'
 import type { CompleteOptions, CountOptions, DeliverOptions, Filter, Invalidation } from '../support/event-types.js'
 import { ignore } from '../support/promise.js'
@@ -25,6 +26,8 @@ const NO_AUDIENCES = 'A filter names an audience, and matches nobody because the
 const NOTHING_LIVE = 'invalidate() has no effect, since the service has neither "liveQueries" nor a "broker"'
 const UNGUARDED = 'This field has a source and no "authorize". Only "authorize" is a sure guard of what deliver() '
   + 'sends, and a filter inside the source does not apply to it'
+
+const RETRY_MS = 1000
 
 interface RouterParts {
   readonly schema: GraphQLSchema
@@ -49,6 +52,8 @@ export class Router {
   readonly #parts: RouterParts
   /** The history in memory hands a published message straight back. Its filter need not be compiled again then. */
   #publishing: { message: Message, matcher: Matcher, object: unknown } | undefined
+  #isRetryPlanned = false
+  #closed = false
 
   constructor (parts: RouterParts) {
     this.#parts = parts
@@ -90,12 +95,10 @@ export class Router {
   }
 
   invalidate (given: Invalidation | readonly Invalidation[]): MaybePromise<void> {
-    const { schema, options, registry: { liveTopic }, link, liveQueries } = this.#parts
+    const { schema, options, registry: { liveTopic }, liveQueries } = this.#parts
     const changes = readInvalidations(schema, given)
     if (changes.length === 0) return
-    if (options.broker !== undefined) {
-      return link!.publish({ kind: 'deliver', field: LIVE_FIELD, subscriptionObject: { changes } })
-    }
+    if (options.broker !== undefined) return this.#publishChanges(changes)
     if (liveQueries === undefined) return liveTopic.warnOnce(NOTHING_LIVE)
     this.#invalidateHere(changes)
   }
@@ -106,6 +109,10 @@ export class Router {
     }, 0)
   }
 
+  close (): void {
+    this.#closed = true
+  }
+
   /** A message from the broker, which this process or another one published. */
   receive (message: Message, launch?: Launch): MaybePromise<void> {
     const { registry, reader, lifecycle } = this.#parts
@@ -113,7 +120,6 @@ export class Router {
     if (topic === undefined) return
     if (topic === registry.liveTopic && message.kind === 'deliver') {
       const { changes } = Object(message.subscriptionObject) as { changes?: Change[] }
-      // A later release may send a form that this one can't read. Every query then runs again.
       return Array.isArray(changes) ? this.#invalidateHere(changes) : lifecycle.reportGap(topic)
     }
     const reading = this.#publishing?.message === message ? this.#publishing : reader.read(topic.field, message)
@@ -143,15 +149,34 @@ export class Router {
     }
   }
 
+  /**
+   * An application can't undo the commit that it invalidates for. So where the broker can't be reached, the call
+   * rejects, and a message without `changes` is sent as soon as that works. Every live query then runs again.
+   */
+  async #publishChanges (changes?: readonly Change[]): Promise<void> {
+    try {
+      await this.#parts.link!.publish({ kind: 'deliver', field: LIVE_FIELD, subscriptionObject: { changes } })
+    } catch (error) {
+      const retry = (): void => {
+        this.#isRetryPlanned = false
+        if (!this.#closed) this.#publishChanges().catch(ignore)
+      }
+      const isOutage = (error as Partial<UsageError>).code === 'FST_GQL_BROKER_UNAVAILABLE'
+      if (isOutage && !this.#isRetryPlanned) detached(() => setTimeout(retry, RETRY_MS).unref())
+      this.#isRetryPlanned ||= isOutage
+      throw error
+    }
+  }
+
   #deliverHere (topic: Topic, matcher: Matcher, object: unknown, launch: Launch | undefined): MaybePromise<void> {
     topic.figures.events++
     if (topic.subscribers.size === 0) return
     if (topic.hasUnguardedSource) topic.warnOnce(UNGUARDED)
-    const event = new SubscriptionEvent(this.#parts.registry.queued, object, topic.headCursor(), launch)
+    const { queued } = this.#parts.registry
+    const event = new SubscriptionEvent(queued, object, topic.headCursor(), launch)
     event.audiences = matcher.audiences
-    const found = this.#find(topic, matcher)
-    if (matcher.audiences !== undefined) topic.addUnconfirmed(found, matcher)
-    return this.#parts.dispatcher.dispatch(topic, event, found)
+    if (matcher.audiences !== undefined) topic.unconfirmed.keep(event, matcher, queued.isHalfFull)
+    return this.#parts.dispatcher.dispatch(topic, event, this.#find(topic, matcher))
   }
 
   #invalidateHere (changes: readonly Change[]): void {

@@ -23,7 +23,7 @@ import type { Sink } from './registry/sink.js'
 import type { Subscriber } from './registry/subscriber.js'
 import type { CatchUpParts } from './replay/catch-up.js'
 import { SkipIndex } from './replay/skip-index.js'
-import { StartGate } from './replay/start-gate.js'
+import { StartGate } from './delivery/start-gate.js'
 import { Router } from './router.js'
 import { EventRun, type RunSettings } from './sharing/event-run.js'
 import { ExecutionLimit } from './sharing/execution-limit.js'
@@ -155,6 +155,7 @@ export class Subscriptions {
 
   async #close (): Promise<void> {
     this.#signals.abortAll()
+    this.router.close()
     for (const subscriber of this.#registry.subscribers.values()) this.#lifecycle.end(subscriber, { reason: 'closed' })
     for (const latest of this.#dispatcher.latest.values()) latest.close()
     // Before the broker goes, since a `NotifyUnsubscribe` may deliver.

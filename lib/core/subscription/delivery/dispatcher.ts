@@ -72,8 +72,8 @@ export class Dispatcher {
 function postpone (subscriber: Subscriber, event: SubscriptionEvent): void {
   const { queue, topic: { hooks, unconfirmed } } = subscriber
   const last = queue.backlog!.at(-1)
-  const replaces = hooks.latest !== undefined && hooks.accepts === undefined && !unconfirmed.has(subscriber)
-  if (replaces && last instanceof SubscriptionEvent) {
+  const isSure = hooks.accepts === undefined && (event.audiences === undefined || !unconfirmed.has(subscriber))
+  if (hooks.latest !== undefined && isSure && last instanceof SubscriptionEvent) {
     queue.backlog!.pop()
     last.release()
   }

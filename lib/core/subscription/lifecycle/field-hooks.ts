@@ -15,6 +15,7 @@ import { andThen, attempt } from '../../support/promise.js'
 import type { Launch, MaybePromise, RequestState, Result } from '../../support/types.js'
 import { type SharedResult, toSharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
+import { haveSameData, snapshotOf } from '../sharing/equal-values.js'
 import { failedResult } from '../sharing/event-run.js'
 import { fromDeliver } from '../sources/from-deliver.js'
 
@@ -30,7 +31,7 @@ function isAsyncIterable (value: unknown): value is AsyncIterable<unknown> {
   return typeof (value as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator] === 'function'
 }
 
-/** Notes whether the application's code was given the state. */
+/** Notes whether the application's code was given the state. A generator may take it long after it was called. */
 class WatchingCaller extends SoleCaller {
   sawState = false
 
@@ -42,8 +43,6 @@ class WatchingCaller extends SoleCaller {
 
 /** Calls the application at the two ends of one subscription: `authorize`, the notifications and `subscribe`. */
 export class FieldHooks {
-  /** Whether `subscribe` or `NotifySubscribe` was given the state, and so may have signed the user in. */
-  sawState = false
   readonly #environment: Environment
   readonly #subscriber: Subscriber
   /** The subscription object of the notifications. Without one, they don't run. */
@@ -52,6 +51,8 @@ export class FieldHooks {
   readonly #context: AsyncResource | undefined
   /** Whether `NotifySubscribe` has succeeded, so that `NotifyUnsubscribe` is to follow. */
   #notified: boolean | Promise<boolean> = false
+  #subscribeCaller: WatchingCaller | undefined
+  #notificationWroteState = false
 
   constructor (environment: Environment, subscriber: Subscriber, object: unknown, mayHaveGaps: boolean) {
     this.#environment = environment
@@ -62,6 +63,11 @@ export class FieldHooks {
 
   get isNotifying (): boolean {
     return this.#notified instanceof Promise
+  }
+
+  /** Whether `subscribe` was given the state, or `NotifySubscribe` wrote on it. A new state would lack that work. */
+  get mayHaveSignedIn (): boolean {
+    return this.#notificationWroteState || this.#subscribeCaller?.sawState === true
   }
 
   /** Throws or rejects unless the field's `authorize`, if it has one, answers `true`. */
@@ -104,11 +110,12 @@ export class FieldHooks {
 
   /** Gives a source where the root object's member turns out to be one, as it is for graphql-js's `subscribe`. */
   #notifySubscribe (launch: Launch): MaybePromise<Iterable> {
-    const { group: { field }, topic } = this.#subscriber
+    const { group: { field }, topic, state } = this.#subscriber
     // Recorded before it runs: its own resolver may end the subscription, which must then wait for the outcome.
     let settle!: (succeeded: boolean) => void
     this.#notified = new Promise<boolean>((resolve) => { settle = resolve })
     const run = this.#prepare(launch, this.#object)
+    const before = snapshotOf(Object(state))
     let source: Iterable
 
     function complete (value: unknown): MaybePromise<Result['errors']> {
@@ -129,7 +136,9 @@ export class FieldHooks {
 
     return attempt(notify, (errors) => {
       if (errors !== undefined) refuse(new RequestError(errors))
-      this.sawState = (run.caller as WatchingCaller).sawState
+      const caller = run.caller as WatchingCaller
+      if (source !== undefined) this.#subscribeCaller = caller
+      this.#notificationWroteState = caller.sawState && !haveSameData(before, Object(state))
       settle(this.#notified = source === undefined)
       return source
     }, refuse)
@@ -138,8 +147,8 @@ export class FieldHooks {
   #callSubscribe (subscribe: Callable): MaybePromise<Iterable> {
     const { field } = this.#subscriber.group
     const run = this.#prepare('sync', this.#object)
+    if (subscribe !== fromDeliver) this.#subscribeCaller = run.caller as WatchingCaller
     return andThen(callResolver(run, field, subscribe, this.#object, undefined), (iterable) => {
-      this.sawState ||= subscribe !== fromDeliver && (run.caller as WatchingCaller).sawState
       if (iterable instanceof Error) throw iterable
       if (isAsyncIterable(iterable)) return iterable
       const subject = `"subscribe" of ${field.parentType.name}.${field.name}`

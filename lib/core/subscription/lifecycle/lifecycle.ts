@@ -6,7 +6,7 @@
 //                                                 renewing ◄──────┘
 //
 // Any phase may lead to `ended`. Until the subscriber is live, its events wait unexecuted in its backlog.
-// A live query has no hooks, so it goes from `identifying` to `catching up`, which for it is its first run.
+// A live query has no hooks. It is `renewing` until it may run, and `catching up` during its first run.
 import { AsyncResource } from 'node:async_hooks'
 import type { Environment } from '../../execution/execution.js'
 import type { Operation } from '../../execution/operation.js'
@@ -16,9 +16,9 @@ import { detached } from '../../support/detached.js'
 import { andThen, isPromise } from '../../support/promise.js'
 import { runSteps, type Steps } from '../../support/steps.js'
 import { subscriptionEndChannel, subscriptionStartChannel } from '../../support/tracing.js'
-import type { MaybePromise, RequestState, Result } from '../../support/types.js'
+import type { MaybePromise, RequestState } from '../../support/types.js'
 import type { Matcher } from '../filter/matcher.js'
-import type { LiveQueries } from '../live/live-queries.js'
+import type { Confirm, LiveQueries } from '../live/live-queries.js'
 import type { SubscriptionOptions } from '../registry/options.js'
 import type { Gap } from '../registry/queue.js'
 import type { Registry } from '../registry/registry.js'
@@ -96,7 +96,10 @@ export class Lifecycle {
     return subscriber
   }
 
-  /** The steps up to acceptance, in the async context of the request. They stop at any `yield` once it has ended. */
+  /**
+   * The steps up to acceptance, in the async context of the request. Any step may end the subscription, also one that
+   * does not wait. So each is followed by a `yield`, from which an ended subscription is never resumed.
+   */
   * #start (subscriber: Subscriber, request: SubscriptionRequest): Steps {
     const { environment, options, catchUp: { link } } = this.#parts
     const { topic, sink, group: { operation } } = subscriber
@@ -104,6 +107,7 @@ export class Lifecycle {
     const object = request.subscriptionObject ?? options.subscription
     try {
       // 1. The broker brings all that was published before the request, so that the field's head is known.
+      //    A history in memory has no field for live queries.
       if (!operation.isLive) yield link?.catchUp(topic.field.name, after != null)
       else if (options.broker !== undefined) yield link!.catchUp(topic.field.name, false)
     } catch (error) {
@@ -114,17 +118,17 @@ export class Lifecycle {
 
     try {
       // 2. Register and identify. An event that is delivered while the hooks are pending must wait, not vanish.
-      const hooks = (topic.hooks.authorize ?? topic.hooks.subscribe ?? object) === undefined
-        ? undefined
-        : new FieldHooks(environment, subscriber, object, options.broker !== undefined)
+      const hasHooks = (topic.hooks.authorize ?? topic.hooks.subscribe ?? object) !== undefined
+      const hooks = hasHooks ? new FieldHooks(environment, subscriber, object, options.broker !== undefined) : undefined
       const catchUp = new CatchUp(this.#parts.catchUp, subscriber, after)
       const start = { since, resume: after == null ? undefined : catchUp }
       subscriber.queue.lastCursor = catchUp.firstCursor
       topic.add(subscriber)
-      yield this.#identify(subscriber, start, hooks === undefined)
+      yield this.#identify(subscriber, start, hasHooks ? 'provisional' : 'final')
       if (hooks !== undefined) this.#hooks.set(subscriber, hooks)
       if (request.progress) topic.progress?.subscribers.add(subscriber)
       yield sink.registered?.()
+      // A gap since the request may have hidden a `complete`, so the state is then made again.
       const isInDoubt = sink.renewState !== undefined && this.revocations.isInDoubt(subscriber, since)
       if (isInDoubt) yield* this.#renewState(subscriber)
 
@@ -132,14 +136,14 @@ export class Lifecycle {
       writable(subscriber).phase = 'authorizing'
       yield hooks?.authorize()
 
-      // 4. `NotifySubscribe`, then `subscribe`. A source is opened even if the client has left, so that it is closed.
+      // 4. `NotifySubscribe`, then `subscribe`. Only a `Source` closes its iterable, so it is made in any case.
       writable(subscriber).phase = 'subscribing'
       const opening = traceSubscribe(operation, () => hooks?.subscribe(launch))
       const source = (yield andThen(opening, (given) => this.#openSource(subscriber, given))) as Source | undefined
 
       // 5. Identify again, since a hook may have signed the user in. Then accept.
-      const firstStep = topic.hooks.authorize === undefined && sink.remote ? source?.firstStep() : undefined
-      if (hooks !== undefined || isInDoubt) yield this.#identify(subscriber, start, firstStep === undefined)
+      const firstStep = topic.hooks.authorize === undefined && sink.remote ? source?.waitForFirstStep() : undefined
+      if (hasHooks || isInDoubt) yield this.#identify(subscriber, start, firstStep ? 'provisional' : 'final')
       yield this.#accept(subscriber, after != null)
       detached(() => runSteps(this.#goLive(subscriber, start, catchUp, source, firstStep), subscriber))
     } catch (error) {
@@ -157,7 +161,7 @@ export class Lifecycle {
       if (end !== undefined) return void this.end(subscriber, reasonOf(subscriber, end))
       yield this.#identifyAccepted(subscriber, start)
     }
-    if (source !== undefined) this.#startSource(subscriber, source)
+    if (source !== undefined) this.#startSource(subscriber, source, start.since)
 
     // 7. Catch up, and go live.
     yield* this.#catchUp(subscriber, catchUp, catchUp.sendPast(source !== undefined))
@@ -201,9 +205,10 @@ export class Lifecycle {
     const { sink, topic: { hooks: { subscribe, authorize } } } = subscriber
     const hooks = this.#hooks.get(subscriber)
     writable(subscriber).phase = 'renewing'
-    // Only a new request runs `subscribe` again. It may be the field's only guard, or have written on the old state.
+    // Only a new request runs `subscribe` again, so a client that depends on it has to make one.
     const isGuardedBySubscribe = subscribe !== undefined && authorize === undefined
-    if (sink.remote && (isGuardedBySubscribe || (hooks?.sawState && sink.renewState !== undefined))) {
+    const wouldLoseSignIn = sink.renewState !== undefined && hooks?.mayHaveSignedIn
+    if (sink.remote && (isGuardedBySubscribe || wouldLoseSignIn)) {
       yield* catchUp.sendMissed(lostUntil)
       yield this.end(subscriber, { reason: 'gap' })
     }
@@ -211,78 +216,12 @@ export class Lifecycle {
       const since = this.revocations.mark()
       yield* this.#renewState(subscriber)
       yield hooks?.authorizeAgain()
-      yield this.#identify(subscriber, { since }, true)
+      yield this.#identify(subscriber, { since }, 'final')
     } catch (error) {
       yield this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
     }
     writable(subscriber).phase = 'catching up'
     yield* catchUp.startOver(lostUntil)
-  }
-
-  /** A live query has no `authorize`. Its resolvers check rights in its first run, and may sign the user in then. */
-  * #startLiveQuery (subscriber: Subscriber, { approveAgain }: SubscriptionRequest, since: RequestMark): Steps {
-    const { topic, sink, queue } = subscriber
-    if (this.#parts.options.broker !== undefined) this.#renewals.set(subscriber, { approveAgain, since })
-    queue.backlog = undefined
-    topic.add(subscriber)
-    yield this.#identify(subscriber, { since }, false)
-    yield sink.registered?.()
-    yield this.#accept(subscriber, false)
-    const isInDoubt = this.revocations.isInDoubt(subscriber, since)
-    detached(() => runSteps(this.#runFirst(subscriber, since, isInDoubt), subscriber))
-  }
-
-  /** After a gap any change, and any `complete`, may have been lost. So each live query starts over. */
-  #renewLiveQueries ({ subscribers }: Topic): void {
-    for (const subscriber of subscribers) {
-      // One that is renewing already will see the new gap when its state is there.
-      if (subscriber.phase === 'renewing') continue
-      writable(subscriber).phase = 'renewing'
-      const since = this.#renewals.get(subscriber)!.since ??= this.revocations.mark()
-      this.#parts.liveQueries!.stop(subscriber)
-      detached(() => queueMicrotask(() => runSteps(this.#runFirst(subscriber, since, true), subscriber)))
-    }
-  }
-
-  /** Has a live query run for the first time. With `renews`, its state is first made anew and `onOperation` asked. */
-  * #runFirst (subscriber: Subscriber, since: RequestMark, renews: boolean): Steps {
-    const liveQueries = this.#parts.liveQueries!
-    if (subscriber.ended) return
-    writable(subscriber).phase = 'renewing'
-    try {
-      // A further gap in the meantime puts the new state in doubt too. Shared first runs wait for each other once.
-      for (let isInDoubt = renews, waits = subscriber.topic.isShared; isInDoubt || waits; waits = false) {
-        const mark = this.revocations.mark()
-        if (isInDoubt) {
-          yield* this.#renewState(subscriber)
-          yield this.#renewals.get(subscriber)?.approveAgain?.(subscriber.state)
-          yield this.#identify(subscriber, { since }, false)
-        }
-        if (waits) yield liveQueries.gate.enter(subscriber.group)
-        isInDoubt = this.revocations.isInDoubt(subscriber, mark)
-      }
-    } catch (error) {
-      return void this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
-    }
-    writable(subscriber).phase = 'catching up'
-    liveQueries.start(subscriber, (result) => this.#confirmFirstRun(subscriber, since, result))
-  }
-
-  /** Identifies a live query for good, before its first result is sent. Tells whether that result may be sent. */
-  #confirmFirstRun (subscriber: Subscriber, since: RequestMark, { errors }: Result): boolean {
-    const { partition } = subscriber
-    try {
-      this.#identify(subscriber, { since }, true)
-    } catch (error) {
-      // If a guard refused the run, the option threw for want of a user, and the guard's error is the one to show.
-      this.end(subscriber, { reason: 'failed', errors: errors ?? hookErrors(subscriber, error) })
-    }
-    // A run that began in another partition has used that partition's loaders.
-    if (subscriber.ended || (typeof partition === 'string' && partition !== subscriber.partition)) return false
-    const renewal = this.#renewals.get(subscriber)
-    if (renewal !== undefined) renewal.since = undefined
-    writable(subscriber).phase = 'live'
-    return true
   }
 
   /** The application's `complete`. `found` are the subscribers that match. `calledAt` comes through the broker. */
@@ -346,17 +285,86 @@ export class Lifecycle {
     await Promise.all(this.#unsubscribing)
   }
 
+  /** A live query has no `authorize`. Its resolvers check rights in its first run, and may sign the user in then. */
+  * #startLiveQuery (subscriber: Subscriber, { approveAgain }: SubscriptionRequest, since: RequestMark): Steps {
+    const { topic, sink, queue } = subscriber
+    if (this.#parts.options.broker !== undefined) this.#renewals.set(subscriber, { approveAgain, since })
+    queue.backlog = undefined
+    topic.add(subscriber)
+    yield this.#identify(subscriber, { since }, 'provisional')
+    yield sink.registered?.()
+    yield this.#accept(subscriber, false)
+    const isInDoubt = this.revocations.isInDoubt(subscriber, since)
+    detached(() => runSteps(this.#runFirst(subscriber, since, isInDoubt), subscriber))
+  }
+
+  /** After a gap any change, and any `complete`, may have been lost. So each live query starts over. */
+  #renewLiveQueries ({ subscribers }: Topic): void {
+    for (const subscriber of subscribers) {
+      // One that is renewing already will see the new gap before it runs.
+      if (subscriber.phase === 'renewing') continue
+      writable(subscriber).phase = 'renewing'
+      const since = this.#renewals.get(subscriber)!.since ??= this.revocations.mark()
+      this.#parts.liveQueries!.stop(subscriber)
+      detached(() => queueMicrotask(() => runSteps(this.#runFirst(subscriber, since, true), subscriber)))
+    }
+  }
+
+  /** Starts a live query's first run. While its state is in doubt, that is made anew and `onOperation` is asked. */
+  * #runFirst (subscriber: Subscriber, since: RequestMark, isInDoubt: boolean): Steps {
+    const liveQueries = this.#parts.liveQueries!
+    if (subscriber.ended) return
+    writable(subscriber).phase = 'renewing'
+    try {
+      do {
+        const mark = this.revocations.mark()
+        if (isInDoubt) {
+          yield* this.#renewState(subscriber)
+          yield this.#renewals.get(subscriber)?.approveAgain?.(subscriber.state)
+          yield this.#identify(subscriber, { since }, 'provisional')
+        }
+        if (subscriber.topic.isShared) yield liveQueries.gate.enter(subscriber.group)
+        isInDoubt = this.revocations.isInDoubt(subscriber, mark)
+      } while (isInDoubt)
+    } catch (error) {
+      return void this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
+    }
+    writable(subscriber).phase = 'catching up'
+    liveQueries.start(subscriber, this.#confirmerOf(subscriber, since))
+  }
+
+  /** Identifies a live query again before a result is sent, until a run has had no errors, and so passed the guards. */
+  #confirmerOf (subscriber: Subscriber, since: RequestMark | undefined): Confirm {
+    let keptSince: (() => RequestMark) | undefined
+    return ({ errors }) => {
+      const { partition, phase } = subscriber
+      try {
+        this.#identify(subscriber, { since: since ?? keptSince!(), keepsExpiry: phase === 'live' }, 'final')
+      } catch (error) {
+        // If a guard refused the run, the option threw for want of a user, and the guard's error is the one to show.
+        this.end(subscriber, { reason: 'failed', errors: errors ?? hookErrors(subscriber, error) })
+      }
+      // A run that began in another partition has used that partition's loaders.
+      if (subscriber.ended || (typeof partition === 'string' && partition !== subscriber.partition)) return false
+      if (errors !== undefined) keptSince ??= this.revocations.keepForAWhile(since)
+      since = undefined
+      const renewal = this.#renewals.get(subscriber)
+      if (renewal !== undefined) renewal.since = undefined
+      writable(subscriber).phase = 'live'
+      return true
+    }
+  }
+
   /**
    * Derives the subscriber's audiences, share key, partition and expiry from its state as it is now, and applies any
    * `complete` since the request that now turns out to match. Before the hooks have run the user may not be signed in,
-   * so an option that throws refuses the subscription only when its answer `isFinal`.
+   * so an option that throws refuses the subscription only when its `answer` is final.
    */
-  #identify (subscriber: Subscriber, { since, resume, keepsExpiry }: Start, isFinal: boolean): void {
+  #identify (subscriber: Subscriber, { since, resume, keepsExpiry }: Start, answer: 'provisional' | 'final'): void {
     const { options } = this.#parts
     const { topic, state } = subscriber
-    const isIndexed = options.audiences !== undefined && topic.delete(subscriber)
     try {
-      if (options.audiences !== undefined) writable(subscriber).audiences = audiencesOf(options, state) ?? []
+      if (options.audiences !== undefined) this.#setAudiences(subscriber, audiencesOf(options, state) ?? [])
       // A share key was written for the resolvers of events, and says nothing of those of queries.
       if (!subscriber.group.operation.isLive) writable(subscriber).shareKey = shareKeyOf(options, state)
       writable(subscriber).partition = partitionOf(options, state)
@@ -364,12 +372,12 @@ export class Lifecycle {
       const earlier = keepsExpiry ? this.#expiries.get(subscriber)?.deadline : undefined
       this.#expireAt(subscriber, earlier === undefined ? deadline : Math.min(earlier, deadline ?? Infinity))
     } catch (error) {
-      if (isFinal) throw error
+      if (answer === 'final') throw error
       if (typeof options.share === 'object' && options.share.partition) writable(subscriber).partition = subscriber
     }
     if (subscriber.ended) return
-    if (isIndexed) topic.add(subscriber)
-    if (isIndexed && !isFinal) topic.unconfirmed.add(subscriber)
+    if (answer === 'final') topic.unconfirmed.delete(subscriber)
+    else this.#markUnconfirmed(subscriber)
 
     const revocation = subscriber.completed ? undefined : this.revocations.find(subscriber, since)
     if (revocation === undefined) return
@@ -381,10 +389,28 @@ export class Lifecycle {
     this.#endAfterQueue(subscriber, COMPLETE)
   }
 
+  /** A subscriber that joins an audience late is given that audience's events since it was registered. */
+  #setAudiences (subscriber: Subscriber, audiences: readonly string[]): void {
+    const { topic, audiences: before } = subscriber
+    topic.reindex(subscriber, () => { writable(subscriber).audiences = audiences })
+    if (!topic.unconfirmed.has(subscriber) || audiences.every((audience) => before.includes(audience))) return
+    const missed = topic.unconfirmed.eventsFor(subscriber, (matcher) => {
+      return !matcher.audiences!.some((audience) => before.includes(audience)) && topic.matches(matcher, subscriber)
+    })
+    if (missed === undefined) this.end(subscriber, { reason: 'overflow' })
+    else subscriber.queue.postponeInOrder(missed)
+  }
+
+  #markUnconfirmed (subscriber: Subscriber): void {
+    const { topic, queue } = subscriber
+    const getsEvents = queue.backlog !== undefined && topic.subscribers.has(subscriber)
+    if (getsEvents && this.#parts.options.audiences !== undefined) topic.unconfirmed.add(subscriber)
+  }
+
   /** For a subscriber that was accepted before its generator had the chance to sign the user in. */
   #identifyAccepted (subscriber: Subscriber, start: Start): void {
     try {
-      this.#identify(subscriber, start, true)
+      this.#identify(subscriber, start, 'final')
     } catch (error) {
       this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
     }
@@ -401,8 +427,8 @@ export class Lifecycle {
 
   /** Calls the option `state` again. A subscriber in process keeps the state that it was given. */
   * #renewState (subscriber: Subscriber): Steps {
-    const { topic, sink } = subscriber
-    if (this.#parts.options.audiences && topic.subscribers.has(subscriber)) topic.unconfirmed.add(subscriber)
+    const { sink } = subscriber
+    this.#markUnconfirmed(subscriber)
     if (sink.renewState !== undefined) writable(subscriber).state = (yield sink.renewState()) as RequestState
   }
 
@@ -413,11 +439,21 @@ export class Lifecycle {
     return new Source(subscriber, iterable, this.#parts.sourceValues.get(topic)!)
   }
 
-  #startSource (subscriber: Subscriber, source: Source): void {
-    source.start(
-      () => this.#identifyAccepted(subscriber, { since: this.revocations.mark(), keepsExpiry: true }),
-      (end) => this.#endAfterQueue(subscriber, reasonOf(subscriber, end))
-    )
+  #startSource (subscriber: Subscriber, source: Source, since: RequestMark): void {
+    if (source.isInFirstStep) this.#identifyAtFirstStep(subscriber, source, this.revocations.keepForAWhile(since))
+    source.start(this.#sourceEnded.bind(this, subscriber))
+  }
+
+  #identifyAtFirstStep (subscriber: Subscriber, source: Source, since: () => RequestMark): void {
+    source.onFirstStep((end) => {
+      if (end === undefined) this.#identifyAccepted(subscriber, { since: since(), keepsExpiry: true })
+    })
+  }
+
+  /** A source that throws may have withdrawn the subscriber's rights, as a call of `complete` may. */
+  #sourceEnded (subscriber: Subscriber, end: SourceEnd): void {
+    if (end.thrown !== undefined) writable(subscriber).completed = true
+    this.#endAfterQueue(subscriber, reasonOf(subscriber, end))
   }
 
   #accept (subscriber: Subscriber, resumed: boolean): void {

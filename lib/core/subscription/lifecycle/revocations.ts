@@ -1,4 +1,5 @@
 import type { Position } from '../../history/broker.js'
+import { detached } from '../../support/detached.js'
 import type { Matcher } from '../filter/matcher.js'
 import { serialOfLastEvent } from '../registry/event.js'
 import type { Subscriber } from '../registry/subscriber.js'
@@ -9,7 +10,7 @@ interface Revocation {
   readonly topic?: Topic
   /** Absent for a gap. */
   readonly matcher?: Matcher
-  /** When `complete` was called, in epoch milliseconds. 0 for a gap. */
+  /** When `complete` was called, in epoch milliseconds, or one of the two constants below. */
   readonly calledAt: number
   /** The field's place in the history at that time, unless the broker has yet to bring the call. */
   readonly head?: Position
@@ -17,6 +18,11 @@ interface Revocation {
   readonly serial: number
   next?: Revocation
 }
+
+/** A gap is dated before every mark, and a call in this process after every mark that exists. */
+const [BEFORE_ALL, AFTER_ALL] = [0, Infinity]
+/** How long a mark is kept for a subscriber that has been accepted, and may still be signed in. */
+const KEPT_MS = 60_000
 
 /** The moment at which a subscription's request began. */
 export interface RequestMark {
@@ -29,20 +35,25 @@ export interface RequestMark {
  * forwards and only its end is kept here, so an entry lives only while some earlier mark does.
  */
 export class Revocations {
-  #last: Revocation = { calledAt: 0, serial: 0 }
+  #last: Revocation = { calledAt: BEFORE_ALL, serial: 0 }
 
   mark (): RequestMark {
     return { time: Date.now(), last: this.#last }
   }
 
-  /** A call in this process needs no `calledAt`: it follows every mark that exists. */
-  addCompletion (topic: Topic, matcher: Matcher, calledAt = Infinity, head?: Position): void {
+  /** Gives the mark for a minute, and a new one after that. A mark that is kept holds every later call in memory. */
+  keepForAWhile (mark: RequestMark | undefined): () => RequestMark {
+    detached(() => setTimeout(() => { mark = undefined }, KEPT_MS).unref())
+    return () => mark ?? this.mark()
+  }
+
+  addCompletion (topic: Topic, matcher: Matcher, calledAt = AFTER_ALL, head?: Position): void {
     if (matcher.key !== undefined) return
     this.#last = this.#last.next = { topic, matcher, calledAt, head, serial: serialOfLastEvent() }
   }
 
   addGap (topic: Topic): void {
-    this.#last = this.#last.next = { topic, calledAt: 0, serial: 0 }
+    this.#last = this.#last.next = { topic, calledAt: BEFORE_ALL, serial: 0 }
   }
 
   /** The first call that matches the subscriber, and was made after the mark. */

@@ -1,8 +1,11 @@
 import type { Groups } from '../registry/groups.js'
 import type { Dependencies } from './dependencies.js'
 
+type Memory = Pick<Groups, 'hasRoomFor' | 'charge'>
+
 /** The tags of one `invalidate`. The list links forwards, so an entry lives only while a run from before it does. */
 export interface ChangeMark {
+  readonly serial: number
   readonly tags: readonly string[]
   next?: ChangeMark
 }
@@ -10,13 +13,14 @@ export interface ChangeMark {
 /** Finds the live queries that a change affects, at a cost that does not grow with the number of the others. */
 export class DependencyIndex<Dependent> {
   /** Where the next change will be linked. A run keeps this, to learn of the changes that come while it runs. */
-  mark: ChangeMark = { tags: [] }
+  mark: ChangeMark = { serial: 0, tags: [] }
   // Most tags belong to one run, and a set would cost more than the tag.
   readonly #byTag = new Map<string, Dependencies<Dependent> | Set<Dependencies<Dependent>>>()
-  readonly #memory: Groups
+  readonly #memory: Memory
+  #lastAnswer: { dependencies: object, from: number, to: number, changed: boolean } | undefined
 
   /** Dependencies count towards the same bound as the documents of the live queries. */
-  constructor (memory: Groups) {
+  constructor (memory: Memory) {
     this.#memory = memory
   }
 
@@ -43,7 +47,7 @@ export class DependencyIndex<Dependent> {
 
   /** Notes a change for the runs that are under way, and gives the dependencies of finished runs that it affects. */
   change (tags: readonly string[]): Set<Dependencies<Dependent>> {
-    this.mark = this.mark.next = { tags }
+    this.mark = this.mark.next = { serial: this.mark.serial + 1, tags }
     const affected = new Set<Dependencies<Dependent>>()
     for (const tag of tags) {
       const found = this.#byTag.get(tag)
@@ -52,12 +56,18 @@ export class DependencyIndex<Dependent> {
     }
     return affected
   }
-}
 
-/** Whether a change that came after the mark affects these dependencies. */
-export function hasChangedSince (mark: ChangeMark, { tags }: Pick<Dependencies, 'tags'>): boolean {
-  for (let change = mark.next; change !== undefined; change = change.next) {
-    if (change.tags.some((tag) => tags.has(tag))) return true
+  /** Whether a change that came after the mark affects these dependencies. Thousands who share a run ask the same. */
+  hasChangedSince (mark: ChangeMark, dependencies: Dependencies<Dependent>): boolean {
+    if (mark === this.mark) return false
+    const last = this.#lastAnswer
+    const isKnown = last?.dependencies === dependencies && last.from === mark.serial && last.to === this.mark.serial
+    if (isKnown) return last.changed
+    let changed = false
+    for (let change = mark.next; change !== undefined && !changed; change = change.next) {
+      changed = change.tags.some((tag) => dependencies.tags.has(tag))
+    }
+    this.#lastAnswer = { dependencies, from: mark.serial, to: this.mark.serial, changed }
+    return changed
   }
-  return false
 }

@@ -3,7 +3,8 @@
 //
 //   idle ─► resting, until `interval` has passed ─► due ─► running ─► sending ─► idle
 //
-// A change, a poll or a retry makes it stale, and a stale query leaves `idle` at once.
+// A change, a poll or a retry makes it stale, and a stale query leaves `idle` at once. It is resting or due while it
+// is in the ticker or the list of that name, and running or sending while it has a slot.
 // A query has one run at a time, so its results are in order. No change is lost, because a run's dependencies enter the
 // index in the same step in which they are compared with the changes that came while it ran.
 import { append } from '../../support/data.js'
@@ -16,12 +17,12 @@ import type { Group } from '../registry/group.js'
 import type { Recipient, Slot } from '../registry/queue.js'
 import type { Registry } from '../registry/registry.js'
 import type { Subscriber } from '../registry/subscriber.js'
-import { StartGate } from '../replay/start-gate.js'
+import { StartGate } from '../delivery/start-gate.js'
 import type { RunSettings } from '../sharing/event-run.js'
 import { fanOut } from '../sharing/fanout.js'
 import { holdsCode } from '../sharing/holds-code.js'
 import { Dependencies, tagsOf } from './dependencies.js'
-import { type ChangeMark, DependencyIndex, hasChangedSince } from './dependency-index.js'
+import { type ChangeMark, DependencyIndex } from './dependency-index.js'
 import type { Change } from './invalidation.js'
 import { type LiveResult, LiveRun, type LiveRunSettings } from './live-run.js'
 import { LoopTime } from './loop-time.js'
@@ -31,14 +32,15 @@ import { Ticker } from './ticker.js'
 const RETRY_MS = { first: 1000, longest: 60_000 }
 /** First runs wait long for each other only while this many live queries start in a second, as after a deploy. */
 const STORM_RATE = 100
+const UNSHARED_RUNS_A_STEP = 64
 
-/** Decides on the result of a first run, before it is sent. False has the query run again, unless it has ended. */
+/** Asked before a first result is sent. If it returns false, the result is dropped and the query runs again. */
 export type Confirm = (result: Result) => boolean
 
 /** One client's query, from its first run until it ends or its rights have to be established anew. */
 class LiveQuery {
   readonly subscriber: Subscriber
-  /** Unset once the first result has been confirmed. */
+  /** Unset once a result without errors has been confirmed. */
   confirm: Confirm | undefined
   dependencies: Dependencies<LiveQuery> | undefined
   /** Of the client's last result. */
@@ -50,6 +52,8 @@ class LiveQuery {
   lastRunAt = -Infinity
   /** Where the result of the present run goes. */
   slot: Slot | undefined
+  /** The changes since the present run began are linked to this. Kept no longer, since it holds them in memory. */
+  mark: ChangeMark | undefined
   failures = 0
   retry: NodeJS.Timeout | undefined
 
@@ -97,12 +101,13 @@ export class LiveQueries {
     this.#makeStale(query)
   }
 
-  /** Drops the query's waiting and unfinished run, and runs it no more unless it is started again. */
+  /** Drops the query's waiting and unfinished run, and runs it no more. Its digest is kept for a new `start`. */
   stop (subscriber: Subscriber): void {
     const query = this.#queries.get(subscriber)
     if (subscriber.ended) this.#queries.delete(subscriber)
     if (query === undefined || query.isStopped) return
     query.isStopped = true
+    query.mark = undefined
     clearTimeout(query.retry)
     this.#resting.delete(query.key, query)
     this.#polling?.delete(query.key, query)
@@ -140,13 +145,13 @@ export class LiveQueries {
     if (this.#due.size === 0) return
     const { query: root, launch } = this.#settings.options
     const event = new SubscriptionEvent(this.#registry.queued, root, undefined, launch)
-    // The common members are made after this mark, so a change that their loaders might not show is linked to it.
+    // Taken before `eventState` is called, so that a change which its loaders may have missed makes the query stale.
     const { mark } = this.#index
     for (const [group, queries] of this.#due) {
       if (this.#slice.isOver()) return
       this.#due.delete(group)
       // Runs that share nothing gain nothing by starting together, and a slice may end between them.
-      const rest = queries[0].subscriber.topic.isShared ? [] : queries.splice(64)
+      const rest = queries[0].subscriber.topic.isShared ? [] : queries.splice(UNSHARED_RUNS_A_STEP)
       if (rest.length > 0) this.#due.set(group, rest)
       const recipients = queries.filter((query) => this.#admit(query)).map((query) => this.#begin(query, event, mark))
       fanOut(this.#settings, event, recipients, 'operation')
@@ -167,27 +172,29 @@ export class LiveQueries {
     query.isStale = false
     query.lastRunAt = performance.now()
     query.slot = subscriber.queue.reserve(event, true)
+    query.mark = mark
     clearTimeout(query.retry)
     this.#polling?.delete(query.key, query)
     const settle = (result: unknown): void => {
-      if (!query.isStopped) this.#receive(query, result as LiveResult, mark)
+      if (!query.isStopped) this.#receive(query, result as LiveResult)
     }
     return { subscriber, settle }
   }
 
-  #receive (query: LiveQuery, result: LiveResult, mark: ChangeMark): void {
+  #receive (query: LiveQuery, result: LiveResult): void {
     const { subscriber, slot } = query
     this.#keepDependencies(query, result)
-    if (hasChangedSince(mark, query.dependencies!)) query.isStale = true
+    if (this.#index.hasChangedSince(query.mark!, query.dependencies!)) query.isStale = true
+    query.mark = undefined
 
-    // While a result with objects of the application's waits, a late read could put another's data into it.
+    // While a shared result with objects of the application's waits, a task could write the leader's data into it.
     const isBehind = subscriber.sink.ready() !== undefined
     const isUsable = !(isBehind && subscriber.topic.isShared && holdsCode(result.result))
       && (query.confirm?.(result.result) ?? true)
     if (query.isStopped) return
-    if (isUsable) query.confirm = undefined
-    else query.isStale = true
-    this.#planRetry(query, result.jitter)
+    if (!isUsable) query.isStale = true
+    else if (result.result.errors === undefined) query.confirm = undefined
+    this.#planRetry(query, result.retryFactor)
 
     const isNew = isUsable && (result.digest === undefined || result.digest !== query.digest)
     if (isNew) query.digest = result.digest
@@ -209,7 +216,7 @@ export class LiveQueries {
   /** A run with errors did not reach all its objects, so the query keeps its earlier dependencies too. */
   #keepDependencies (query: LiveQuery, result: LiveResult): void {
     const earlier = query.dependencies
-    const isWhole = result.result.errors === undefined && result.jitter === undefined
+    const isWhole = result.result.errors === undefined && result.retryFactor === undefined
     const own = result.dependencies as Dependencies<LiveQuery>
     query.dependencies = isWhole || earlier === undefined ? own : this.#join(result, earlier)
     this.#index.add(query, query.dependencies)
@@ -225,9 +232,9 @@ export class LiveQueries {
     return joined
   }
 
-  #planRetry (query: LiveQuery, jitter: number | undefined): void {
-    if (jitter === undefined) return void (query.failures = 0)
-    const delay = Math.min(RETRY_MS.first * 2 ** query.failures++, RETRY_MS.longest) * jitter
+  #planRetry (query: LiveQuery, retryFactor: number | undefined): void {
+    if (retryFactor === undefined) return void (query.failures = 0)
+    const delay = Math.min(RETRY_MS.first * 2 ** query.failures++, RETRY_MS.longest) * retryFactor
     query.retry = detached(() => setTimeout(() => this.#makeStale(query), delay))
   }
 }

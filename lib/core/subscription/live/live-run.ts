@@ -23,7 +23,7 @@ export interface LiveResult extends SharedResult {
   /** Equal for results that a client can't tell apart. Absent where JSON can't write the result. */
   readonly digest: string | undefined
   /** Set if the run is to be tried again: a random factor for the wait, the same for all who share the run. */
-  readonly jitter: number | undefined
+  readonly retryFactor: number | undefined
 }
 
 export interface LiveRunSettings extends RunSettings {
@@ -40,7 +40,7 @@ export class LiveRun extends EventRun {
   readonly #subscriber: Subscriber
   readonly #isSole: boolean
   readonly #recorder: DependencyRecorder
-  #settle: ((result: Result | null, timedOut?: boolean) => void) | undefined
+  #settle: ((result: Result | null, wasCut?: boolean) => void) | undefined
 
   constructor (
     settings: LiveRunSettings, subscriber: Subscriber, event: SubscriptionEvent, reads?: StateReads, isSecond?: boolean
@@ -50,7 +50,6 @@ export class LiveRun extends EventRun {
     this.#subscriber = subscriber
     this.#isSole = reads === undefined && !isSecond
     this.#recorder = new DependencyRecorder(this.execution, settings.live.idOf)
-    if (subscriber.phase !== 'live') warnOfLastingLoader(subscriber, this.commonMembers)
   }
 
   override start (): Outcome {
@@ -66,11 +65,11 @@ export class LiveRun extends EventRun {
     const timer = setTimeout(() => this.#timeOut(), TIMEOUT_MS).unref()
     if (this.#isSole) soleRuns.set(subscriber, this)
     return new Promise((resolve) => {
-      const settle = (result: Result | null, timedOut?: boolean): void => {
+      const settle = (result: Result | null, wasCut?: boolean): void => {
         this.#settle = undefined
         clearTimeout(timer)
         if (soleRuns.get(subscriber) === this) soleRuns.delete(subscriber)
-        resolve(result && this.#toLiveResult(result, timedOut))
+        resolve(result && this.#toLiveResult(result, wasCut))
         stopMeasuring()
       }
       this.#settle = settle
@@ -91,25 +90,34 @@ export class LiveRun extends EventRun {
     this.cancel({ errors: [codedError('LIMIT_EXCEEDED', TIMED_OUT)], data: null })
   }
 
-  #toLiveResult (result: Result, timedOut = false): LiveResult {
+  #toLiveResult (result: Result, wasCut = false): LiveResult {
     const { hasRun, dependencies } = this.#recorder
     if (!hasRun && result.errors === undefined) this.#subscriber.topic.warnOnce(SKIPPED_NEXT)
-    const hasFailed = timedOut || !hasRun || result.errors?.some(isUnexpected)
+    // After the run, since a resolver may have put a loader on the state.
+    if (this.#subscriber.phase !== 'live') warnOfLastingLoader(this.#subscriber, this.commonMembers)
+    const hasFailed = wasCut || !hasRun || result.errors?.some(isUnexpected)
     // Middleware may have answered before the resolvers finished. Nothing more is recorded from here on.
     this.#recorder.stop()
-    const jitter = hasFailed ? 1 + Math.random() / 4 : undefined
-    return { ...toSharedResult(result), dependencies: dependencies.seal(), digest: digestOf(result), jitter }
+    const retryFactor = hasFailed ? 1 + Math.random() / 4 : undefined
+    const digest = digestOf(result, this.execution.hasObjectLeaves)
+    return { ...toSharedResult(result), dependencies: dependencies.seal(), digest, retryFactor }
   }
 }
 
 /** `extensions` are left out, since middleware may put a timing there, which would make every result a new one. */
-function digestOf ({ data, errors }: Result): string | undefined {
+function digestOf ({ data, errors }: Result, hasObjectLeaves: boolean): string | undefined {
   try {
     const shown = errors?.map((error) => isUnexpected(error) ? error.path : error)
-    return createHash('sha256').update(JSON.stringify([data, shown])).digest('base64')
+    const text = JSON.stringify([data, shown], hasObjectLeaves ? withCollections : undefined)
+    return createHash('sha256').update(text).digest('base64')
   } catch {
     return undefined
   }
+}
+
+/** JSON shows nothing of a `Map` or a `Set`, but a subscriber in this process or another JSON library can. */
+function withCollections (_key: string, value: unknown): unknown {
+  return value instanceof Map || value instanceof Set ? [...value] : typeof value === 'bigint' ? `${value}n` : value
 }
 
 /** A loader in the state keeps its cache from run to run, so the query would give the same result for ever. */

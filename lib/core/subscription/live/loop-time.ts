@@ -3,12 +3,15 @@ import type { Subscriber } from '../registry/subscriber.js'
 
 /** The most unfinished runs of one connection. A run's cost is known only afterwards, so few may start at once. */
 const MAX_RUNS = 16
+/** Runs that take longer than this are most likely waiting for a database, and give their places to others. */
+const PLACE_MS = 100
 /** A run that hangs on a busy server is charged for others' work. This bounds the harm to its connection. */
 const MAX_CHARGE_MS = 5000
 
 /** One connection's use of the event loop. */
 interface Account {
   runs: number
+  lastStartAt: number
   restsUntil: number
   waiting: Array<() => void> | undefined
   timer: NodeJS.Timeout | undefined
@@ -31,15 +34,25 @@ export class LoopTime {
   /** Takes a place for a run, until `leave`. If there is none now, `retry` is called when there may be. */
   enter (subscriber: Subscriber, retry: () => void): boolean {
     const account = this.#accountOf(subscriber)
-    if (account.runs < MAX_RUNS && performance.now() >= account.restsUntil) return ++account.runs > 0
-    ;(account.waiting ??= []).push(retry)
+    const now = performance.now()
+    if (now - account.lastStartAt >= PLACE_MS) account.runs = 0
+    if (account.runs < MAX_RUNS && now >= account.restsUntil) {
+      account.runs++
+      account.lastStartAt = now
+      return true
+    }
+    (account.waiting ??= []).push(retry)
     this.#wakeLater(account)
     return false
   }
 
   leave (subscriber: Subscriber): void {
     const account = this.#accountOf(subscriber)
-    account.runs--
+    if (account.runs === MAX_RUNS) {
+      clearTimeout(account.timer)
+      account.timer = undefined
+    }
+    account.runs = Math.max(account.runs - 1, 0)
     this.#wakeLater(account)
   }
 
@@ -68,19 +81,20 @@ export class LoopTime {
     return this.#perRun
   }
 
-  /** The time that was held is counted twice from when it began: once as it passed, and once as rest. */
+  /** The connection rests for as long again as the run held the loop, on top of any rest that it still owes. */
   #charge (subscriber: Subscriber, ms: number): void {
     const account = this.#accountOf(subscriber)
     account.restsUntil = Math.max(account.restsUntil, performance.now() - ms) + 2 * ms
   }
 
   #wakeLater (account: Account): void {
-    if (account.waiting === undefined || account.timer !== undefined || account.runs >= MAX_RUNS) return
+    if (account.waiting === undefined || account.timer !== undefined) return
+    const time = Math.max(account.restsUntil, account.runs < MAX_RUNS ? 0 : account.lastStartAt + PLACE_MS)
     account.timer = detached(() => setTimeout(() => {
       const { waiting = [] } = account
       account.timer = account.waiting = undefined
       for (const retry of waiting) retry()
-    }, Math.ceil(account.restsUntil - performance.now()) + 1))
+    }, Math.max(Math.ceil(time - performance.now()), 0) + 1))
   }
 
   /** A subscriber in this process counts as a connection of its own. */
@@ -88,7 +102,8 @@ export class LoopTime {
     const connection = sink.connection ?? sink
     let account = this.#accounts.get(connection)
     if (account === undefined) {
-      this.#accounts.set(connection, account = { runs: 0, restsUntil: 0, waiting: undefined, timer: undefined })
+      account = { runs: 0, lastStartAt: 0, restsUntil: 0, waiting: undefined, timer: undefined }
+      this.#accounts.set(connection, account)
     }
     return account
   }

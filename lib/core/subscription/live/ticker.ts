@@ -8,8 +8,8 @@ interface Waiting<Member> {
 
 /**
  * Holds members back until their time has come. Members with the same key are let go together where that is possible,
- * since only live queries that run together can share the run. After a tick, the next is a whole period away. A member
- * that was out of step so waits longer once, and is in step from then on. A member that is alone waits no longer.
+ * since only live queries that run together can share the run. After a tick, the next is a whole period away. So a
+ * member that is out of step waits longer once, and is in step from then on. One that is alone waits only its period.
  */
 export class Ticker<Member> {
   readonly #period: number
@@ -36,18 +36,18 @@ export class Ticker<Member> {
     this.#waiting.delete(key)
   }
 
-  #tickAt (key: unknown, waiting: Waiting<Member>, time: number, mayWait: boolean): void {
-    const delay = Math.ceil(time - performance.now())
-    waiting.timer = detached(() => setTimeout(() => this.#tick(key, waiting, time, mayWait), delay))
+  #tickAt (key: unknown, waiting: Waiting<Member>, time: number, mayPostpone: boolean): void {
+    const delay = Math.max(Math.ceil(time - performance.now()), 0)
+    waiting.timer = detached(() => setTimeout(() => this.#tick(key, waiting, time, mayPostpone), delay))
   }
 
-  #tick (key: unknown, waiting: Waiting<Member>, planned: number, mayWait: boolean): void {
+  #tick (key: unknown, waiting: Waiting<Member>, planned: number, mayPostpone: boolean): void {
     const { members } = waiting
     const now = Math.max(performance.now(), planned)
     // Those who were let go at the last tick began a moment after it, and are worth a short wait.
     let soon = now
     for (const due of members.values()) if (due > soon && due < now + this.#period / 4) soon = due
-    if (mayWait && soon > now) return this.#tickAt(key, waiting, soon, false)
+    if (mayPostpone && soon > now) return this.#tickAt(key, waiting, soon, false)
 
     const due = [...members.keys()].filter((member) => members.get(member)! <= now)
     for (const member of due) members.delete(member)

@@ -11,6 +11,11 @@ export class QueuedBytes {
   /** An object that several events lead to outlives any one of them, and is counted only for the first. */
   readonly counted = new WeakSet<object>()
   total = 0
+
+  /** From here on, nothing is kept merely in case it is needed. */
+  get isHalfFull (): boolean {
+    return this.total > this.limit / 2
+  }
 }
 
 /** What the option `eventState` returned, or else what it threw. */
@@ -73,6 +78,7 @@ export class SubscriptionEvent {
     this.#bytes = 0
   }
 
+  /** Keeps the members from `eventState`, until `releaseCommon`. */
   retainCommon (): void {
     this.#commonUsers++
   }
@@ -82,7 +88,7 @@ export class SubscriptionEvent {
     if (--this.#commonUsers === 0 && this.#objectCounted) this.commonStates = undefined
   }
 
-  /** Counts the common members, where an execution that hangs keeps them in memory. */
+  /** Counts the members from `eventState`, where an execution that hangs keeps them in memory. */
   chargeCommon (): void {
     if (this.#commonUsers === 0 || this.#commonCounted || this.commonStates === undefined) return
     this.#commonCounted = true

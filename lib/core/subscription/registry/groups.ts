@@ -13,7 +13,7 @@ const MAX_BYTES = heapBound('documents')
 /** Half of `MAX_BYTES` is kept for groups up to this size, so that a few large ones can't shut everybody out. */
 const ORDINARY_BYTES = 32 * 1024
 
-/** The live groups. They hold their documents and variables whatever the cache does, so they have their own bound. */
+/** The groups that have members. They keep their documents whatever the cache does, so they have their own bound. */
 export class Groups {
   readonly #environment: Environment
   readonly #groups = new Map<string, Group>()

@@ -52,7 +52,7 @@ export class Slot implements Recipient {
  * slots are sent from the front. While the subscriber is not live, its events wait unexecuted in the backlog instead.
  */
 export class Queue {
-  /** Undefined while it is empty and the subscriber is live. */
+  /** Undefined while the subscriber is in the phase `live`, and for a live query. */
   backlog: Array<SubscriptionEvent | Gap | Task> | undefined = []
   /** On a field with `latest`, the events that are meant for the subscriber and have no slot yet. */
   expected = 0
@@ -80,7 +80,7 @@ export class Queue {
   }
 
   /** The number of events whose results have not been sent yet. Counting them takes a walk of the queue. */
-  get pendingEvents (): number {
+  get unsentEvents (): number {
     let count = this.expected + (this.backlog?.filter((item) => item instanceof SubscriptionEvent).length ?? 0)
     for (let slot = this.#first; slot !== undefined; slot = slot.next) if (slot.event !== undefined) count++
     return count
@@ -112,6 +112,17 @@ export class Queue {
     event.hold()
     event.chargeObject()
     this.backlog!.push(event)
+  }
+
+  /** Adds earlier events to the backlog, each ahead of the events that came after it. */
+  postponeInOrder (events: readonly SubscriptionEvent[]): void {
+    const waiting = this.backlog!.splice(0)
+    let next = 0
+    for (const item of waiting) {
+      while (item instanceof SubscriptionEvent && events[next]?.serial < item.serial) this.postpone(events[next++])
+      this.backlog!.push(item)
+    }
+    while (next < events.length) this.postpone(events[next++])
   }
 
   /** Drops the events of the backlog that were made after the one with this serial. */
@@ -169,8 +180,7 @@ export class Queue {
   clear (): void {
     for (let slot = this.#first; slot !== undefined; slot = slot.next) slot.event?.release()
     this.#first = this.#last = undefined
-    this.dropEventsAfter(0)
-    this.backlog?.splice(0)
+    for (const item of this.backlog?.splice(0) ?? []) if (item instanceof SubscriptionEvent) item.release()
   }
 
   #send (shared: SharedResult): void {

@@ -19,7 +19,7 @@ export class Subscriber implements Subscription {
   readonly sink: Sink
   readonly queue: Queue = new Queue(this)
   readonly phase: Phase = 'identifying'
-  /** Whether `complete` was called for the subscription. It then gets what was due before the call, and ends. */
+  /** Whether `complete` was called for it, or its source threw. It then gets only what was due before, and ends. */
   readonly completed: boolean = false
   readonly state: RequestState
   readonly audiences: readonly string[] = NO_AUDIENCES

@@ -8,6 +8,7 @@ import type { Group } from './group.js'
 import { type History, Progress } from './progress.js'
 import type { Subscriber } from './subscriber.js'
 import { SubscriberIndex } from './subscriber-index.js'
+import { Unconfirmed } from './unconfirmed.js'
 
 const MAX_INDEXES = 32
 /** Under `matchOmitted`, each argument doubles the keys to look up. */
@@ -25,8 +26,7 @@ export class Topic {
   readonly field: FilteredField
   readonly hooks: Hooks
   readonly subscribers = new Set<Subscriber>()
-  /** Those whose audiences may yet change, because a hook that can sign them in is pending. */
-  readonly unconfirmed = new Set<Subscriber>()
+  readonly unconfirmed = new Unconfirmed()
   /** Whether its subscribers may share executions. */
   readonly isShared: boolean
   readonly figures: Figures
@@ -79,7 +79,7 @@ export class Topic {
     let pending = 0
     for (const { group, queue } of this.subscribers) {
       groups.add(group)
-      pending += queue.pendingEvents
+      pending += queue.unsentEvents
     }
     const { figures, subscribers } = this
     return { subscriptions: subscribers.size, ...figures, groups: groups.size, pending, unshared: figures.unshared }
@@ -96,6 +96,14 @@ export class Topic {
     this.unconfirmed.delete(subscriber)
     for (const index of this.#indexes.values()) index.delete(subscriber)
     return true
+  }
+
+  /** Runs `change`, which changes the subscriber's audiences, with the subscriber out of the indexes. */
+  reindex (subscriber: Subscriber, change: () => void): void {
+    const indexes = this.subscribers.has(subscriber) ? [...this.#indexes.values()] : []
+    for (const index of indexes) index.delete(subscriber)
+    change()
+    for (const index of indexes) index.add(subscriber)
   }
 
   /** The subscribers that match. Takes a matcher without a key. */
@@ -119,14 +127,6 @@ export class Topic {
       if (!verdicts.has(group)) verdicts.set(group, this.#matchesGroup(matcher, group))
       return verdicts.get(group)
     })
-  }
-
-  /** Adds to `found` the unconfirmed subscribers that an event for some audience may turn out to be for. */
-  addUnconfirmed (found: Subscriber[], matcher: Matcher): void {
-    for (const subscriber of this.unconfirmed) {
-      if (isInAudience(subscriber, matcher.audiences)) continue
-      if (this.#matchesGroup(matcher, subscriber.group)) found.push(subscriber)
-    }
   }
 
   /** Takes a matcher without a key. */

@@ -21,7 +21,7 @@ import { type SharedResult, toSharedResult } from '../registry/sink.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import { isInAudience, type Topic } from '../registry/topic.js'
 import type { SkipIndex } from './skip-index.js'
-import type { StartGate } from './start-gate.js'
+import type { StartGate } from '../delivery/start-gate.js'
 
 /** The most events that a subscriber runs side by side, so that slow resolvers don't keep it behind for ever. */
 const BATCH = 64

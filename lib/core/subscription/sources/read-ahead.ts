@@ -1,5 +1,6 @@
 import { types } from 'node:util'
 import { estimateBytes } from '../../history/estimate-bytes.js'
+import { copyData } from '../../support/data.js'
 import { detached } from '../../support/detached.js'
 import { afterTurns, currentTurn } from '../../support/time-slice.js'
 import type { QueuedBytes } from '../registry/event.js'
@@ -15,10 +16,17 @@ const ROOM = [
 ]
 /** A shorter run of ready values says nothing about a source. */
 const SHORTEST_RUN = 6
-/** A generator's code runs when it is asked, so it is not asked early merely because a resolver takes a moment. */
-const GENERATOR_DELAY_MS = 25
+/** A generator's code after a `yield` may acknowledge the value, so it runs early only if a result hangs this long. */
+const HANGS_AFTER_MS = 1000
 /** A publisher in a tight loop outruns any timer, so the first pauses also end after so many turns of the loop. */
 const TURNS = { first: 8, most: 256 }
+
+/** What a source gave when it was asked, or what it threw. */
+export interface Step {
+  readonly done?: boolean
+  readonly value?: unknown
+  readonly thrown?: { error: unknown }
+}
 
 /**
  * Holds the values that were taken from a source and are not yet events, and finds out whether the source is a pub/sub.
@@ -29,9 +37,10 @@ const TURNS = { first: 8, most: 256 }
  *
  * So while its subscriber is busy, a source is probed after pauses that double: it is asked for all the values that it
  * has ready. A cursor has at most one page ready, however long the pause was. A pub/sub has more after each pause.
- * Three growing runs prove that of a generator. Other iterators are nearly always pub/subs, so one run is enough.
+ * Three growing runs prove that. If the room for reading ahead is used up sooner, a generator is taken to make its own
+ * values, and any other iterator to be a pub/sub.
  */
-export class ReadAhead<Step> {
+export class ReadAhead {
   /** Whether the source has shown that its values pile up. It is never paced again. */
   pilesUp = false
   readonly isGenerator: boolean
@@ -40,16 +49,19 @@ export class ReadAhead<Step> {
   readonly #steps: Array<{ step: Step, bytes: number }> = []
   #bytes = 0
   #probing = false
-  #isPaused = false
-  #pauseMs = 0
-  #pauseTurns = 0
+  /** The pause that is under way. */
+  #pause: object | undefined
+  /** For a generator, whether the result that it waits for has been found to hang. */
+  #result: 'pending' | 'hanging' | undefined
+  #pauseMs = 1
+  #pauseTurns = TURNS.first
   #waits = 0
   /** How many values in a row were ready when they were asked for. */
   #run = 0
   #longestRun = 0
   #growingRuns = 0
 
-  /** `onProbe` is called when `wantsMore` has become true. */
+  /** `onProbe` is called when a pause has ended, so that `isDue` is asked again. */
   constructor (iterator: object, queued: QueuedBytes, onProbe: () => void) {
     this.isGenerator = types.isGeneratorObject(iterator)
     this.#queued = queued
@@ -58,11 +70,6 @@ export class ReadAhead<Step> {
 
   get isEmpty (): boolean {
     return this.#steps.length === 0
-  }
-
-  /** Whether to ask the source for a value that the subscriber is not ready for. */
-  get wantsMore (): boolean {
-    return this.#probing && !this.pilesUp
   }
 
   /** Takes a step that the source gave. `wasReady` says that it came in the turn in which it was asked for. */
@@ -86,17 +93,40 @@ export class ReadAhead<Step> {
     return step
   }
 
-  /** Plans the next probe. Called whenever the source has to wait for its subscriber. */
-  probeLater (clientIsBehind: boolean): void {
-    if (this.#isPaused || this.#probing || this.pilesUp || this.#isFull()) return
-    this.#pauseMs = Math.max(2 * this.#pauseMs, this.isGenerator && !clientIsBehind ? GENERATOR_DELAY_MS : 1)
-    this.#pauseTurns = Math.max(2 * this.#pauseTurns, TURNS.first)
-    this.#isPaused = true
-    pauseTogether(this, Math.min(this.#pauseMs, 2 ** 30), this.#pauseTurns > TURNS.most ? 0 : this.#pauseTurns)
+  /**
+   * Called whenever the source has to wait: for its last result, or else for its client. Tells whether to ask it for a
+   * further value now. If not, this plans the next probe.
+   */
+  isDue (waitsForResult: boolean): boolean {
+    if (waitsForResult && this.isGenerator && this.#result !== 'hanging') {
+      if (this.#result === undefined) this.#pause = pauseTogether(this, HANGS_AFTER_MS, 0)
+      this.#result = 'pending'
+      return false
+    }
+    if (this.#probing) {
+      // A generator may change the object that it has yielded as soon as it goes on.
+      const last = this.isGenerator ? this.#steps.at(-1) : undefined
+      if (last !== undefined) last.step = { value: copyData(last.step.value) }
+      return true
+    }
+    if (this.#pause !== undefined || this.#isFull()) return false
+    const turns = this.#pauseTurns > TURNS.most ? 0 : this.#pauseTurns
+    this.#pause = pauseTogether(this, Math.min(this.#pauseMs, 2 ** 30), turns)
+    return false
   }
 
-  endPause (): void {
-    this.#isPaused = false
+  resultSent (): void {
+    if (this.#result === 'pending') this.#pause = undefined
+    this.#result = undefined
+  }
+
+  /** Only the measure that ended the pause is doubled, so the other still catches a publisher that speeds up. */
+  endPause (pause: object, by: 'time' | 'turns'): void {
+    if (pause !== this.#pause) return
+    if (by === 'time') this.#pauseMs *= 2
+    else this.#pauseTurns *= 2
+    this.#pause = undefined
+    this.#result &&= 'hanging'
     this.#probing = true
     this.#onProbe?.()
   }
@@ -110,14 +140,16 @@ export class ReadAhead<Step> {
 
   #endRun (subscriberIsBehind: boolean): void {
     if (!subscriberIsBehind) {
-      this.#pauseMs = this.#pauseTurns = this.#longestRun = this.#growingRuns = 0
+      this.#pauseMs = 1
+      this.#pauseTurns = TURNS.first
+      this.#longestRun = this.#growingRuns = 0
     } else if (this.#isRunGrowing()) {
       this.#longestRun = this.#run
-      if (++this.#growingRuns === (this.isGenerator ? 3 : 1)) this.pilesUp = true
+      if (++this.#growingRuns === 3) this.pilesUp = true
     } else if (this.#run >= SHORTEST_RUN) {
       // Each probe of a source that gives pages or batches costs a whole one, so the pauses grow faster.
       this.#pauseMs *= 4
-      this.#pauseTurns *= 4
+      this.#pauseTurns *= 2
     }
     this.#waits++
     this.#probing = false
@@ -129,8 +161,8 @@ export class ReadAhead<Step> {
   }
 
   #isFull (): boolean {
-    const { values, bytes } = ROOM[this.isGenerator ? Math.min(this.#waits, 2) : 1]
-    const isShortOfMemory = this.#bytes > 0 && this.#queued.total > this.#queued.limit / 2
+    const { values, bytes } = ROOM[Math.min(this.#waits || Number(!this.isGenerator), 2)]
+    const isShortOfMemory = this.#bytes > 0 && this.#queued.isHalfFull
     return this.#steps.length >= values || this.#bytes >= bytes || isShortOfMemory
   }
 
@@ -141,21 +173,22 @@ export class ReadAhead<Step> {
 }
 
 /** The pauses that began in the turn `pausesOfTurn`, by their length. */
-const pauses = new Map<number, Array<ReadAhead<unknown>>>()
+const pauses = new Map<number, ReadAhead[]>()
 let pausesOfTurn = -1
 
 /** Ends a pause after `ms`, or after `turns` if that is not 0. One event pauses thousands, so they share one timer. */
-function pauseTogether (member: ReadAhead<unknown>, ms: number, turns: number): void {
+function pauseTogether (member: ReadAhead, ms: number, turns: number): object {
   if (pausesOfTurn !== currentTurn()) pauses.clear()
   pausesOfTurn = currentTurn()
   const key = ms * (TURNS.most + 1) + turns
-  if (pauses.get(key)?.push(member)) return
+  if (pauses.get(key)?.push(member)) return pauses.get(key)!
   const members = [member]
   pauses.set(key, members)
-  const end = (): void => {
+  const end = (by: 'time' | 'turns'): void => {
     if (pauses.get(key) === members) pauses.delete(key)
-    for (const each of members.splice(0)) each.endPause()
+    for (const each of members.splice(0)) each.endPause(members, by)
   }
-  detached(() => setTimeout(end, ms).unref())
-  if (turns > 0) afterTurns(turns, end)
+  detached(() => setTimeout(end, ms, 'time').unref())
+  if (turns > 0) afterTurns(turns, () => end('turns'))
+  return members
 }

@@ -3,15 +3,14 @@ import { attempt, ignore } from '../../support/promise.js'
 import { currentTurn } from '../../support/time-slice.js'
 import type { Subscriber } from '../registry/subscriber.js'
 import { DeliverOnly } from './from-deliver.js'
-import { ReadAhead } from './read-ahead.js'
+import { ReadAhead, type Step } from './read-ahead.js'
 import type { SourceValues } from './source-values.js'
 
 /** A pub/sub's first step lasts until its first event, so nothing waits longer than this for a first step. */
 const FIRST_STEP_MS = 1000
 
 /** How a source ended: by returning, or by throwing. */
-export type SourceEnd = { readonly done: true, readonly value?: unknown, readonly thrown?: { error: unknown } }
-type Step = { readonly done?: false, readonly value: unknown } | SourceEnd
+export type SourceEnd = Step & { readonly done: true }
 
 /**
  * The async iterable that a field's `subscribe` gave one subscriber. Each value becomes an event once the subscriber
@@ -23,8 +22,10 @@ export class Source {
   readonly #values: SourceValues
   /** The async context of the subscriber's request. A generator goes on in the context that calls `next`. */
   readonly #context = new AsyncResource('graphql-deliver')
-  readonly #ahead: ReadAhead<Step>
-  #onFirstStep: ((end?: SourceEnd) => void) | undefined
+  readonly #ahead: ReadAhead
+  /** Set once the first step has come. */
+  #first: { readonly end: SourceEnd | undefined } | undefined
+  #onFirstStep: ((end: SourceEnd | undefined) => void) | undefined
   /** Set by `start`. Until then the first step waits. */
   #onEnd: ((end: SourceEnd) => void) | undefined
   /** The turn of the event loop in which the source was asked for the step that it still owes. */
@@ -44,35 +45,40 @@ export class Source {
     if (!subscriber.ended) this.#ask()
   }
 
-  /** Waits for a generator's check of rights, which runs in its first step. Gives the end, if that step was one. */
-  firstStep (): Promise<SourceEnd | undefined> {
+  /** Whether this is a generator that is still in its first step, where it may check rights or sign the user in. */
+  get isInFirstStep (): boolean {
+    return this.#first === undefined && this.#ahead.isGenerator
+  }
+
+  /** Calls `task` when the first step has come, before its value becomes an event. Replaces any earlier task. */
+  onFirstStep (task: (end: SourceEnd | undefined) => void): void {
+    if (this.#first === undefined) this.#onFirstStep = task
+    else task(this.#first.end)
+  }
+
+  /** Waits for the first step, but not for long. Gives the source's end, if that step was one. */
+  waitForFirstStep (): Promise<SourceEnd | undefined> {
     return new Promise((resolve) => {
-      const timer = setTimeout(() => settle(), FIRST_STEP_MS).unref()
-      const settle = (end?: SourceEnd): void => {
+      const timer = setTimeout(() => resolve(undefined), FIRST_STEP_MS).unref()
+      this.onFirstStep((end) => {
         clearTimeout(timer)
-        this.#onFirstStep = undefined
         resolve(end)
-      }
-      this.#onFirstStep = settle
+      })
     })
   }
 
-  /**
-   * Turns the values into events. If a generator is still in its first step, `onLateFirstStep` is called before its
-   * first value. `onEnd` is called after the last value has its place in the queue.
-   */
-  start (onLateFirstStep: () => void, onEnd: (end: SourceEnd) => void): void {
-    const onFirstStep = (end?: SourceEnd): void => { if (end === undefined) onLateFirstStep() }
-    if (this.#ahead.isEmpty && this.#ahead.isGenerator) this.#onFirstStep = onFirstStep
+  /** Turns the values into events. `onEnd` is called after the last of them has its place in the queue. */
+  start (onEnd: (end: SourceEnd) => void): void {
     this.#onEnd = onEnd
     this.#values.participants?.add(this.#subscriber)
     // Sources that were waiting for the same first value all start before any hands it on, so that they share it.
     queueMicrotask(() => this.#proceed())
   }
 
-  /** Under `latest` the source is drained whatever the client does, since a newer value replaces the waiting one. */
+  /** Under `latest` a live subscriber's source is drained, since a newer value replaces the waiting one. */
   get #isPaced (): boolean {
-    return !this.#ahead.pilesUp && this.#subscriber.topic.hooks.latest === undefined
+    const { topic, phase } = this.#subscriber
+    return !this.#ahead.pilesUp && (topic.hooks.latest === undefined || phase !== 'live')
   }
 
   /** Takes the next step that is due. Called whenever something that the source waits for has happened. */
@@ -82,8 +88,7 @@ export class Source {
     // Out of its topic, the subscription is ending already.
     if (!subscriber.topic.subscribers.has(subscriber)) return
     if (this.#isPaced && (this.#waitsFor === 'result' || this.#clientIsBehind())) {
-      if (this.#ahead.wantsMore) this.#ask()
-      else if (this.#askedIn === undefined && !this.#exhausted) this.#ahead.probeLater(this.#clientIsBehind())
+      if (this.#askedIn === undefined && !this.#exhausted && this.#ahead.isDue(this.#waitsFor === 'result')) this.#ask()
       return
     }
     if (this.#ahead.isEmpty) return this.#ask()
@@ -112,6 +117,7 @@ export class Source {
 
   readonly #sent = (): void => {
     if (this.#waitsFor === 'result') this.#waitsFor = undefined
+    this.#ahead.resultSent()
     this.#proceedSafely()
   }
 
@@ -142,9 +148,11 @@ export class Source {
     this.#ahead.add(step, this.#askedIn === currentTurn(), isBusy)
     this.#askedIn = undefined
     if (step.done) this.#exhausted = true
-    const onFirstStep = this.#onFirstStep
-    this.#onFirstStep = undefined
-    onFirstStep?.(step.done && isRealEnd(step) ? step : undefined)
+    if (this.#first === undefined) {
+      this.#first = { end: isRealEnd(step) ? step : undefined }
+      this.#onFirstStep?.(this.#first.end)
+      this.#onFirstStep = undefined
+    }
     this.#proceed()
   }
 
@@ -163,6 +171,6 @@ export class Source {
 }
 
 /** A generator may check rights and then return `fromDeliver()`, which leaves the subscription open. */
-function isRealEnd ({ value }: SourceEnd): boolean {
-  return !(value instanceof DeliverOnly)
+function isRealEnd (step: Step): step is SourceEnd {
+  return step.done === true && !(step.value instanceof DeliverOnly)
 }
