@@ -132,7 +132,10 @@ export class Service<E extends Events = Events, TypeName extends string = AnyTyp
    * What this process has counted so far. With `byField`, also for each field, with the reasons why it shares less.
    * @example app.graphql.stats({ byField: true }).fields.posted.unshared
    */
-  stats (options: { byField: true }): StatsByField
+  stats (options: {
+    /** Adds `fields`, with the figures of each subscription field. */
+    byField: true
+  }): StatsByField
   /** What this process has counted so far: subscriptions, events, executions and results. */
   stats (options?: StatsOptions): Stats
   stats (options?: StatsOptions): Stats | StatsByField {

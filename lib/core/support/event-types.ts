@@ -48,7 +48,12 @@ export interface Filter<Arguments = object> {
    * must accept each directive that the field has.
    * @example directives: [{ name: 'priority', arguments: { level: 'HIGH' } }]
    */
-  directives?: ReadonlyArray<{ name: string, arguments?: object }> | ((directive: Directive) => boolean)
+  directives?: ReadonlyArray<{
+    /** The directive's name, without its at sign. */
+    name: string
+    /** The arguments that it must have, with equal values. */
+    arguments?: object
+  }> | ((directive: Directive) => boolean)
   /**
    * With `arguments` or `directives`: a subscription that left an argument out, and has no default for it, matches any
    * value of it.
@@ -84,7 +89,10 @@ export type DeliverOptions<E extends Events = Events, Name extends string = stri
   : never
 
 /** The options for the field that a call names. Against all fields, a type error may describe the wrong one. */
-export type DeliverCall<E extends Events, Name extends string> = { field: Name } & DeliverOptions<E, Name>
+export type DeliverCall<E extends Events, Name extends string> = {
+  /** A field of the subscription type, by its name and never by a client's alias. */
+  field: Name
+} & DeliverOptions<E, Name>
 
 interface Delivery<Field, Shape extends EventShape> {
   /** A field of the subscription type, by its name and never by a client's alias. */
@@ -111,7 +119,10 @@ interface Delivery<Field, Shape extends EventShape> {
 
 /** The argument of `count`. */
 export type CountOptions<E extends Events = Events> = Selection<undefined | '@live', object> | (E extends unknown
-  ? { [Field in keyof E & string]: Selection<Field, E[Field]['arguments']> & { field: Field } }[keyof E & string]
+  ? { [Field in keyof E & string]: Selection<Field, E[Field]['arguments']> & {
+    /** A field of the subscription type. */
+    field: Field
+  } }[keyof E & string]
   : never)
 
 interface Selection<Field, Arguments> {

@@ -37,7 +37,14 @@ export interface FieldStats {
    * The ten chief causes of further executions, largest first.
    * @example [{ by: 'Post.liked', read: 'user.id', executions: 4999 }]
    */
-  unshared: Array<{ by: string, read: string, executions: number }>
+  unshared: Array<{
+    /** What did the reading, such as the resolver of `'Post.liked'`. */
+    by: string
+    /** What it read, such as `'user.id'`. */
+    read: string
+    /** The further executions that this has cost. */
+    executions: number
+  }>
 }
 
 /** What one field has counted so far. */
