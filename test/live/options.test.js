@@ -29,7 +29,7 @@ t.test('a wrong option is refused by name', async (t) => {
 
 t.test('without the option', async (t) => {
   const { service } = startCell(t, { liveQueries: false })
-  t.match(await service.resolve({ query: VALUE }), { errors: [{ message: /Unknown directive "@live"/ }] })
+  t.match(await service.resolve({ query: VALUE }), { errors: [{ message: /Unknown directive "@live".*"liveQueries" is off/ }] })
 })
 
 t.test('the directive', async (t) => {

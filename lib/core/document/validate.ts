@@ -85,11 +85,10 @@ export function validateDocument (
   return errors.length > 0 || settings.rules.length === 0 ? errors : validate(schema, document, settings.rules, options)
 }
 
-/** `@defer` and `@stream` are unknown only while the option is off. A developer would look for a typing error. */
+/** Our own directives are unknown only while their option is off. A developer would look for a typing error. */
 function explainUnknownDirective (error: GraphQLError): GraphQLError {
-  if (/^Unknown directive "@(?:defer|stream)"\.$/.test(error.message)) {
-    error.message += ' The server\'s option "incrementalDelivery" is off.'
-  }
+  const name = /^Unknown directive "@(defer|stream|live)"\.$/.exec(error.message)?.[1]
+  if (name) error.message += ` The server's option "${name === 'live' ? 'liveQueries' : 'incrementalDelivery'}" is off.`
   return error
 }
 

@@ -13,6 +13,9 @@ export const INCOMPARABLE = Symbol('incomparable')
 const NEW_OBJECT = Symbol('a new object')
 const NEW_ARRAY = Symbol('a new array')
 
+const NOT_DATA = 'which is a getter or a method, and can\'t be compared. Read plain properties instead, or put one '
+  + 'object that all have in common into the state'
+
 /** A member of an object as it is compared: its value, `ABSENT` or `INCOMPARABLE`. */
 export function memberOf (object: unknown, key: PropertyKey): unknown {
   if (typeof object !== 'object' || object === null || types.isProxy(object)) return INCOMPARABLE
@@ -123,7 +126,7 @@ export class StateReads {
   noteMember (read: MemberRead): void {
     if (!this.isOpen) return
     const known = this.#known[read.owner] ??= new Map()
-    if (read.value === INCOMPARABLE) return this.noteOpaque(read.by, read.path, 'which is a getter or a method')
+    if (read.value === INCOMPARABLE) return this.noteOpaque(read.by, read.path, NOT_DATA)
     const hasChanged = known.has(read.key) && !Object.is(known.get(read.key)!.value, read.value)
     if (hasChanged) return this.noteOpaque(read.by, read.path, 'which changed during the execution')
     this.#beforeNewRead()
@@ -170,7 +173,7 @@ export function causeOf ({ read: { by, path, value, target, key }, answer }: Dif
   const isObject = (each: unknown): boolean => typeof each === 'object' && each !== null
   const byIdentity = key !== PROTOTYPE && ((target === undefined && isObject(value)) || isObject(answer))
   const remark = 'which is compared by identity. If it is a user\'s data, name it in "share.deep". If it is a loader, '
-    + 'return it from "eventState"'
+    + 'return it from "eventState". Otherwise make it once, and put that same object into every state'
   return { by: nameOf(by), read: path, remark: byIdentity ? remark : undefined }
 }
 
