@@ -31,7 +31,8 @@ export const isLevel = ({ range: [least, most] }) => least < 1 && most > 1
 function withRange (comparison, { baseline }) {
   if (!comparison) return ''
   const ratio = times(comparison.ratio, baseline ? Math.ceil : Math.floor)
-  return `${!baseline && isLevel(comparison) ? ratio : `**${ratio}**`} (${rangeOf(comparison)})`
+  // Bold marks a clear difference from a peer. A baseline is this server itself.
+  return `${baseline || isLevel(comparison) ? ratio : `**${ratio}**`} (${rangeOf(comparison)})`
 }
 
 function targetOf ({ target }) {
@@ -89,14 +90,14 @@ export function otherPeersTable (rows) {
     .map((name) => `${peerNames[name]} ${valueOf(name)(row)}`)
     .join('; ')
   return tableOf(rows.filter((row) => row.isFirst && others(row) !== ''), {
-    Workload: ({ workload }) => `\`${workload.name}\``,
+    Work: title,
     'Other peers': others
   })
 }
 
 export const saturationNotes = (rows) => rows
   .filter(({ isFirst, unsaturated }) => isFirst && unsaturated.length > 0)
-  .map(({ workload, unsaturated }) => `In \`${workload.name}\`, these had under 90% of a core, and can do more than `
+  .map(({ workload, unsaturated }) => `In "${workload.title}", these had under 90% of a core, and can do more than `
     + `is shown: ${unsaturated.map((name) => serverNames[name] ?? name).join(', ')}.`)
 
 /** What a run prints: the figures, with the other build's, the targets and whether they are met. */
