@@ -1,7 +1,10 @@
 import { execFile } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { promisify } from 'node:util'
+import Fastify from 'fastify'
+import graphql from 'fastify-graphql-deliver'
 import t from 'tap'
+import { browserTest } from './support/browser.js'
 import { readPage, root } from './support/markdown.js'
 import { checkQuickStart, quickStart } from './support/quick-start.js'
 
@@ -13,6 +16,33 @@ const pages = ['README.md', 'CONTRIBUTING.md', ...filesIn('docs/', '.md'), ...fi
 const program = (code) => ['--input-type=module', '--eval', code]
 
 await t.test('the quick start', (t) => checkQuickStart(t, root, program(quickStart)))
+
+await browserTest(t, 'the README\'s live query', async (t, browser) => {
+  const readme = readPage('README.md')
+  const AsyncFunction = (async () => {}).constructor
+  const invalidate = new AsyncFunction('app', 'id', readme.example('invalidate'))
+  const task = { id: '1', title: 'Plan' }
+  const app = Fastify({ forceCloseConnections: true })
+  t.teardown(() => app.close())
+  app.get('/', (_request, reply) => reply.type('text/html').send('<body>'))
+  await app.register(graphql, {
+    schema: 'type Query { tasks: [Task!]! } type Task { id: ID!  title: String! }',
+    query: { tasks: [task] },
+    liveQueries: true
+  })
+
+  const page = await browser.newPage()
+  await page.goto(await app.listen({ host: '127.0.0.1', port: 0 }))
+  await page.addScriptTag({
+    content: `const shown = []; const show = (result) => shown.push(result)\n${readme.example('new EventSource')}`
+  })
+  const shown = async (index) => (await page.waitForFunction(`shown[${index}]`)).jsonValue()
+  t.strictSame(await shown(0), { data: { tasks: [{ id: '1', title: 'Plan' }] } }, 'shows the first result')
+
+  task.title = 'Print'
+  await invalidate(app, task.id)
+  t.strictSame(await shown(1), { data: { tasks: [{ id: '1', title: 'Print' }] } }, 'shows the change')
+})
 
 await t.test('an example prints what its comments say', async (t) => {
   const PRINTS = /^ *console\.log\(.*\) \/\/ (.*)$/gm
@@ -29,6 +59,7 @@ await t.test('an example prints what its comments say', async (t) => {
 })
 
 await t.test('every link leads somewhere', async (t) => {
+  const LINK = /(?<=\]\()(?!https:)[^)]+|(?<=<img src=")(?!https:)[^"]+/g
   const anchorsOf = ({ prose }) =>
     [...prose.matchAll(/^#+ (.*)$/gm)].map(
       ([, title]) =>
@@ -38,7 +69,7 @@ await t.test('every link leads somewhere', async (t) => {
           .replaceAll(' ', '-')}`
     )
   for (const { path, prose } of pages) {
-    const broken = [...prose.matchAll(/\]\((?!https:)([^)]+)\)/g)].map(([, link]) => link).filter((link) => {
+    const broken = (prose.match(LINK) ?? []).filter((link) => {
       const target = new URL(link, new URL(path, root))
       if (target.hash === '') return !existsSync(target)
       const page = pages.find((each) => new URL(each.path, root).pathname === target.pathname)
