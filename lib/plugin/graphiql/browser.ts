@@ -16,10 +16,8 @@ interface Observer {
 /** What GraphiQL passes to a fetcher beside the request's parameters. */
 interface FetcherOptions {
   headers?: Record<string, string>
-  documentAST?: { definitions: Array<{ operation?: string, name?: Name, directives?: Array<{ name: Name }> }> }
 }
-interface Name { value: string }
-interface Params { operationName?: string | null }
+interface Params { query: string, operationName?: string | null }
 
 const RECONNECT_MS = 1000
 
@@ -69,10 +67,10 @@ async function run (
   }
 }
 
-function isLiveQuery ({ operationName }: Params, { documentAST }: FetcherOptions): boolean {
-  const chosen = documentAST?.definitions.find(({ operation, name }) =>
-    operation !== undefined && (!operationName || name?.value === operationName))
-  return chosen?.operation === 'query' && chosen.directives?.some(({ name }) => name.value === 'live') === true
+/** Reads the text, since GraphiQL's parsed document lags behind what was last typed or pasted. */
+function isLiveQuery ({ query, operationName }: Params): boolean {
+  const liveQueries = query.replace(/#.*/g, '').matchAll(/(?:^|\})\s*query\b\s*(\w*)\s*(?:\([^)]*\))?[^{]*@live\b/g)
+  return [...liveQueries].some(([, name]) => !operationName || name === operationName)
 }
 
 /** A live query is started again when its connection is lost. A subscription is not, since it would hide a gap. */
@@ -89,7 +87,7 @@ async function keepRunning (
     } catch (error) {
       if (signal.aborted) return
       const { message } = error as Error
-      if (!isLiveQuery(params, options)) return observer.error({ message })
+      if (!isLiveQuery(params)) return observer.error({ message })
       observer.next({ errors: [{ message: `Reconnecting: ${message}` }] })
       await new Promise((resolve) => setTimeout(resolve, RECONNECT_MS))
     }
