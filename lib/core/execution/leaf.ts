@@ -46,9 +46,9 @@ export function completeLeaf (run: Execution, shape: Shape, value: unknown): unk
   return snapshot(run, json)
 }
 
-/** Copies a scalar's object in an event: the result may be queued, and the application may change the object. */
+/** Copies a scalar's object in an event or a live query: the result may wait, and the application may change it. */
 export function snapshot (run: Execution, json: unknown): unknown {
-  if (typeof json !== 'object' || run.caller.context !== 'Subscription') return json
+  if (typeof json !== 'object' || !run.operation.runsAgain || run.isNotification) return json
   run.hasObjectLeaves = true
   return copyData(json)
 }
