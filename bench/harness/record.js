@@ -34,7 +34,7 @@ function otherSettings (rows, setting) {
   for (const row of rows.filter(({ isFirst }) => isFirst)) {
     const difference = partsOf(row.setting).filter((part) => !partsOf(setting).includes(part)).join(', ')
     if (difference === '') continue
-    namesByDifference.set(difference, [...namesByDifference.get(difference) ?? [], `\`${row.workload.name}\``])
+    namesByDifference.set(difference, [...namesByDifference.get(difference) ?? [], `"${row.workload.title}"`])
   }
   return [...namesByDifference].map(([difference, names]) => `For ${names.join(', ')}: ${difference}.`)
 }

@@ -29,7 +29,8 @@ t.test('a wrong option is refused by name', async (t) => {
 
 t.test('without the option', async (t) => {
   const { service } = startCell(t, { liveQueries: false })
-  t.match(await service.resolve({ query: VALUE }), { errors: [{ message: /Unknown directive "@live".*"liveQueries" is off/ }] })
+  const message = /Unknown directive "@live".*"liveQueries" is off/
+  t.match(await service.resolve({ query: VALUE }), { errors: [{ message }] })
 })
 
 t.test('the directive', async (t) => {
