@@ -61,7 +61,10 @@ async function startPeer (t, register) {
 
 const skip = versionInfo.major > 16 && 'Not on graphql 17: Apollo Server and Mercurius need graphql 16'
 
-await t.test('the guide\'s httpStatus gives Apollo Server\'s statuses', { skip }, async (t) => {
+const isEarlyFastify = /^5\.[012]\./.test(Fastify().version)
+const skipApollo = skip || (isEarlyFastify && 'Not on Fastify before 5.3: Apollo Server\'s plugin needs that')
+
+await t.test('the guide\'s httpStatus gives Apollo Server\'s statuses', { skip: skipApollo }, async (t) => {
   const { ApolloServer } = await import('@apollo/server')
   const disabled = await import('@apollo/server/plugin/disabled')
   const { default: fastifyApollo } = await import('@as-integrations/fastify')
