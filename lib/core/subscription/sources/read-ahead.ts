@@ -18,6 +18,8 @@ const ROOM = [
 const SHORTEST_RUN = 6
 /** A generator's code after a `yield` may acknowledge the value, so it runs early only if a result hangs this long. */
 const HANGS_AFTER_MS = 1000
+/** Most results are there within this time. Probing thousands of sources during each event would only slow it down. */
+const USUAL_RESULT_MS = 250
 /** A publisher in a tight loop outruns any timer, so the first pauses also end after so many turns of the loop. */
 const TURNS = { first: 8, most: 256 }
 
@@ -110,8 +112,9 @@ export class ReadAhead {
       return true
     }
     if (this.#pause !== undefined || this.#isFull()) return false
+    const ms = waitsForResult && this.isEmpty ? USUAL_RESULT_MS : this.#pauseMs
     const turns = this.#pauseTurns > TURNS.most ? 0 : this.#pauseTurns
-    this.#pause = pauseTogether(this, Math.min(this.#pauseMs, 2 ** 30), turns)
+    this.#pause = pauseTogether(this, Math.min(ms, 2 ** 30), turns)
     return false
   }
 
