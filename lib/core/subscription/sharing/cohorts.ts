@@ -20,9 +20,9 @@ export function splitBy (cohorts: Recipient[][], keyOf: (subscriber: Subscriber)
 
 /** Sorts released followers into cohorts that may share among themselves, in one pass. */
 export class Released {
-  /** By the read that released them. */
-  readonly byCause = new Map<object, { cause: Cause, cohorts: Cohort[], byAnswer: Map<unknown, Recipient[]> }>()
-  readonly #byShareKey = new Map<unknown, Recipient[]>()
+  /** By the read that released them. `byAnswer` has the place of each answer's cohort among `cohorts`. */
+  readonly byCause = new Map<object, { cause: Cause, cohorts: Cohort[], byAnswer: Map<unknown, number> }>()
+  readonly #byShareKey = new Map<string, Recipient[]>()
 
   /** Holders of another `shareKey` than the leader's stay together, wherever each of them differs from the leader. */
   add (follower: Recipient, obstacle: Difference | Cause, shareKey?: string): void {
@@ -33,15 +33,18 @@ export class Released {
       entry = { cause: isDifference ? causeOf(obstacle) : obstacle, cohorts: [], byAnswer: new Map() }
       this.byCause.set(read, entry)
     }
-    if (shareKey !== undefined) join(this.#byShareKey, shareKey, follower, entry.cohorts)
-    else if (isDifference) join(entry.byAnswer, obstacle.answer, follower, entry.cohorts)
-    else entry.cohorts.push(follower)
+    const { cohorts, byAnswer } = entry
+    if (shareKey !== undefined) {
+      append(this.#byShareKey, shareKey, follower)
+      const holders = this.#byShareKey.get(shareKey)!
+      if (holders.length === 1) cohorts.push(holders)
+      return
+    }
+    // After a personal read each follower is a cohort of its own, so an array is made only for a second member.
+    const place = isDifference ? byAnswer.get(obstacle.answer) : undefined
+    if (place === undefined && isDifference) byAnswer.set(obstacle.answer, cohorts.length)
+    if (place === undefined) cohorts.push(follower)
+    else if (Array.isArray(cohorts[place])) cohorts[place].push(follower)
+    else cohorts[place] = [cohorts[place], follower]
   }
-}
-
-/** Adds a follower to the cohort with this key. A new cohort is also added to `cohorts`. */
-function join (byKey: Map<unknown, Recipient[]>, key: unknown, follower: Recipient, cohorts: Cohort[]): void {
-  const cohort = byKey.get(key)
-  if (cohort !== undefined) cohort.push(follower)
-  else cohorts.push(byKey.set(key, [follower]).get(key)!)
 }

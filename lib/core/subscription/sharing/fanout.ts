@@ -143,7 +143,10 @@ class Fanout {
   /** Sorts the recipients by all that is known to differ before anything has run. */
   #firstCohorts (recipients: Recipient[]): Recipient[][] {
     const { event } = this
-    const cohorts = splitBy(splitBy([recipients], ({ group }) => group), ({ partition }) => partition)
+    const byGroup = splitBy([recipients], ({ group }) => group)
+    // Either every subscriber has a partition, or none has.
+    const hasPartitions = recipients[0].subscriber.partition !== undefined
+    const cohorts = hasPartitions ? splitBy(byGroup, ({ partition }) => partition) : byGroup
     if (event.ownObjects === undefined || this.#topic.hooks.accepts === undefined) return cohorts
     // `accepts` may write on a source's value. So it is asked about each one, and they are compared again afterwards.
     if (this.#work !== 'operation') return splitBy(cohorts, (subscriber) => event.objectFor(subscriber))

@@ -52,6 +52,14 @@ export class SeenObjects {
     this.list = [state]
   }
 
+  /** Starts over with another state. Thousands of followers are compared in a row, and one list serves them all. */
+  restart (state: unknown): this {
+    while (this.list.length > 1) this.list.pop()
+    this.list[0] = state
+    this.#numbers = undefined
+    return this
+  }
+
   /** The object's number, which it is given now if it has none. */
   numberOf (object: object): number {
     if (this.list.length > 16) this.#numbers ??= new Map(this.list.map((each, number) => [each, number]))
@@ -106,6 +114,8 @@ export class StateReads {
   readonly #known: Array<Map<PropertyKey, MemberRead> | undefined> = []
   /** How many of the first reads `accepts` made. */
   #readsOfAccepts = 0
+  /** For the follower that is being compared. */
+  #seen: SeenObjects | undefined
 
   /** `beforeNewRead` is called for each read that may shrink the circle of sharers. It may throw to refuse the read. */
   constructor (beforeNewRead: () => void) {
@@ -159,7 +169,8 @@ export class StateReads {
         if (read.target === undefined && Object.is(value, read.value)) continue
         return { read, answer: value }
       }
-      const count = (seen ??= new SeenObjects(state)).list.length
+      seen ??= (this.#seen ??= new SeenObjects(state)).restart(state)
+      const count = seen.list.length
       const number = seen.numberOf(value)
       if (number === read.target && Array.isArray(value) === Array.isArray(read.value)) continue
       return { read, answer: number < count ? number : Array.isArray(value) ? NEW_ARRAY : NEW_OBJECT }
