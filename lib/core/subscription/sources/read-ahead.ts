@@ -62,6 +62,7 @@ export class ReadAhead {
   #run = 0
   #longestRun = 0
   #growingRuns = 0
+  #shortRuns = 0
 
   /** `onProbe` is called when a pause has ended, so that `isDue` is asked again. */
   constructor (iterator: object, queued: QueuedBytes, onProbe: () => void) {
@@ -145,11 +146,14 @@ export class ReadAhead {
     if (!subscriberIsBehind) {
       this.#pauseMs = 1
       this.#pauseTurns = TURNS.first
-      this.#longestRun = this.#growingRuns = 0
+      this.#longestRun = this.#growingRuns = this.#shortRuns = 0
+    } else if (this.#run < SHORTEST_RUN) {
+      this.#shortRuns++
     } else if (this.#isRunGrowing()) {
       this.#longestRun = this.#run
-      if (++this.#growingRuns === 3) this.pilesUp = true
-    } else if (this.#run >= SHORTEST_RUN) {
+      // An iterator that gave its values one by one after short pauses reads no pages, so one long run is proof.
+      if (++this.#growingRuns === 3 || (this.#shortRuns >= 3 && !this.isGenerator)) this.pilesUp = true
+    } else if (this.#shortRuns < 3) {
       // Each probe of a source that gives pages or batches costs a whole one, so the pauses grow faster.
       this.#pauseMs *= 4
       this.#pauseTurns *= 2
