@@ -23,7 +23,7 @@ import type { SubscriptionOptions } from '../registry/options.js'
 import type { Gap } from '../registry/queue.js'
 import type { Registry } from '../registry/registry.js'
 import type { EndReason, Sink } from '../registry/sink.js'
-import type { Subscriber } from '../registry/subscriber.js'
+import type { Phase, Subscriber } from '../registry/subscriber.js'
 import type { Topic } from '../registry/topic.js'
 import { CatchUp, type CatchUpParts } from '../replay/catch-up.js'
 import { DeliverOnly } from '../sources/from-deliver.js'
@@ -56,6 +56,11 @@ interface LifecycleParts {
 
 /** To all other files a subscriber's members are read-only. */
 const writable = (subscriber: Subscriber): { -readonly [Key in keyof Subscriber]: Subscriber[Key] } => subscriber
+
+/** Moves a subscriber to its next phase. Any step may have ended the subscription, and then it stays ended. */
+function enter (subscriber: Subscriber, phase: Phase): void {
+  if (!subscriber.ended) writable(subscriber).phase = phase
+}
 
 /** What the steps of one start have in common. `resume` is set if the client sent a cursor. */
 interface Start {
@@ -133,11 +138,11 @@ export class Lifecycle {
       if (isInDoubt) yield* this.#renewState(subscriber)
 
       // 3. `authorize`.
-      writable(subscriber).phase = 'authorizing'
+      enter(subscriber, 'authorizing')
       yield hooks?.authorize()
 
       // 4. `NotifySubscribe`, then `subscribe`. Only a `Source` closes its iterable, so it is made in any case.
-      writable(subscriber).phase = 'subscribing'
+      enter(subscriber, 'subscribing')
       const opening = traceSubscribe(operation, () => hooks?.subscribe(launch))
       const source = (yield andThen(opening, (given) => this.#openSource(subscriber, given))) as Source | undefined
 
@@ -180,7 +185,7 @@ export class Lifecycle {
     }
     participants.delete(subscriber)
     subscriber.queue.backlog = undefined
-    writable(subscriber).phase = 'live'
+    enter(subscriber, 'live')
   }
 
   /** The broker has lost some of the field's messages. Each subscriber first gets what was queued before the gap. */
@@ -194,7 +199,7 @@ export class Lifecycle {
       if ('lostUntil' in (backlog.at(-1) ?? {})) backlog.pop()
       backlog.push(gap)
       if (subscriber.phase !== 'live') continue
-      writable(subscriber).phase = 'renewing'
+      enter(subscriber, 'renewing')
       const steps = this.#catchUp(subscriber, new CatchUp(this.#parts.catchUp, subscriber))
       detached(() => queueMicrotask(() => runSteps(steps, subscriber)))
     }
@@ -204,7 +209,7 @@ export class Lifecycle {
   * #renew (subscriber: Subscriber, catchUp: CatchUp, { lostUntil }: Gap): Steps {
     const { sink, topic: { hooks: { subscribe, authorize } } } = subscriber
     const hooks = this.#hooks.get(subscriber)
-    writable(subscriber).phase = 'renewing'
+    enter(subscriber, 'renewing')
     // Only a new request runs `subscribe` again, so a client that depends on it has to make one.
     const isGuardedBySubscribe = subscribe !== undefined && authorize === undefined
     const wouldLoseSignIn = sink.renewState !== undefined && hooks?.mayHaveSignedIn
@@ -220,7 +225,7 @@ export class Lifecycle {
     } catch (error) {
       yield this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
     }
-    writable(subscriber).phase = 'catching up'
+    enter(subscriber, 'catching up')
     yield* catchUp.startOver(lostUntil)
   }
 
@@ -257,7 +262,7 @@ export class Lifecycle {
   end (subscriber: Subscriber, end?: EndReason, options: NotifyOptions = {}): MaybePromise<void> {
     const { phase, key, topic, sink } = subscriber
     if (phase === 'ended') return
-    writable(subscriber).phase = 'ended'
+    enter(subscriber, 'ended')
     this.#parts.registry.delete(subscriber)
     this.#parts.catchUp.batcher.participants.delete(subscriber)
     this.#renewals.delete(subscriber)
@@ -303,7 +308,7 @@ export class Lifecycle {
     for (const subscriber of subscribers) {
       // One that is renewing already will see the new gap before it runs.
       if (subscriber.phase === 'renewing') continue
-      writable(subscriber).phase = 'renewing'
+      enter(subscriber, 'renewing')
       const since = this.#renewals.get(subscriber)!.since ??= this.revocations.mark()
       this.#parts.liveQueries!.stop(subscriber)
       detached(() => queueMicrotask(() => runSteps(this.#runFirst(subscriber, since, true), subscriber)))
@@ -314,7 +319,7 @@ export class Lifecycle {
   * #runFirst (subscriber: Subscriber, since: RequestMark, isInDoubt: boolean): Steps {
     const liveQueries = this.#parts.liveQueries!
     if (subscriber.ended) return
-    writable(subscriber).phase = 'renewing'
+    enter(subscriber, 'renewing')
     try {
       do {
         const mark = this.revocations.mark()
@@ -329,7 +334,7 @@ export class Lifecycle {
     } catch (error) {
       return void this.end(subscriber, { reason: 'failed', errors: hookErrors(subscriber, error) })
     }
-    writable(subscriber).phase = 'catching up'
+    enter(subscriber, 'catching up')
     liveQueries.start(subscriber, this.#confirmerOf(subscriber, since))
   }
 
@@ -350,7 +355,7 @@ export class Lifecycle {
       since = undefined
       const renewal = this.#renewals.get(subscriber)
       if (renewal !== undefined) renewal.since = undefined
-      writable(subscriber).phase = 'live'
+      enter(subscriber, 'live')
       return true
     }
   }
@@ -458,7 +463,7 @@ export class Lifecycle {
 
   #accept (subscriber: Subscriber, resumed: boolean): void {
     const { key, topic, group: { operation } } = subscriber
-    writable(subscriber).phase = 'catching up'
+    enter(subscriber, 'catching up')
     const runsInRequest = operation.isLive ? !topic.isShared : topic.hooks.share === false
     if (runsInRequest) writable(subscriber).requestContext = new AsyncResource('graphql-deliver')
     if (resumed) topic.figures.resumed++
