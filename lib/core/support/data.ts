@@ -10,6 +10,14 @@ export function setKey (target: object, key: string | number, value: unknown): v
   else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
 }
 
+export function getOrCreate<K, V> (
+  map: { get (key: K): V | undefined, set (key: K, value: V): unknown }, key: K, create: () => NoInfer<V>
+): V {
+  let value = map.get(key)
+  if (value === undefined) map.set(key, value = create())
+  return value
+}
+
 export function append<K, V> (map: Map<K, V[]>, key: K, value: V): void {
   const list = map.get(key)
   if (list === undefined) map.set(key, [value])

@@ -7,6 +7,7 @@ import { getNamedType, type GraphQLNamedType, type GraphQLResolveInfo, type Grap
 import type { Execution, ObjectObserver } from '../../execution/execution.js'
 import { FieldParams } from '../../execution/field-params.js'
 import type { Selection } from '../../execution/plan.js'
+import { getOrCreate } from '../../support/data.js'
 import { describe } from '../../support/describe.js'
 import { UsageError } from '../../support/errors.js'
 import { type Change, objectTypesOf, toId } from './invalidation.js'
@@ -124,7 +125,7 @@ const givenTypes = new WeakMap<GraphQLSchema, Map<GraphQLNamedType, readonly str
  * empty no field of the node's type runs, and yet the first insert must show.
  */
 function typeNamesGivenBy (schema: GraphQLSchema, type: GraphQLNamedType): readonly string[] {
-  const known = givenTypes.get(schema) ?? givenTypes.set(schema, new Map()).get(schema)!
+  const known = getOrCreate(givenTypes, schema, () => new Map())
   if (known.has(type)) return known.get(type)!
   const found = new Set(objectTypesOf(schema, type))
   for (const each of found) {

@@ -7,7 +7,7 @@
 // is in the ticker or the list of that name, and running or sending while it has a slot.
 // A query has one run at a time, so its results are in order. No change is lost, because a run's dependencies enter the
 // index in the same step in which they are compared with the changes that came while it ran.
-import { append } from '../../support/data.js'
+import { append, getOrCreate } from '../../support/data.js'
 import { detached } from '../../support/detached.js'
 import { TimeSlice } from '../../support/time-slice.js'
 import type { Result } from '../../support/types.js'
@@ -224,7 +224,7 @@ export class LiveQueries {
   }
 
   #join (result: LiveResult, earlier: Dependencies<LiveQuery>): Dependencies<LiveQuery> {
-    const known = this.#joined.get(result) ?? this.#joined.set(result, new Map()).get(result)!
+    const known = getOrCreate(this.#joined, result, () => new Map())
     if (known.has(earlier)) return known.get(earlier)!
     const joined = new Dependencies<LiveQuery>()
     for (const tag of [...result.dependencies.tags, ...earlier.tags]) joined.add(tag)

@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../support/data.js'
 import { detached } from '../../support/detached.js'
 
 interface Waiting<Member> {
@@ -24,7 +25,7 @@ export class Ticker<Member> {
   /** The member is due one period after `since`, which is a time from `performance.now()`. */
   add (key: unknown, member: Member, since: number): void {
     const due = since + this.#period
-    const waiting = this.#waiting.get(key) ?? this.#waiting.set(key, { members: new Map(), timer: undefined }).get(key)!
+    const waiting = getOrCreate(this.#waiting, key, () => ({ members: new Map(), timer: undefined }))
     waiting.members.set(member, due)
     if (waiting.timer === undefined) this.#tickAt(key, waiting, due, true)
   }

@@ -1,5 +1,6 @@
 import type { Broker, HistoryBounds } from '../../history/broker.js'
 import { checkOptions, is } from '../../support/check.js'
+import { getOrCreate } from '../../support/data.js'
 import { describe } from '../../support/describe.js'
 import { UsageError } from '../../support/errors.js'
 import type { EventDetails, Events } from '../../support/event-types.js'
@@ -93,7 +94,7 @@ export function toDeepNames (paths: readonly string[] = []): DeepNames {
   const root: DeepNames = new Map()
   for (const path of paths) {
     let names = root
-    for (const name of path.split('.')) names = names.get(name) ?? names.set(name, new Map()).get(name)!
+    for (const name of path.split('.')) names = getOrCreate(names, name, () => new Map())
   }
   return root
 }

@@ -90,12 +90,10 @@ export class Topic {
     for (const index of this.#indexes.values()) index.add(subscriber)
   }
 
-  /** Tells whether the subscriber was here. */
-  delete (subscriber: Subscriber): boolean {
-    if (!this.subscribers.delete(subscriber)) return false
+  delete (subscriber: Subscriber): void {
+    if (!this.subscribers.delete(subscriber)) return
     this.unconfirmed.delete(subscriber)
     for (const index of this.#indexes.values()) index.delete(subscriber)
-    return true
   }
 
   /** Runs `change`, which changes the subscriber's audiences, with the subscriber out of the indexes. */
